@@ -1,0 +1,43 @@
+"""pvlib's ephemeris and turbidity climatology, without the second it takes to import all of pvlib."""
+
+import importlib.util
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from processors.arrays import Floats
+
+
+def _pvlib_folder() -> Path:
+    spec = importlib.util.find_spec("pvlib")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("pvlib is not installed")
+    return Path(spec.origin).parent
+
+
+@cache
+def spa() -> ModuleType:
+    """``pvlib.spa``, which needs nothing but numpy."""
+    spec = importlib.util.spec_from_file_location("_pvlib_spa", _pvlib_folder() / "spa.py")
+    if spec is None or spec.loader is None:
+        raise ModuleNotFoundError("pvlib.spa is not installed")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@cache
+def _turbidity_table() -> Any:
+    import h5py
+
+    return h5py.File(_pvlib_folder() / "data" / "LinkeTurbidities.h5", "r")["LinkeTurbidity"]
+
+
+@cache
+def monthly_turbidity(latitude: float, longitude: float) -> Floats:
+    """Linke turbidity, January to December, from the 5-arc-minute grid of Remund et al. (2003)."""
+    row = min(max(round((90 - latitude) * 12 - 0.5), 0), 2159)
+    column = min(max(round((longitude + 180) * 12 - 0.5), 0), 4319)
+    turbidity: Floats = _turbidity_table()[row, column] / 20.0
+    return turbidity

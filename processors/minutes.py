@@ -1,0 +1,58 @@
+"""The minute chain: from calibrated readings to every minute column, the same live and in batch."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from processors import clearsky, estimates, sky, solar
+from processors.arrays import Frame, concatenate, take
+from processors.quality import bsrn
+from processors.window import Window
+
+__all__ = ["derive_minutes"]
+
+
+def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
+    """The wanted rows of each window, with all minute columns.
+
+    Windows that are alike are laid end to end and processed as one array: their margins keep them
+    from affecting each other, and a burst from many stations costs little more than one.
+    """
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for index, window in enumerate(windows):
+        has_margins = window.wanted != slice(None)
+        alike[(window.step, window.settings, tuple(window.readings)) if has_margins else index].append(index)
+    derived: dict[int, Frame] = {}
+    for indices in alike.values():
+        group = [windows[index] for index in indices]
+        spans = _spans(group)
+        minutes = _derive(group, spans)
+        for index, window, span in zip(indices, group, spans, strict=True):
+            first, last, _ = window.wanted.indices(span.stop - span.start)
+            derived[index] = take(minutes, slice(span.start + first, span.start + last))
+    return [derived[index] for index in range(len(windows))]
+
+
+def _spans(windows: Sequence[Window]) -> list[slice]:
+    """Where each window lies once they are laid end to end."""
+    spans, start = [], 0
+    for window in windows:
+        spans.append(slice(start, start + len(window.readings["time"])))
+        start = spans[-1].stop
+    return spans
+
+
+def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
+    step = windows[0].step
+    minutes = concatenate([window.readings for window in windows])
+    sites = [(s.latitude, s.longitude, s.altitude, solar.pressure_at(s.altitude)) for s in (w.site for w in windows)]
+    latitude, longitude, altitude, pressure = np.array(sites).T.repeat([s.stop - s.start for s in spans], axis=1)
+    minutes |= {"latitude": latitude, "altitude": altitude, "standard_pressure": pressure}
+    minutes |= solar.geometry(minutes["time"], step, latitude, longitude)
+    minutes["airmass"] = solar.airmass(minutes["zenith"], pressure)
+    minutes |= clearsky.clear_sky_columns(minutes, windows)
+    minutes |= bsrn.assess(minutes)
+    minutes |= sky.describe(minutes, step)
+    minutes |= estimates.estimate_minutes(minutes, windows, spans)
+    return minutes

@@ -1,0 +1,30 @@
+"""The period chain: roll-ups with their estimates."""
+
+from collections.abc import Collection
+
+from processors import estimates, rollup
+from processors.arrays import HOUR, Frame
+from processors.window import Window
+
+__all__ = ["derive_months", "derive_periods"]
+
+_LENGTHS = {"15min": 900, "hour": HOUR}
+
+
+def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Collection[str]) -> dict[str, Frame]:
+    """``day``, and those of ``15min`` and ``hour`` that are asked for and that the logger's step allows.
+
+    ``minutes`` are derived rows, ``step`` seconds apart, of the station days that ``daily`` has a row for;
+    None at a station with only daily records. Results are right for ``daily.wanted``, the other days
+    being margin for models that look at neighbouring days; the caller cuts them off.
+    """
+    periods = {"day": rollup.roll_up_days(minutes, step, daily.readings, daily.site, daily.settings)}
+    for level, length in _LENGTHS.items():
+        if minutes is not None and level in levels and length % step == 0:
+            periods[level] = rollup.roll_up(minutes, step, length, daily.site, daily.settings)
+    return estimates.estimate_periods(periods, minutes, step, daily)
+
+
+def derive_months(days: Frame, daily: Window) -> Frame:
+    """Months from the ``day`` rows of whole months; ``daily`` gives the site, settings and models."""
+    return estimates.estimate_months(rollup.roll_up_months(days, daily.site, daily.settings), daily)
