@@ -1,0 +1,59 @@
+"""Trying everything that a configuration names, without disturbing a running service."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from gateway import status
+from gateway.config.outputs import Influx, Mqtt
+from gateway.mqtt_link import Link
+from gateway.outputs.line_protocol import point_line
+from gateway.pipeline import Pipeline
+from gateway.sources import kinds
+from gateway.workers import EXPECTED_ERRORS
+
+
+def findings(pipeline: Pipeline) -> Iterator[tuple[str, bool, str]]:
+    """Each subject, whether it is in order, and what was found."""
+    config = pipeline.config
+    now = status.collect(config, pipeline.store)
+    yield "store", True, f"{pipeline.store.path} opens"
+    trials: dict[str, Callable[[], str | None]] = {}
+    for station, configured in config.stations.items():
+        for name, source in configured.sources.items():
+            subject = f"source {station}/{name}"
+            if subject in now["parts"]:  # opening its port too would take bytes from the service
+                yield (
+                    subject,
+                    now["parts"][subject]["ok"],
+                    f"in the running service, {now['parts'][subject]['detail']}",
+                )
+            else:
+                trials[subject] = partial(kinds.probe, source)
+    if config.mqtt:
+        trials["mqtt"] = partial(_try_broker, config.mqtt)
+    if config.influxdb:
+        trials["influxdb"] = partial(_try_database, config.influxdb)
+    for subject, trial in trials.items():
+        try:
+            if (found := trial()) is not None:
+                yield subject, True, found
+        except EXPECTED_ERRORS as error:
+            yield subject, False, str(error)
+
+
+def _try_broker(config: Mqtt) -> str:
+    if config.embedded:
+        return "the embedded broker starts with the service"
+    link = Link(config, f"heliogate-{uuid.uuid4().hex[:10]}")
+    link.close()
+    return f"{link.url} accepts the connection"
+
+
+def _try_database(config: Influx) -> str:
+    from gateway.outputs.influx_writer import InfluxWriter
+
+    writer = InfluxWriter(config)
+    writer.write([point_line("gateway_health", {}, {"checked": 1}, int(time.time()))])
+    return f"{writer.url} accepts writes to {config.bucket!r} on the {writer.api} API"

@@ -1,0 +1,61 @@
+"""The command line. Each module of ``commands`` is the command of its name.
+
+Those modules import their work inside the function, so that ``--help`` and ``status`` start quickly.
+"""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sqlite3
+import sys
+import time
+
+import typer
+
+from gateway.cli import commands
+from gateway.errors import GatewayError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"heliogate {version('heliogate')}")
+        raise typer.Exit
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback()
+    def heliogate(
+        version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version and exit."),
+    ) -> None:
+        """A service for solar radiation stations. Try 'heliogate demo' first."""
+
+    modules = {found.name.rstrip("_"): found.name for found in pkgutil.iter_modules(commands.__path__)}
+    for name in arguments[:1] if arguments and arguments[0] in modules else modules:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{modules[name]}").command)
+    return app
+
+
+def _log_to_standard_error() -> None:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    logging.getLogger().addHandler(handler)
+    logging.getLogger("gateway").setLevel(logging.INFO)
+
+
+def main() -> None:
+    _log_to_standard_error()
+    try:
+        _application(sys.argv[1:])(prog_name="heliogate")
+    except BrokenPipeError:
+        # The reader has all it wants, as with `| head`. Python would complain again on flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (GatewayError, OSError, sqlite3.Error) as error:
+        print(f"heliogate: {'the store: ' * isinstance(error, sqlite3.Error)}{error}", file=sys.stderr)
+        sys.exit(getattr(error, "exit_code", 1))

@@ -1,0 +1,50 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.options import From
+from gateway.cli.simulation import Faults, Speed
+from gateway.timetext import parse_moment
+
+
+def command(
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a TOA5 file instead; - is standard output.")
+    ] = None,
+    days: Annotated[float | None, typer.Option(min=0, help="Stop after so many; 1 for a file.")] = None,
+    start: From = None,
+    speed: Speed = 1,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the weather.")] = 0,
+    fault: Faults = None,
+) -> None:
+    """Be a CR1000 at Huancayo, sending simulated minutes on a pseudo-terminal whose name is printed."""
+    import signal
+    import threading
+    import time
+    from contextlib import nullcontext
+
+    from gateway.simulator.faults import Fault
+    from gateway.simulator.logger import COLUMNS, SimulatedLogger
+    from gateway.simulator.pacing import paced
+    from gateway.simulator.terminal import Terminal
+    from gateway.simulator.weather import HUANCAYO
+
+    length = round(86400 * (days if days is not None else 1 if out else 10**6))
+    now = int(time.time()) // 60 * 60
+    first = parse_moment(start, HUANCAYO.day_offset) if start else now - (length if out or days else 60)
+    logger = SimulatedLogger(seed=seed, faults=[Fault.parse(text, first) for text in fault or ()])
+    rows = logger.rows(first, first + length)
+    if out:
+        with nullcontext(sys.stdout.buffer) if str(out) == "-" else out.open("wb") as file:
+            file.write(logger.header())
+            file.writelines(line for _, line in rows)
+        return
+    terminal, stop = Terminal(), threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    print(terminal.path, flush=True)
+    names = ", ".join(f'"{name}"' for name in COLUMNS)
+    print(f'SIMULATED data. Read it with timezone = "-05:00" and columns = [{names}]', file=sys.stderr)
+    terminal.play(paced(rows, speed, stop), stop)

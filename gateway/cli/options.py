@@ -1,0 +1,53 @@
+"""Options that several commands take, and what they open."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.errors import UsageError
+from gateway.spans import EVERYTHING, Span
+from gateway.timetext import parse_moment
+
+if TYPE_CHECKING:
+    from gateway.pipeline import Pipeline
+
+DEFAULT_CONFIG = Path("heliogate.toml")
+ConfigFile = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The configuration file.")]
+StationId = Annotated[str, typer.Option("--station", metavar="ID", help="The station's name in the configuration.")]
+AnyStation = Annotated[str | None, typer.Option("--station", metavar="ID", help="Only this station.")]
+From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="A station day or a UTC time; included.")]
+To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A station day or a UTC time; not included.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
+    """Checks the station's name, if one is given, before the store is touched."""
+    from gateway.config.root import load
+    from gateway.pipeline import Pipeline
+    from gateway.store.database import Store
+
+    config = load(path)
+    if station is not None:
+        config.station(station)
+    return Pipeline(config, Store(config.data_dir))
+
+
+def span_of(start: str | None, end: str | None, day_offset: int) -> Span:
+    first = EVERYTHING[0] if start is None else parse_moment(start, day_offset)
+    last = EVERYTHING[1] if end is None else parse_moment(end, day_offset)
+    if first >= last:
+        raise UsageError("--to must be later than --from; the time given as --to is not included")
+    return first, last
+
+
+def print_json(document: Any) -> None:
+    """NaN becomes null."""
+    import orjson
+
+    print(orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
+
+
+def printable(text: str) -> str:
+    """Text from outside, with what could steer a terminal spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,66 @@
+"""What all parts of the configuration share."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+
+from gateway.timetext import parse_offset, parse_period, parse_zone
+
+
+def nearest(word: str, choices: Any) -> str:
+    """The remedy for a misspelt name."""
+    close = get_close_matches(word.lower(), list(choices), n=1, cutoff=0.5)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True, hide_input_in_errors=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table:
+                if key not in known:
+                    raise ValueError(f"unknown key {key!r}; {nearest(key, known)}")
+        return table
+
+
+def _period(value: Any) -> float:
+    return parse_period(str(value))
+
+
+def _interval(value: Any) -> int:
+    seconds = _period(value)
+    divides_minute = seconds.is_integer() and 60 % seconds == 0
+    if not (divides_minute or (seconds % 60 == 0 and 3600 % seconds == 0) or seconds == 86400):
+        raise ValueError(f'{value!r} must be whole seconds dividing a minute, minutes dividing an hour, or "1d"')
+    return int(seconds)
+
+
+def _offset(value: Any) -> int:
+    offset = parse_offset(str(value))
+    if offset is None:
+        raise ValueError(f'{value!r} is not an offset: write it like "-05:00"')
+    return offset
+
+
+def _zone(text: str) -> str:
+    parse_zone(text)
+    return text
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / path.expanduser()
+
+
+Period = Annotated[float, BeforeValidator(_period)]
+Interval = Annotated[int, BeforeValidator(_interval)]
+Offset = Annotated[int, BeforeValidator(_offset)]
+Zone = Annotated[str, AfterValidator(_zone)]
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]

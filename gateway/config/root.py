@@ -1,0 +1,105 @@
+"""The whole configuration, and reading it from its file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
+
+from gateway.config.alerts import Alerts
+from gateway.config.base import FilePath, Section, nearest
+from gateway.config.outputs import Influx, Mqtt
+from gateway.config.schedule import Schedule
+from gateway.config.station import Station
+from gateway.config.web import Web
+from gateway.errors import UsageError
+
+_EXAMPLES = {
+    "timezone": '"UTC" or "-05:00": the zone of the logger\'s clock',
+    "latitude": "-12.04",
+    "longitude": "-75.32",
+}
+
+
+class Config(Section):
+    data_dir: FilePath = Field(Path("data"), validate_default=True)
+    mqtt: Mqtt | None = None
+    influxdb: Influx | None = None
+    web: Web = Field(default_factory=Web)
+    schedule: Schedule = Field(default_factory=Schedule)
+    alerts: Alerts = Field(default_factory=Alerts)
+    stations: dict[str, Station] = Field(min_length=1)
+    _path: Path = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _stations_can_run(self) -> "Config":
+        for name, station in self.stations.items():
+            if not name.strip():
+                raise ValueError("stations: a station needs a name")
+            for source_name, source in station.sources.items():
+                if source.type == "mqtt" and self.mqtt is None:
+                    raise ValueError(
+                        f"stations.{name}.sources.{source_name}: needs a broker; add an [mqtt] section with its url"
+                    )
+        return self
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    def station(self, name: str) -> Station:
+        if name not in self.stations:
+            raise UsageError(f"{self.path.name} has no station {name!r}; {nearest(name, self.stations)}")
+        return self.stations[name]
+
+
+def load(path: Path) -> Config:
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise UsageError(f"{path}: no such file; name one with -c, or write one with 'heliogate init'") from None
+    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise UsageError(f"{path}: not readable as TOML: {error}") from None
+    try:
+        config = Config.model_validate(_expanded(table, path, ()), context={"folder": path.resolve().parent})
+    except ValidationError as error:
+        raise UsageError(f"{path}: {_explained(error.errors(include_input=False)[0], table)}") from None
+    config._path = path.resolve()
+    return config
+
+
+def _expanded(value: Any, path: Path, keys: tuple[str, ...]) -> Any:
+    """The value with each ``${NAME}`` read from the environment."""
+    if isinstance(value, dict):
+        return {key: _expanded(item, path, (*keys, key)) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_expanded(item, path, keys) for item in value]
+    if not isinstance(value, str) or "${" not in value:
+        return value
+    try:
+        return re.sub(r"\$\{(\w+)\}", lambda match: os.environ[match[1]], value)
+    except KeyError as name:
+        raise UsageError(f"{path}: {'.'.join(keys)}: set the environment variable {name.args[0]}") from None
+
+
+def _explained(error: Any, table: Any) -> str:
+    keys = []
+    for position, key in enumerate(error["loc"], 1):
+        # Pydantic also puts the names of a union's members in the path, which the file does not have.
+        if isinstance(table, dict) and key in table:
+            table = table[key]
+        elif not (error["type"] == "missing" and position == len(error["loc"])):
+            continue
+        keys.append(str(key))
+    message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "missing":
+        example = f", for example {keys[-1]} = {_EXAMPLES[keys[-1]]}" if keys[-1] in _EXAMPLES else ""
+        message = f"is missing; add it{example}"
+    elif error["type"] == "union_tag_not_found":
+        message = 'type is missing; add it, for example type = "serial"'
+    elif error["type"] == "union_tag_invalid":
+        choices = re.findall(r"'(\w+)'", error["ctx"]["expected_tags"])
+        message = f"unknown type {error['ctx']['tag']!r}; {nearest(error['ctx']['tag'], choices)}"
+    return f"{'.'.join(keys)}: {message}" if keys else message

@@ -1,0 +1,52 @@
+"""One station."""
+
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from gateway.config.alerts import HealthOptions
+from gateway.config.base import Offset
+from gateway.config.feed import Feed
+from gateway.config.modelling import ModelOptions
+from gateway.config.satellite import SatelliteOptions
+from gateway.config.science import ScienceOptions
+from gateway.config.sources import Source
+
+IMPORTED = "(import)"
+"""The source under which files are stored when ``import`` names none. It ranks after all others."""
+
+
+class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOptions):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    altitude: float = Field(0.0, ge=-500, le=9000)
+    configured_day_offset: Offset | None = Field(None, alias="day_offset")
+    sources: dict[str, Source] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sources_inherit(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not isinstance(table.get("sources"), dict):
+            return table
+        inherited = {key: table[key] for key in Feed.model_fields if key in table}
+        sources = {
+            name: inherited | source if isinstance(source, dict) else source
+            for name, source in table["sources"].items()
+        }
+        return table | {"sources": sources}
+
+    @property
+    def day_offset(self) -> int:
+        """Seconds east of UTC at whose midnight the station's day begins."""
+        if self.configured_day_offset is not None:
+            return self.configured_day_offset
+        return round(self.longitude / 15) * 3600
+
+    def feed(self, source: str) -> Feed:
+        """A source's settings; the station's own for imports and for a source no longer configured."""
+        return self.sources.get(source, self)
+
+    def precedence(self, source: str) -> tuple[int, str]:
+        """Sorts first the source whose value wins."""
+        names = list(self.sources)
+        return (names.index(source) if source in names else len(names), source)

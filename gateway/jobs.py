@@ -1,0 +1,165 @@
+"""The scheduled jobs. The schedule only says when to look: what is done follows from what has changed."""
+
+import logging
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.combining import OrTrigger
+from apscheduler.triggers.cron import CronTrigger
+from apscheduler.triggers.interval import IntervalTrigger
+
+from gateway import changes
+from gateway.config.schedule import cron_fields, is_crontab
+from gateway.errors import GatewayError
+from gateway.monitor import Monitor
+from gateway.pipeline import Pipeline
+from gateway.rollups import Roller
+from gateway.store import pending, state
+from gateway.timetext import parse_period
+from gateway.workers import EXPECTED_ERRORS
+
+_log = logging.getLogger(__name__)
+_LONGEST_FIT = 1800
+
+
+def trigger(when: str) -> Any:
+    """Crontab lines are in UTC."""
+    if not is_crontab(when):
+        return IntervalTrigger(seconds=parse_period(when), timezone=UTC)
+    fields = cron_fields(when)
+    if "*" in (fields["day"], fields["day_of_week"]):
+        return CronTrigger(timezone=UTC, **fields)
+    # Given both a day and a weekday, cron runs on either, and APScheduler only on both.
+    return OrTrigger([CronTrigger(timezone=UTC, **fields | {free: "*"}) for free in ("day", "day_of_week")])
+
+
+class _StoppingError(Exception):
+    """The service is stopping; what is left stays pending."""
+
+
+class Jobs:
+    def __init__(
+        self, pipeline: Pipeline, monitor: Monitor, stop: threading.Event, on_change: Callable[[], None]
+    ) -> None:
+        self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, stop, on_change
+        # A late job still runs, once: APScheduler's default is to drop it after a second.
+        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+    def start(self) -> None:
+        schedule = self._pipeline.config.schedule
+        self.add("hourly", schedule.hourly, partial(self._changed, changes.HOURS), self._hourly)
+        self.add("daily", schedule.daily, partial(self._changed, changes.DAYS), self._daily, at_start=True)
+        self.add("refit", schedule.refit, self._with_new_records, self._refit)
+        self._scheduler.start()
+
+    def add(
+        self,
+        name: str,
+        when: str,
+        stations: Callable[[], list[str]],
+        work: Callable[[str], None],
+        at_start: bool = False,
+    ) -> None:
+        first = {"next_run_time": datetime.now(UTC)} if at_start else {}
+        self._scheduler.add_job(self._run, trigger(when), (f"{name} job", stations, work), **first)
+
+    def stop(self) -> None:
+        self._scheduler.shutdown()
+
+    def _run(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
+        """One station's failure costs that station alone."""
+        failures = []
+        for station in stations():
+            try:
+                self._check_stop()
+                work(station)
+            except _StoppingError:
+                return
+            except Exception as error:
+                if not isinstance(error, EXPECTED_ERRORS):
+                    _log.exception("%s failed unexpectedly for %s", part, station)
+                failures.append(f"{station}: {error}")
+        self._on_change()
+        if failures:
+            self._monitor.failing(part, "; ".join(failures[:3]))
+        else:
+            self._monitor.well(part)
+
+    def _check_stop(self, *_: Any) -> None:
+        if self._stop.is_set():
+            raise _StoppingError
+
+    def _changed(self, task: str) -> list[str]:
+        claims = pending.claims(self._pipeline.store, task)
+        return [claim.station for claim in claims if claim.station in self._pipeline.config.stations]
+
+    def _hourly(self, station: str) -> None:
+        roller = Roller(self._pipeline, station, progress=self._check_stop)
+        roller.hours()
+        _log_rolled(station, roller)
+
+    def _daily(self, station: str) -> None:
+        roller = Roller(self._pipeline, station, progress=self._check_stop)
+        roller.days()
+        _log_rolled(station, roller)
+
+    def _stored(self, station: str) -> int:
+        return sum(entry.stored for entry, _ in self._pipeline.holdings(station).entries)
+
+    def _with_new_records(self) -> list[str]:
+        seen = state.of_all_stations(self._pipeline.store, "refitted_at")
+        stations = self._pipeline.config.stations.items()
+        return [name for name, station in stations if station.refit and self._stored(name) != seen.get(name, 0)]
+
+    def _refit(self, station: str) -> None:
+        """In another process, so that no fit can stall or crash ingestion."""
+        # The newest day may close only once records stop arriving, so a fit begun sooner is not the last.
+        span = self._pipeline.holdings(station).span
+        seen = self._stored(station) if span and self._pipeline.horizon(station) > span[1] else -1
+        self._daily(station)
+        config = str(self._pipeline.config.path)
+        command = [
+            sys.executable,
+            "-m",
+            "gateway",
+            "fit",
+            "-c",
+            config,
+            f"--station={station}",
+            "--scheduled",
+        ]
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        ) as child:
+            output = self._output_of(child)
+        if child.returncode:
+            raise GatewayError(f"the fit ended with code {child.returncode}: {output[-1] if output else 'no message'}")
+        for line in output:
+            _log.info("%s: %s", station, line)
+        state.put(self._pipeline.store, "refitted_at", station, seen)
+        self._daily(station)
+        self._on_change()
+
+    def _output_of(self, child: "subprocess.Popen[bytes]") -> list[str]:
+        try:
+            for _ in range(_LONGEST_FIT * 4):
+                try:
+                    return child.communicate(timeout=0.25)[0].decode(errors="replace").splitlines()
+                except subprocess.TimeoutExpired:
+                    self._check_stop()
+            raise GatewayError(f"the fit was stopped after {_LONGEST_FIT} s")
+        finally:
+            child.kill()
+
+
+def _log_rolled(station: str, roller: Roller) -> None:
+    counts = [f"{count} {level}{'s' * (count > 1)}" for level, count in roller.changed.items() if count]
+    if counts:
+        _log.info("%s: rolled up %s", station, ", ".join(counts))

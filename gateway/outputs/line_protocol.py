@@ -1,0 +1,71 @@
+"""Rows as InfluxDB line protocol, with times in seconds."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from urllib.parse import quote
+
+from gateway.outputs import cells
+from processors import columns
+from processors.arrays import Frame
+
+_ALWAYS_VALUED = {"zenith", "azimuth", "ghi_extra", "ghi_clear", "ghi_extra_mj", "day_length"}
+_MINUTE_COMPANIONS = {
+    **{name: f"{name}_qc" for name in columns.COMPONENTS},
+    **{f"{name}_best": f"{name}_best_source" for name in columns.COMPONENTS},
+}
+
+
+def companion(level: str, name: str) -> str | None:
+    """The field that says whether a number still holds, as InfluxDB cannot unset one."""
+    if name in _ALWAYS_VALUED:
+        return None
+    return (_MINUTE_COMPANIONS.get(name) if level == "minute" else None) or f"{name}_ok"
+
+
+@lru_cache(maxsize=65536)
+def tag(text: str) -> str:
+    """A tag's value or a field's name. Backslashes and line ends have no safe escape, so are percent-encoded."""
+    return "".join(
+        quote(letter) if letter == "\\" or not letter.isprintable() else f"\\{letter}" if letter in ", =" else letter
+        for letter in text
+    )
+
+
+@lru_cache(maxsize=4096)
+def _string(text: str) -> str:
+    one_line = "".join(letter if letter.isprintable() else " " for letter in text)
+    return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def row_lines(station: str, level: str, frame: Frame) -> list[str]:
+    """A line for each row. A word with no value is written as ""."""
+    fields = []
+    for name in cells.public(frame, level):
+        values = columns.spelled(name, frame[name])
+        if values.dtype == object:
+            fields.append([f",{name}={_string(text if isinstance(text, str) else '')}" for text in values.tolist()])
+            continue
+        flagged = companion(level, name) == f"{name}_ok"
+        holds, withdrawn = (f",{name}_ok=t", f",{name}_ok=f") if flagged else ("", "")
+        fields.append(
+            [withdrawn if text == "null" else f",{name}={text}{holds}" for text in cells.number_texts(values)]
+        )
+    head = f"solar_{level},station={tag(station)}"
+    return [f"{head} {''.join(row)[1:]} {time}" for time, *row in zip(frame["time"].tolist(), *fields, strict=True)]
+
+
+def point_line(
+    measurement: str, tags: Mapping[str, str], fields: Mapping[str, float | str | bool | None], time: int
+) -> str:
+    """Numbers are always floats; fields with no value and empty tags are left out."""
+    written = []
+    for name, value in fields.items():
+        if isinstance(value, str):
+            written.append(f"{tag(name)}={_string(value)}")
+        elif isinstance(value, bool):
+            written.append(f"{tag(name)}={'t' if value else 'f'}")
+        elif value is not None and math.isfinite(value):
+            written.append(f"{tag(name)}={float(value)!r}")
+    key = "".join(f",{name}={tag(value)}" for name, value in sorted(tags.items()) if value)
+    return f"{measurement}{key} {','.join(written)} {time}"

@@ -1,0 +1,177 @@
+"""Derived rows for any range of any station, computed from the raw records on demand."""
+
+import time
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from gateway import readings, science, timelines
+from gateway.config.root import Config
+from gateway.holdings import Holdings, holdings
+from gateway.spans import EVERYTHING, Span, within
+from gateway.store import raw
+from gateway.store.database import Store
+from processors.arrays import DAY, Frame, between, concatenate, take
+from processors.minutes import derive_minutes
+from processors.periods import derive_months, derive_periods
+from processors.settings import Settings
+from processors.site import Site
+from processors.window import Window
+
+_ROWS_AT_ONCE = 32 * 1440
+_MOST_DAYS_AT_ONCE = 2048
+NEIGHBOUR_DAYS = 1
+"""A day's estimates may look this many days to either side."""
+
+
+class Request(NamedTuple):
+    station: str
+    span: Span
+    held: Holdings
+
+
+def recorded(frame: Frame) -> Frame:
+    """Only the rows that have a record."""
+    if "present" not in frame or frame["present"].all():
+        return frame
+    return take(frame, frame["present"])
+
+
+class Pipeline:
+    """``model`` arguments are the value of ``--model``; None gives the versions in force at each time."""
+
+    def __init__(self, config: Config, store: Store) -> None:
+        self.config = config
+        self.store = store
+        self._science: dict[str, tuple[Site, Settings]] = {}
+
+    def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
+        if station not in self._science:
+            configured = self.config.station(station)
+            self._science[station] = science.site_of(configured), science.settings_of(configured)
+        return self._science[station]
+
+    def site(self, station: str) -> Site:
+        return self._site_and_settings(station)[0]
+
+    def settings(self, station: str) -> Settings:
+        return self._site_and_settings(station)[1]
+
+    def holdings(self, station: str) -> Holdings:
+        return holdings(self.store, station, self.config.station(station))
+
+    def minutes(self, station: str, span: Span, model: str | None = None) -> Frame:
+        """A row for every interval that overlaps the range, with ``present`` true where it has a record."""
+        return self.minutes_of([Request(station, span, self.holdings(station))], model)[0]
+
+    def minutes_of(self, requests: Sequence[Request], model: str | None = None) -> list[Frame]:
+        """`minutes` for many stations or ranges in one go."""
+        with self.store.snapshot():
+            windows = [self._minute_window(request, model) for request in requests]
+        return derive_minutes(windows)
+
+    def _minute_window(self, request: Request, model: str | None) -> Window:
+        station, span, held = request
+        site, settings = self._site_and_settings(station)
+        step = held.grid.step
+        start, end = held.grid.covering(span)
+        before, after = (-(-margin // step) for margin in settings.margins(step))
+        padded = (start - before * step, end + after * step)
+        return Window(
+            site,
+            step,
+            readings.assemble(self.store, self.config.stations[station], held, padded),
+            slice(before, before + (end - start) // step),
+            settings,
+            timelines.timeline(self.config, self.store, station, model),
+            science.manual_flags(self.store, station, padded),
+        )
+
+    def daily_window(self, station: str, span: Span, held: Holdings, model: str | None = None) -> Window:
+        """The daily records of whole station days."""
+        site, settings = self._site_and_settings(station)
+        return Window(
+            site,
+            DAY,
+            readings.assemble(self.store, self.config.stations[station], held, span, daily=True),
+            settings=settings,
+            models=timelines.timeline(self.config, self.store, station, model),
+            flags=science.manual_flags(self.store, station, span),
+        )
+
+    def periods(
+        self, station: str, span: Span, levels: Collection[str] = ("hour",), model: str | None = None
+    ) -> dict[str, Frame]:
+        """The recorded rows of the station days that overlap a range.
+
+        Gives ``day``, and where the station has them those of ``minute``, ``15min`` and ``hour`` in ``levels``.
+        """
+        held = self.holdings(station)
+        start, end = held.days.covering(span)
+        padded = (start - NEIGHBOUR_DAYS * DAY, end + NEIGHBOUR_DAYS * DAY)
+        minutes = None
+        if held.minute_span:
+            # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.
+            first = held.grid.ceil(padded[0] - held.grid.step // 2)
+            minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), held)], model)[0]
+        frames = derive_periods(minutes, held.grid.step, self.daily_window(station, padded, held, model), levels)
+        if minutes is not None and "minute" in levels:
+            frames["minute"] = minutes
+        return {level: recorded(between(frame, start, end)) for level, frame in frames.items()}
+
+    def months(self, station: str, days: Frame, model: str | None = None) -> Frame:
+        """Months from all the day rows that they have."""
+        if not len(days["time"]):
+            return {"time": days["time"]}
+        return derive_months(days, self.daily_window(station, (0, 0), self.holdings(station), model))
+
+    def chunks(self, station: str, span: Span = EVERYTHING) -> Iterator[Span]:
+        """Runs of whole station days, short enough to hold in memory, that cover the records in a range."""
+        held = self.holdings(station)
+        step = held.grid.step if held.minute_span else DAY
+        fastest = min((base.interval for _, base in held.entries), default=step)
+        days = min(_ROWS_AT_ONCE * step // DAY, _MOST_DAYS_AT_ONCE, max(16 * _ROWS_AT_ONCE * fastest // DAY, 1))
+        for wanted in within([span], held.span or (0, 0)):
+            start, end = held.days.covering(wanted)
+            while (start := max(start, self._next_day_with_records(held, start))) < end:
+                yield start, min(start + days * DAY, end)
+                start += days * DAY
+
+    def _next_day_with_records(self, held: Holdings, since: int) -> int:
+        days = [
+            held.days.floor(base.middle(stamp) - base.interval / 2)
+            for entry, base in held.entries
+            if (stamp := raw.next_stamp(self.store, entry, base.stamps_for(since - base.interval, since)[0]))
+            is not None
+        ]
+        return min(days, default=EVERYTHING[1])
+
+    def rows(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Iterator[Frame]:
+        """The recorded rows of any level that start in a range, in order, a chunk at a time."""
+        if level == "month":
+            whole = (span[0], span[1] + 31 * DAY)
+            frames: Iterator[Frame] = iter([self.months(station, self.frame(station, "day", whole, model), model)])
+        elif level == "minute":
+            chunks = self.chunks(station, span) if self.holdings(station).minute_span else ()
+            parts = (part for chunk in chunks for part in within([chunk], span))
+            frames = (between(recorded(self.minutes(station, part, model)), *part) for part in parts)
+        else:
+            periods = (self.periods(station, chunk, [level], model) for chunk in self.chunks(station, span))
+            frames = (found[level] for found in periods if level in found)
+        for frame in frames:
+            if len((wanted := between(frame, *span))["time"]):
+                yield wanted
+
+    def frame(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Frame:
+        """`rows` as one frame."""
+        return concatenate(list(self.rows(station, level, span, model)))
+
+    def horizon(self, station: str, quiet_seconds: float = 5) -> int:
+        """The time before which a station's periods have ended.
+
+        That is the end of its data, or the present once records have stopped arriving.
+        """
+        held, now = self.holdings(station), time.time()
+        newest = held.span[1] if held.span else EVERYTHING[0]
+        if abs(now - held.arrived) < quiet_seconds:
+            return newest
+        return max(newest, int(now) - 2 * held.grid.step)

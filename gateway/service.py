@@ -1,0 +1,156 @@
+"""The running service: starts every part, watches them, and stops them in an order that loses nothing."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+from gateway import broker, ingest, reconfigure, status
+from gateway.config.root import Config
+from gateway.config.sources import MqttSource
+from gateway.errors import GatewayError
+from gateway.ingest import Ingest
+from gateway.jobs import Jobs
+from gateway.monitor import Monitor
+from gateway.mqtt_link import client_id
+from gateway.outputs import mqtt as mqtt_output
+from gateway.pipeline import Pipeline
+from gateway.sources import kinds
+from gateway.sources import mqtt as mqtt_input
+from gateway.sources.inlet import Inlet
+from gateway.store import state
+from gateway.store.database import Store
+from gateway.web import server
+from gateway.workers import EXPECTED_ERRORS, Worker
+
+_log = logging.getLogger(__name__)
+_STAGES = ("sources", "store", "outputs", "broker")
+"""In the order in which they stop."""
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.store = Store(config.data_dir)
+        self.pipeline = Pipeline(config, self.store)
+        self.monitor = Monitor()
+        self.stopping = threading.Event()
+        self._stops = {stage: threading.Event() for stage in _STAGES}
+        self._workers: dict[str, list[Worker]] = {stage: [] for stage in _STAGES}
+        self._wakes: list[threading.Event] = []
+        self._ingest = Ingest(self.pipeline, self.monitor, self._wake_outputs)
+        self._jobs = Jobs(self.pipeline, self.monitor, self._stops["sources"], self._wake_outputs)
+        self._told: object = None
+
+    def run(self) -> None:
+        """Until SIGTERM or SIGINT, or until `stopping` is set."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self.stopping.set())
+        # By default a busy thread keeps the interpreter for 5 ms at every hand-over, which live records would feel.
+        sys.setswitchinterval(0.001)
+        for _ in range(10):  # `status` holds the lock for an instant, to see whether it is free
+            with self.store.exclusively("run", wait=False) as alone:
+                if alone:
+                    return self._run_alone()
+            time.sleep(0.05)
+        raise GatewayError(f"another 'heliogate run' is using {self.store.folder}; stop it first")
+
+    def _run_alone(self) -> None:
+        reconfigure.notice_changes(self.pipeline)
+        self._start()
+        try:
+            while not self.stopping.wait(1):
+                self._watch()
+        finally:
+            self._stop()
+
+    def is_reading(self) -> bool:
+        """Whether MQTT is subscribed, and every other source has been opened or has failed to open."""
+        conditions = self.monitor.conditions()
+        subscribing = conditions.get(mqtt_input.NAME)
+        tried = all(worker.name in conditions for worker in self._workers["sources"])
+        return tried and (subscribing is None or subscribing.ok or "refused the subscription" in subscribing.detail)
+
+    def _wake_outputs(self) -> None:
+        for wake in self._wakes:
+            wake.set()
+
+    def _launch(self, stage: str, name: str, work: Callable[[], None]) -> None:
+        worker = Worker(name, work, self.monitor, self._stops[stage])
+        self._workers[stage].append(worker)
+        worker.start()
+
+    def _start(self) -> None:
+        config = self.config
+        _log.info("starting with %d station(s) and the store at %s", len(config.stations), self.store.path)
+        if config.mqtt and config.mqtt.embedded:
+            self._launch("broker", broker.NAME, partial(broker.serve, config.mqtt, self.monitor, self._stops["broker"]))
+            while broker.NAME not in self.monitor.conditions() and not self.stopping.wait(0.02):
+                pass
+        if config.web.listen != "off":
+            self._launch(
+                "outputs",
+                server.NAME,
+                partial(server.serve, self.pipeline, self.monitor, self._stops["outputs"]),
+            )
+        self._launch("store", ingest.NAME, self._ingest.work)
+        self._start_sources()
+        self._start_outputs()
+        self._jobs.start()
+
+    def _start_sources(self) -> None:
+        stop = self._stops["sources"]
+        inlets, subscribed = {}, []
+        for station, configured in self.config.stations.items():
+            for name, source in configured.sources.items():
+                inlet = inlets[station, name] = Inlet(station, name, self.store, self._ingest, self.monitor, stop)
+                if isinstance(source, MqttSource):
+                    subscribed.append((source, inlet))
+        for name, work in kinds.readers(self.config, inlets).items():
+            self._launch("sources", name, work)
+        if subscribed and (mqtt := self.config.mqtt):
+            session = client_id(mqtt, self.store, "i")
+            subscriber = mqtt_input.Subscriber(mqtt, session, subscribed, self._ingest, self.monitor, stop)
+            self._launch("sources", mqtt_input.NAME, subscriber.work)
+
+    def _start_outputs(self) -> None:
+        stop = self._stops["outputs"]
+        if self.config.mqtt:
+            publisher = mqtt_output.Publisher(self.config.mqtt, self.pipeline, self.monitor, stop, self.is_reading)
+            self._wakes.append(publisher.wake)
+            self._launch("outputs", mqtt_output.NAME, publisher.work)
+        if self.config.influxdb:
+            from gateway.outputs import influx
+
+            deliverer = influx.Deliverer(self.config.influxdb, self.pipeline, self.monitor)
+            self._wakes.append(deliverer.wake)
+            self._launch("outputs", influx.NAME, deliverer.work)
+
+    def _watch(self) -> None:
+        for workers in self._workers.values():
+            for worker in workers:
+                if not worker.is_alive():
+                    raise GatewayError(f"{worker.name} has died, so the service is stopping")
+        parts = {part: condition._asdict() for part, condition in self.monitor.conditions().items()}
+        if parts != self._told:
+            try:
+                state.put(self.store, status.HEARTBEAT, "", {"parts": parts})
+                self._told = parts
+            except EXPECTED_ERRORS as error:
+                _log.debug("the parts' conditions could not be stored: %s", error)
+
+    def _stop(self) -> None:
+        _log.info("stopping")
+        for stage in _STAGES:
+            if stage == "store":
+                self._jobs.stop()
+                if not self._ingest.wait_until_stored(10):
+                    _log.error("stopping with input that could not be stored")
+            self._stops[stage].set()
+            self._wake_outputs()
+            deadline = time.monotonic() + (6 if stage == "sources" else 2)
+            for worker in self._workers[stage]:
+                worker.join(max(deadline - time.monotonic(), 0))

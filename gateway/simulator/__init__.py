@@ -1,0 +1,1 @@
+"""Stand-ins for a station: its weather, its faults and its logger."""

@@ -1,0 +1,51 @@
+"""All that a source knows of the service."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from gateway.ingest import Delivery, Ingest, cursor_key
+from gateway.layout import Layout
+from gateway.monitor import Monitor
+from gateway.records import Parsed
+from gateway.store import layouts, state
+from gateway.store.database import Store
+
+
+@dataclass
+class Inlet:
+    station: str
+    source: str
+    store: Store
+    ingest: Ingest
+    monitor: Monitor
+    stop: threading.Event
+    _cursor: Any = field(default=None, init=False)
+
+    @property
+    def name(self) -> str:
+        return f"source {self.station}/{self.source}"
+
+    def deliver(self, parsed: Parsed, cursor: Any = None, on_stored: Callable[[], None] | None = None) -> None:
+        """Hands input over. ``cursor``, any JSON value, is stored in the same transaction."""
+        self.ingest.submit(Delivery(self.station, self.source, parsed, cursor, on_stored))
+        self._cursor = self._cursor if cursor is None else cursor
+
+    def cursor(self) -> Any:
+        """The last one delivered, in this run or an earlier one; None if there is none."""
+        if self._cursor is None:
+            self._cursor = state.get(self.store, cursor_key(self.source), self.station)
+        return self._cursor
+
+    def known_layouts(self) -> list[Layout]:
+        """Those that this source has stored, the most recently used last."""
+        entries = sorted(layouts.of_station(self.store, self.station), key=lambda entry: entry.arrived)
+        return [entry.layout for entry in entries if entry.source == self.source]
+
+    def well(self, detail: str = "") -> None:
+        """Say this once connected: the service goes ``online`` when each source has said it or has failed."""
+        self.monitor.well(self.name, detail)
+
+    def failing(self, detail: str) -> None:
+        self.monitor.failing(self.name, detail)

@@ -1,0 +1,49 @@
+"""Half-open ranges of whole numbers, mostly of seconds."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+Span: TypeAlias = tuple[int, int]
+EVERYTHING: Span = (-(2**40), 2**40)
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that touch joined and empty ones dropped."""
+    result: list[Span] = []
+    for start, end in sorted(spans):
+        if start >= end:
+            continue
+        if result and start <= result[-1][1]:
+            result[-1] = (result[-1][0], max(result[-1][1], end))
+        else:
+            result.append((start, end))
+    return result
+
+
+def within(spans: Iterable[Span], bounds: Span) -> list[Span]:
+    return merged((max(start, bounds[0]), min(end, bounds[1])) for start, end in spans)
+
+
+def split(spans: Iterable[Span], at: int) -> tuple[list[Span], list[Span]]:
+    """The parts before ``at``, and the rest."""
+    ordered = list(spans)
+    return within(ordered, (EVERYTHING[0], at)), within(ordered, (at, EVERYTHING[1]))
+
+
+def oldest(spans: list[Span], length: int, most: int = 50) -> tuple[list[Span], list[Span]]:
+    """The first ``length`` of ordered spans, in ``most`` pieces or fewer, and the rest."""
+    for start, end in spans[:most]:
+        if end - start >= length:
+            return split(spans, start + length)
+        length -= end - start
+    return spans[:most], spans[most:]
+
+
+def newest(spans: list[Span], length: int, most: int = 50) -> tuple[list[Span], list[Span]]:
+    """As `oldest`, from the other end."""
+
+    def mirrored(parts: list[Span]) -> list[Span]:
+        return [(-end, -start) for start, end in reversed(parts)]
+
+    taken, rest = oldest(mirrored(spans), length, most)
+    return mirrored(taken), mirrored(rest)

@@ -1,0 +1,67 @@
+"""Each task's backlog: ranges that are only ever added, until the task's one consumer removes them."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+from gateway.spans import Span, merged
+from gateway.store.database import Store
+
+_LONGEST_HOLD = 4 * 3600
+"""A hold that ends later than this was set before the host's clock stepped back, and is over."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What one station had pending when a consumer looked. Ranges added since are no part of it."""
+
+    task: str
+    station: str
+    spans: list[Span]
+    last_id: int
+    only_held: bool
+    """Nothing has been added since these ranges were held back."""
+
+
+def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span], due: float = 0) -> None:
+    """Call inside the transaction that makes the change."""
+    joined = merged(spans)
+    store.execute_many(
+        "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?, ?, ?)",
+        [(task, station, start, end, due) for task in tasks for start, end in joined],
+    )
+
+
+def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
+    """One for each station that has something due; naming the station also gives what is held."""
+    select = "SELECT station, start, stop, id, due FROM pending WHERE task = ?1 AND station"
+    if station is None:
+        now = time.time()
+        due = "SELECT station FROM pending WHERE task = ?1 AND (due <= ?2 OR due > ?3)"
+        rows = store.query(f"{select} IN ({due}) ORDER BY station", task, now, now + _LONGEST_HOLD)
+    else:
+        rows = store.query(f"{select} = ?2", task, station)
+    result = []
+    for name, group in groupby(rows, lambda row: row[0]):
+        _, starts, ends, ids, dues = zip(*group, strict=True)
+        result.append(Claim(task, name, merged(zip(starts, ends, strict=True)), max(ids), all(dues)))
+    return result
+
+
+def settle(store: Store, claim: Claim, left: Iterable[Span] = (), hold: float = 0) -> None:
+    """Replaces a claim by what is ``left`` of it, held back for ``hold`` seconds unless more is added."""
+    with store.transaction(durable=False):
+        store.execute(
+            "DELETE FROM pending WHERE task = ? AND station = ? AND id <= ?",
+            claim.task,
+            claim.station,
+            claim.last_id,
+        )
+        add(store, [claim.task], claim.station, left, time.time() + hold if hold else 0)
+
+
+def everything(store: Store) -> dict[tuple[str, str], list[Span]]:
+    """The ranges pending, by task and station."""
+    rows = store.query("SELECT task, station, start, stop FROM pending ORDER BY task, station")
+    return {key: merged(row[2:] for row in group) for key, group in groupby(rows, lambda row: row[:2])}

@@ -1,0 +1,25 @@
+"""The topics that the gateway publishes on."""
+
+import re
+from functools import lru_cache
+from urllib.parse import quote
+
+_OWN = re.compile(r"status|[^/]+/(live|minute|hour|day|(model|alert)/[^/]+)")
+GATEWAY = "_gateway"
+"""Stands for the station in what concerns the gateway itself."""
+
+
+@lru_cache(maxsize=65536)
+def _level(name: str) -> str:
+    return "".join(
+        quote(letter, safe="") if letter in "/+#%" or not letter.isprintable() else letter for letter in name
+    )
+
+
+def topic(prefix: str, *names: str) -> str:
+    """Each name makes exactly one level, whatever it holds."""
+    return "/".join([prefix, *map(_level, names)])
+
+
+def is_own(prefix: str, name: str) -> bool:
+    return name.startswith(f"{prefix}/") and _OWN.fullmatch(name, len(prefix) + 1) is not None
