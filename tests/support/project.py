@@ -1,0 +1,82 @@
+"""A folder with a configuration, driven through the real command line."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+
+import pandas as pd
+
+from gateway.cli.options import open_pipeline
+from tests.support.data import ROOT
+
+COMMAND = (sys.executable, "-m", "gateway")
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
+
+
+class Project:
+    def __init__(self, folder, command=COMMAND, environment=ENVIRONMENT):
+        self.folder, self.command, self.environment = folder, command, dict(environment)
+        self.config = folder / "heliogate.toml"
+        self.processes = []
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def configure(self, text):
+        """The web server is off unless the text has a [web] section, so that no test takes a fixed port."""
+        self.config.write_text(text if "[web]" in text else f'{text}\n[web]\nlisten = "off"\n', "utf-8")
+        return self
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def run(self, *arguments, expect=0):
+        done = subprocess.run(
+            [*self.command, *map(str, arguments)], cwd=self.folder, env=self.environment, capture_output=True, text=True
+        )
+        assert done.returncode == expect and "Traceback" not in done.stderr, done.stdout[-2000:] + done.stderr
+        return done
+
+    def json(self, *arguments):
+        return json.loads(self.run(*arguments, "--json").stdout)
+
+    def export(self, station, level="minute", *arguments):
+        text = self.run("export", "--station", station, "--level", level, *arguments).stdout
+        return pd.read_csv(io.StringIO(text), index_col="time", parse_dates=True, low_memory=False)
+
+    def pipeline(self):
+        """For work in the test's own process, which is quicker than a command."""
+        return open_pipeline(self.config)
+
+    def start(self, *arguments):
+        """Starts ``run``, or the command given; its output goes to `log`."""
+        with (self.folder / "log").open("ab") as log:
+            process = subprocess.Popen(
+                [*self.command, *map(str, arguments or ["run"])],
+                cwd=self.folder,
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+            )
+        self.processes.append(process)
+        return process
+
+    def stop(self):
+        """Ends the newest process as a service manager would, and requires a clean end."""
+        self.processes[-1].terminate()
+        assert self.processes[-1].wait(60) == 0 and "Traceback" not in self.log(), self.log()[-5000:]
+
+    def log(self):
+        return (self.folder / "log").read_text(errors="replace")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        if self.processes:
+            print(self.log()[-5000:])
