@@ -1,19 +1,30 @@
 """Keys of the built-in web server."""
 
-from pydantic import field_validator
+from ipaddress import ip_address
+
+from pydantic import SecretStr, field_validator, model_validator
 
 from gateway.config.base import Section
 
 
 def host_and_port(listen: str) -> tuple[str, int]:
     host, _, port = listen.rpartition(":")
-    if not host or not port.isdigit() or int(port) > 65535:
+    if not host or not port.isdecimal() or int(port) > 65535:
         raise ValueError(f'{listen!r} is not an address: write it like "127.0.0.1:8080", or "off"')
     return host.strip("[]"), int(port)
 
 
+def is_loopback(host: str) -> bool:
+    """Whether a name or address can only mean this machine."""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 class Web(Section):
     listen: str = "127.0.0.1:8080"
+    token: SecretStr | None = None
 
     @field_validator("listen")
     @classmethod
@@ -21,3 +32,17 @@ class Web(Section):
         if listen != "off":
             host_and_port(listen)
         return listen
+
+    @field_validator("token")
+    @classmethod
+    def _is_not_blank(cls, token: SecretStr | None) -> SecretStr | None:
+        """A blank one, as from an empty environment variable, is none at all."""
+        return token if token and token.get_secret_value().strip() else None
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> "Web":
+        if self.listen != "off" and self.token is None and not is_loopback(host_and_port(self.listen)[0]):
+            raise ValueError(
+                f'other machines can reach {self.listen}, so it needs a token: add token = "${{HELIOGATE_WEB_TOKEN}}"'
+            )
+        return self
