@@ -1,0 +1,69 @@
+"""The ``gateway_health`` measurement: a point for the gateway, and one for each station."""
+
+import socket
+import time
+from collections.abc import Mapping
+from itertools import cycle, islice
+from typing import Any
+
+from gateway import status
+from gateway.monitor import Monitor
+from gateway.outputs.line_protocol import point_line
+from gateway.pipeline import Pipeline
+from gateway.store import state
+from gateway.timetext import parse_moment
+
+MEASUREMENT = "gateway_health"
+PERIOD = 30
+"""Seconds between reports."""
+_STATIONS_AT_ONCE = 200
+_PROBLEMS_TOLD = 5
+_COUNTS = ("stored", "repeated", "conflicting")
+
+
+class HealthReport:
+    """Points are stamped by the host's clock and have no backlog: a gap in them is how an outage shows."""
+
+    def __init__(self, pipeline: Pipeline, monitor: Monitor) -> None:
+        self._pipeline, self._monitor = pipeline, monitor
+        self._started = time.monotonic()
+        # Not the host's name, which a container changes and two gateways may share.
+        self._tags = {"gateway": state.get(pipeline.store, "store_id")}
+        self._turns = cycle(pipeline.config.stations)
+
+    def lines(self) -> list[str]:
+        """The stations of a large network take turns, so that a report stays small beside their data."""
+        config, now = self._pipeline.config, int(time.time())
+        found = status.collect(config, self._pipeline.store)
+        lines = [point_line(MEASUREMENT, self._tags, self._gateway(found), now)]
+        for name in islice(self._turns, min(len(config.stations), _STATIONS_AT_ONCE)):
+            fields = self._station(name, found["stations"][name], now)
+            lines.append(point_line(MEASUREMENT, self._tags | {"station": name}, fields, now))
+        return lines
+
+    def _gateway(self, found: Mapping[str, Any]) -> dict[str, float | str]:
+        problems = [f"{part}: {told.detail}" for part, told in self._monitor.conditions().items() if not told.ok]
+        stations = found["stations"].values()
+        return {
+            "host": socket.gethostname(),
+            "uptime": round(time.monotonic() - self._started, 1),
+            "cpu_seconds": round(time.process_time(), 2),
+            "stations": len(stations),
+            **{count: sum(station[count] for station in stations) for count in _COUNTS},
+            "rejected": found["rejected"],
+            **{f"backlog_{output}": found["backlog"].get(output, 0) for output in ("influxdb", "mqtt")},
+            "store_bytes": found["store"]["bytes"],
+            "free_bytes": found["store"]["free_bytes"],
+            "failing": len(problems),
+            "problems": "; ".join(problems[:_PROBLEMS_TOLD]),
+        }
+
+    def _station(self, name: str, found: Mapping[str, Any], now: int) -> dict[str, float | None]:
+        station = self._pipeline.config.stations[name]
+        return {
+            "latitude": station.latitude,
+            "longitude": station.longitude,
+            "record_age": now - parse_moment(found["last"], 0) if found["last"] else None,
+            **{count: found[count] for count in (*_COUNTS, "rejected")},
+            "backlog": sum(found["backlog"].values()),
+        }
