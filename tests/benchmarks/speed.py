@@ -1,0 +1,218 @@
+"""heliogate beside the peer, alternately in one run: python -m tests.benchmarks.speed [CASE ...]"""
+
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+
+from gateway.simulator.logger import SimulatedLogger
+from processors.arrays import DAY
+from tests.benchmarks import peer
+from tests.benchmarks.network import WARM_UP, Network, morning_site
+from tests.support import data
+from tests.support.project import COMMAND, ENVIRONMENT, Project
+from tests.support.waiting import wait_for
+
+START = 1_420_088_400  # 1 January 2015 at Huancayo
+QUIET = 'hourly = "1000d"\ndaily = "1000d"\nrefit = "1000d"'
+BUSY = 'hourly = "10s"\ndaily = "30s"\nrefit = "1000d"'
+
+
+def toa5(path, start, days, site=None):
+    logger = SimulatedLogger(site) if site else SimulatedLogger()
+    with path.open("wb") as file:
+        file.write(logger.header())
+        file.writelines(line for _, line in logger.rows(start, start + days * DAY))
+    return path
+
+
+def history(folder, site, days):
+    """A file that ends where a `Network` begins."""
+    return toa5(folder / "history.dat", int(time.time()) // 60 * 60 - (WARM_UP + 1) * 60 - days * DAY, days, site)
+
+
+def timed(command, folder):
+    """Seconds and peak MiB of a whole process. It is measured from a small parent, whose size it inherits."""
+    measure = (
+        "import resource, subprocess, sys, time; began = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)], cwd=folder, env=ENVIRONMENT)
+    return tuple(map(float, output.split()))
+
+
+def say(case, figure, target="", met=None):
+    print(f"| {case} | {figure} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
+
+
+def an_hour_live(network, folder):
+    """Milliseconds of processor time for a station-minute: the gateway's, and between its bursts the peer's."""
+    table = peer.read(toa5(folder / "day.dat", START, 1))
+    peer.chain(table[600:630])
+    network.finish_roll_ups()
+    before, theirs = network.processor_seconds(), []
+    for minute in range(60):
+        network.send()
+        network.drain()
+        began = time.process_time()
+        peer.chain(table[600 + minute : 630 + minute])
+        theirs.append(time.process_time() - began)
+    time.sleep(12)  # the hour's roll-up is part of the cost
+    return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
+
+
+def live(folder):
+    with Network(folder, 1000, morning_site(), schedule=BUSY) as network:
+        ours, theirs = an_hour_live(network, folder)
+        say("Live, 1,000 stations", f"{ours:.2f} ms against {theirs:.1f} ms", "a tenth", ours <= theirs / 10)
+        say("Its peak memory", f"{network.peak_mebibytes():.0f} MiB", "1 GiB", network.peak_mebibytes() < 1024)
+
+
+def learned(folder):
+    site = morning_site()
+
+    def fit_each(project):
+        for name in (f"s{number:04}" for number in range(50)):
+            stored_alone(project, name, history(folder, site, 45), "fit")
+
+    with Network(folder, 50, site, fit_each, BUSY) as network:
+        ours, theirs = an_hour_live(network, folder)
+        (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
+        say(f"Live, 50 stations, each with its own {model['last']}", f"{ours:.2f} ms against {theirs:.1f} ms")
+
+
+def stored_alone(project, name, path, *then):
+    """Imports a file as if InfluxDB had long had it."""
+    text = project.config.read_text()
+    project.config.write_text(text.replace(text[text.index("[influxdb]") : text.index("[schedule]")], ""))
+    project.run("import", "--station", name, "--source", "logger", path)
+    for command in then:
+        project.run(command, "--station", name)
+    project.config.write_text(text)
+    pipeline = project.pipeline()
+    from gateway.reconfigure import notice_changes
+
+    notice_changes(pipeline, [name])
+    pipeline.store.execute("DELETE FROM pending")
+
+
+def burst(folder):
+    with Network(folder, 5000, morning_site(), schedule=QUIET) as network:
+        drained = []
+        for _ in range(3):
+            began = network.send()
+            network.drain()
+            drained.append(time.perf_counter() - began)
+        newest = f"SELECT count(ghi) FROM solar_minute WHERE time >= {network.first + WARM_UP * 60}s"
+        whole = network.influxdb.query(newest)[0]["count"] == 3 * 5000
+        figure = f"{max(drained):.1f} s, {'nothing' if whole else 'SOMETHING'} lost, {network.peak_mebibytes():.0f} MiB"
+        say("5,000 stations at once, slowest of three", figure, "15 s", whole and max(drained) < 15)
+
+
+def latency(folder):
+    site = morning_site()
+    year = history(folder, site, 365)
+
+    def prepare(project):
+        stored_alone(project, "s0000", year, "fit")
+
+    with Network(folder, 1, site, prepare, QUIET, watch="heliogate/s0000/live") as network:
+        heard = threading.Event()
+        network.peer.client.on_message = lambda *_: heard.set()
+
+        def measure(name, goes_on):
+            waits = []
+            while len(waits) < 100 or (goes_on() and len(waits) < 500):
+                heard.clear()
+                began = network.send()
+                assert heard.wait(60)
+                waits.append((time.perf_counter() - began) * 1e3)
+                time.sleep(0.05)
+            median, slow = np.percentile(waits, [50, 99])
+            say(
+                f"Record to `live`, {name}",
+                f"median {median:.0f} ms, 99th percentile {slow:.0f} ms",
+                "50 ms",
+                slow < 50,
+            )
+
+        measure("alone", lambda: True)
+        fit = network.project.start("fit", "--station", "s0000", "--scheduled", "--until", "2100-01-01")
+        measure("during a refit", lambda: fit.poll() is None)
+        fit.wait()
+        network.influxdb.stop()
+        importing = network.project.start("import", "--station", "archive", year)
+        measure("during an import", lambda: importing.poll() is None)
+        importing.wait()
+        network.influxdb.start()
+        wait_for(lambda: network.influxdb.count("solar_minute", "ghi", "archive"), "the backlog to move")
+        measure("during a year's backlog", lambda: True)
+
+
+def imports(folder):
+    peaks = {}
+    for years, target, rounds in ((1, 2, 3), (10, 5, 1)):
+        path = toa5(folder / "years.dat", START, 365 * years)
+        ours, theirs = [], []
+        for _ in range(rounds):
+            theirs.append(timed([sys.executable, peer.__file__, path], folder))
+            shutil.rmtree(folder / "project", ignore_errors=True)
+            project = Project(folder / "project").configure(f"[stations.s]\n{data.SIMULATED}")
+            ours.append(timed([*COMMAND, "import", "--station", "s", path], project.folder))
+        (seconds, peaks[years]), (their_seconds, their_peak) = np.median(ours, axis=0), np.median(theirs, axis=0)
+        figure = f"{seconds:.1f} s and {peaks[years]:.0f} MiB against {their_seconds:.1f} s and {their_peak:.0f} MiB"
+        say(f"`import` of {years} year(s)", figure, f"{target} times as fast", seconds * target <= their_seconds)
+    say("Peak memory, ten years to one", f"{peaks[10] / peaks[1]:.2f}", "1.5", peaks[10] <= 1.5 * peaks[1])
+    share = sum(file.stat().st_size for file in (project.folder / "data").iterdir()) / path.stat().st_size
+    say("Store size", f"{share:.0%} of the TOA5 text", "100 %", share <= 1)
+
+
+def aged(folder):
+    site = morning_site()
+    decade = history(folder, site, 3650)
+    with (
+        Network(folder / "empty", 1, site, schedule=QUIET) as empty,
+        Network(folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade), QUIET) as full,
+    ):
+        costs = np.array([-network.processor_seconds() for network in (empty, full)])
+        for _ in range(400):
+            for network in (empty, full):
+                network.send()
+                network.drain()
+        costs += [network.processor_seconds() for network in (empty, full)]
+    say("Live cost, ten years stored to none", f"{costs[1] / costs[0]:.2f}", "1.10", costs[1] <= 1.1 * costs[0])
+
+
+def idle(folder):
+    site = morning_site()
+    month = history(folder, site, 45)
+    with Network(folder, 1, site, lambda project: stored_alone(project, "s0000", month, "fit")) as network:
+        time.sleep(10)
+        before = network.processor_seconds()
+        network.send()
+        time.sleep(60)
+        share, memory = (network.processor_seconds() - before) / 60, network.peak_mebibytes()
+        figure = f"{memory:.0f} MiB, {share:.2%} of a core"
+        say("Idle, one station with its own models", figure, "250 MiB, 1 %", memory < 250 and share < 0.01)
+        for command in ("--help", "status"):
+            seconds = statistics.median(timed([*COMMAND, command], network.project.folder)[0] for _ in range(7))
+            say(f"`{command}`", f"{seconds:.2f} s", "0.4 s", seconds < 0.4)
+
+
+CASES = {case.__name__: case for case in (live, learned, burst, latency, imports, aged, idle)}
+
+if __name__ == "__main__":
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Case | Figure | Target | |\n|---|---|---|---|")
+    for name in sys.argv[1:] or CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            CASES[name](Path(scratch))
