@@ -12,7 +12,8 @@ from gateway.timetext import parse_offset, parse_period, parse_zone
 
 def nearest(word: str, choices: Any) -> str:
     """The remedy for a misspelt name."""
-    close = get_close_matches(word.lower(), list(choices), n=1, cutoff=0.5)
+    swapped = [choice for choice in choices if sorted(choice) == sorted(word.lower())]
+    close = swapped or get_close_matches(word.lower(), list(choices), n=1, cutoff=0.5)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
 
 

@@ -94,7 +94,9 @@ def _explained(error: Any, table: Any) -> str:
             continue
         keys.append(str(key))
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    if error["type"] == "missing":
+    if keys == ["stations"] and error["type"] in ("missing", "too_short"):
+        message = "there is none; add a table such as [stations.huayao] with latitude, longitude and timezone"
+    elif error["type"] == "missing":
         example = f", for example {keys[-1]} = {_EXAMPLES[keys[-1]]}" if keys[-1] in _EXAMPLES else ""
         message = f"is missing; add it{example}"
     elif error["type"] == "union_tag_not_found":

@@ -115,7 +115,7 @@ class Backlog:
         ahead = 0 if claim.only_held else self._pipeline.settings(claim.station).margins(step)[1]
         ready, waiting = spans.split(spans.within(claim.spans, held.minute_span), newest - ahead)
         taken, rest = spans.oldest(ready, rows * step)
-        is_current = abs(time.time() - newest) < 2 * step + 300
+        is_current = time.time() - newest < 2 * step + 300
         hold = 0 if rest else 2.5 * step if is_current else _WAIT_FOR_OLD_RECORDS
         batch.settled.append((claim, rest + waiting, hold))
         return taken

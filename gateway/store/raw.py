@@ -14,10 +14,11 @@ from gateway.spans import Span
 from gateway.store import layouts, packing
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
-from processors.arrays import HOUR, Bools, Frame, Ints
+from processors.arrays import DAY, HOUR, Bools, Frame, Ints
 
 BLOCK_ROWS = 4096
 _WORTH_PACKING = 512
+_LONG_GAP = 64 * DAY * MICROSECONDS
 _KEPT_LOOSE = 256
 """The newest records are read again with every new one, which is quicker while they are loose."""
 
@@ -114,9 +115,11 @@ def _insert(store: Store, layout_id: int, records: Records, ranks: Ints) -> None
 
 
 def _insert_packed(store: Store, layout_id: int, records: Records, ranks: Ints) -> None:
-    for start in range(0, len(records), BLOCK_ROWS):
-        block = records.take(slice(start, start + BLOCK_ROWS))
-        frame: Frame = {"time": block.time, "rank": ranks[start : start + BLOCK_ROWS]}
+    # A block never spans a long gap, or a stray stamp would make decades look occupied.
+    gaps = (np.flatnonzero(np.diff(records.time) > _LONG_GAP) + 1).tolist()
+    for start, end in pairwise(sorted({*range(0, len(records), BLOCK_ROWS), *gaps, len(records)})):
+        block = records.take(slice(start, end))
+        frame: Frame = {"time": block.time, "rank": ranks[start:end]}
         frame |= {str(index): values for index, values in enumerate(np.ascontiguousarray(block.values.T))}
         if block.texts is not None:
             frame["texts"] = block.texts
