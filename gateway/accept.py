@@ -87,7 +87,7 @@ def _accept_records(pipeline: Pipeline, station: str, source: str, records: Reco
         return
     before, after = pipeline.settings(station).margins(grid.step)
     affected = [(start - after, end + before) for start, end in spans]
-    changes.minutes_changed(config, store, station, affected, publish=live)
+    changes.minutes_changed(config, store, station, affected, live)
     if live and config.mqtt:
         pending.add(store, [changes.LIVE], station, spans[-1:])
 

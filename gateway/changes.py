@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from gateway.alerts import episodes
 from gateway.config.root import Config
 from gateway.spans import Span, merged, within
 from gateway.store import announcements, pending, state
@@ -13,6 +14,8 @@ LIVE = "mqtt:live"
 LIVE_SPAN = "live_span"
 """The state key of the range from which minutes have been published on MQTT."""
 ANNOUNCEMENT = "announcement"
+REVISION = "revision"
+"""The state key of a count of the changes to minutes that came with no new record."""
 
 
 def output_tasks(config: Config, level: str, mqtt: bool = True) -> list[str]:
@@ -20,9 +23,10 @@ def output_tasks(config: Config, level: str, mqtt: bool = True) -> list[str]:
     return [f"{output}:{level}" for output, is_on in outputs.items() if is_on]
 
 
-def minutes_changed(config: Config, store: Store, station: str, spans: Iterable[Span], publish: bool) -> None:
-    """The minute rows in these ranges may differ now. They go to MQTT only with ``publish``."""
-    pending.add(store, [HOURS, DAYS, *output_tasks(config, "minute", publish)], station, spans)
+def minutes_changed(config: Config, store: Store, station: str, spans: Iterable[Span], live: bool) -> None:
+    """The minute rows in these ranges may differ now. Only ``live`` changes go to MQTT and can notify anyone."""
+    diagnosis = episodes.LIVE_TASK if live else episodes.QUIET_TASK
+    pending.add(store, [HOURS, DAYS, diagnosis, *output_tasks(config, "minute", live)], station, spans)
 
 
 def days_changed(store: Store, station: str, spans: Iterable[Span]) -> None:
@@ -33,7 +37,8 @@ def days_changed(store: Store, station: str, spans: Iterable[Span]) -> None:
 def minutes_revised(config: Config, store: Store, station: str, spans: Iterable[Span]) -> None:
     """A flag, a calibration or a model has changed. MQTT hears again only of minutes that it has had."""
     joined = merged(spans)
-    minutes_changed(config, store, station, joined, publish=False)
+    state.put(store, REVISION, "", state.get(store, REVISION, default=0) + 1)
+    minutes_changed(config, store, station, joined, live=False)
     published = state.get(store, LIVE_SPAN, station)
     if published and config.mqtt:
         pending.add(store, ["mqtt:minute"], station, within(joined, published))

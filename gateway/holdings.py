@@ -48,6 +48,11 @@ class Holdings:
         return (min(span[0] for span in spans), max(span[1] for span in spans)) if spans else None
 
     @property
+    def stored(self) -> int:
+        """How many records there are. It only ever grows."""
+        return sum(entry.stored for entry, _ in self.entries)
+
+    @property
     def arrived(self) -> float:
         """When the latest record came, on the host's clock."""
         return max((entry.arrived for entry, _ in self.entries), default=0.0)

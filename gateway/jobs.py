@@ -111,7 +111,7 @@ class Jobs:
         _log_rolled(station, roller)
 
     def _stored(self, station: str) -> int:
-        return sum(entry.stored for entry, _ in self._pipeline.holdings(station).entries)
+        return self._pipeline.holdings(station).stored
 
     def _with_new_records(self) -> list[str]:
         seen = state.of_all_stations(self._pipeline.store, "refitted_at")

@@ -4,11 +4,11 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from gateway import readings, science, timelines
+from gateway import changes, readings, recent, science, timelines
 from gateway.config.root import Config
 from gateway.holdings import Holdings, holdings
 from gateway.spans import EVERYTHING, Span, within
-from gateway.store import raw
+from gateway.store import raw, state
 from gateway.store.database import Store
 from processors.arrays import DAY, Frame, between, concatenate, take
 from processors.minutes import derive_minutes
@@ -43,6 +43,7 @@ class Pipeline:
         self.config = config
         self.store = store
         self._science: dict[str, tuple[Site, Settings]] = {}
+        self._recent = recent.Recent()
 
     def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
         if station not in self._science:
@@ -61,10 +62,17 @@ class Pipeline:
 
     def minutes(self, station: str, span: Span, model: str | None = None) -> Frame:
         """A row for every interval that overlaps the range, with ``present`` true where it has a record."""
-        return self.minutes_of([Request(station, span, self.holdings(station))], model)[0]
+        return self._derive_minutes([Request(station, span, self.holdings(station))], model)[0]
 
     def minutes_of(self, requests: Sequence[Request], model: str | None = None) -> list[Frame]:
-        """`minutes` for many stations or ranges in one go."""
+        """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
+        if model is not None or any(r.span[1] - r.span[0] > recent.MOST_ROWS * r.held.grid.step for r in requests):
+            return self._derive_minutes(requests, model)
+        revision = state.get(self.store, changes.REVISION)
+        keys = [(request.station, (request.span, request.held.stored, revision)) for request in requests]
+        return self._recent.get(keys, lambda missing: self._derive_minutes([requests[i] for i in missing], None))
+
+    def _derive_minutes(self, requests: Sequence[Request], model: str | None) -> list[Frame]:
         with self.store.snapshot():
             windows = [self._minute_window(request, model) for request in requests]
         return derive_minutes(windows)

@@ -53,7 +53,7 @@ def rebuild(pipeline: Pipeline, station: str, span: Span) -> None:
     """Marks a range to be rolled up and delivered again, changed or not."""
     with pipeline.store.transaction():
         spans = within(_history(pipeline, station), span)
-        changes.minutes_changed(pipeline.config, pipeline.store, station, spans, publish=False)
+        changes.minutes_changed(pipeline.config, pipeline.store, station, spans, live=False)
         deliver_again(pipeline, station, span)
 
 

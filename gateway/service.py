@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from gateway import broker, ingest, reconfigure, status
+from gateway import broker, ingest, reconfigure, status, systemd
 from gateway.config.root import Config
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
@@ -44,6 +44,7 @@ class Service:
         self._ingest = Ingest(self.pipeline, self.monitor, self._wake_outputs)
         self._jobs = Jobs(self.pipeline, self.monitor, self._stops["sources"], self._wake_outputs)
         self._told: object = None
+        self._systemd = systemd.Notifier()
 
     def run(self) -> None:
         """Until SIGTERM or SIGINT, or until `stopping` is set."""
@@ -61,9 +62,11 @@ class Service:
     def _run_alone(self) -> None:
         reconfigure.notice_changes(self.pipeline)
         self._start()
+        self._systemd.ready()
         try:
             while not self.stopping.wait(1):
                 self._watch()
+                self._systemd.alive(())
         finally:
             self._stop()
 
@@ -144,6 +147,7 @@ class Service:
 
     def _stop(self) -> None:
         _log.info("stopping")
+        self._systemd.stopping()
         for stage in _STAGES:
             if stage == "store":
                 self._jobs.stop()

@@ -4,6 +4,7 @@ import shutil
 import time
 from typing import Any
 
+from gateway.alerts import episodes
 from gateway.config.root import Config
 from gateway.holdings import holdings
 from gateway.spans import within
@@ -54,5 +55,6 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
         },
         "backlog": {output: sum(station["backlog"][output] for station in stations.values()) for output in outputs},
         "rejected": sum(refused.values()),
+        "alerts": episodes.listed(store, only_open=True),
         "stations": stations,
     }

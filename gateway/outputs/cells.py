@@ -1,7 +1,8 @@
 """Columns as plain values, rounded and spelled alike for every output."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import orjson
@@ -11,6 +12,7 @@ from processors import columns
 from processors.arrays import Floats, Frame, Ints
 
 _DECIMALS = 6
+_Row = TypeVar("_Row")
 
 
 def public(frame: Frame, level: str) -> list[str]:
@@ -43,8 +45,33 @@ def plain(name: str, values: NDArray[Any]) -> list[Any]:
     return rounded(values).tolist()  # type: ignore[no-any-return]
 
 
-def documents(station: str, frame: Frame, names: Iterable[str]) -> list[bytes]:
+def for_each_row(
+    parts: Sequence[tuple[str, Frame]], level: str, write: Callable[[list[str], Frame], list[_Row]]
+) -> list[list[_Row]]:
+    """For each station's frame, what ``write`` makes of its recorded rows.
+
+    ``write`` is given each row's station, and ``time`` with the public columns. Frames with the same columns go
+    to it together, as formatting a column costs hardly more for a thousand rows than for one.
+    """
+    alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for index, (_, frame) in enumerate(parts):
+        if len(frame["time"]):
+            alike[tuple(frame)].append(index)
+    written: list[list[_Row]] = [[] for _ in parts]
+    for indices in alike.values():
+        frames = [parts[index][1] for index in indices]
+        owners = np.repeat(indices, [len(frame["time"]) for frame in frames])
+        present = np.concatenate([frame["present"] for frame in frames]) if "present" in frames[0] else slice(None)
+        names = ["time", *public(frames[0], level)]
+        joined = {name: np.concatenate([frame[name] for frame in frames])[present] for name in names}
+        owned = owners[present].tolist()
+        for owner, row in zip(owned, write([parts[owner][0] for owner in owned], joined), strict=True):
+            written[owner].append(row)
+    return written
+
+
+def documents(stations: list[str], frame: Frame) -> list[bytes]:
     """A JSON object for each row."""
-    table = {"time": times(frame["time"])} | {name: plain(name, frame[name]) for name in names}
-    keys = ["station", *table]
-    return [orjson.dumps(dict(zip(keys, (station, *row), strict=True))) for row in zip(*table.values(), strict=True)]
+    table = {"station": stations, "time": times(frame["time"])}
+    table |= {name: plain(name, values) for name, values in frame.items() if name != "time"}
+    return [orjson.dumps(dict(zip(table, row, strict=True))) for row in zip(*table.values(), strict=True)]

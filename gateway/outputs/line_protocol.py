@@ -1,8 +1,8 @@
 """Rows as InfluxDB line protocol, with times in seconds."""
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from urllib.parse import quote
 
 from gateway.outputs import cells
@@ -38,8 +38,16 @@ def _string(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
+def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
+    """For each station's frame, a line for each recorded row. A word with no value is written as ""."""
+    return cells.for_each_row(parts, level, partial(_lines, level))
+
+
 def row_lines(station: str, level: str, frame: Frame) -> list[str]:
-    """A line for each row. A word with no value is written as ""."""
+    return lines_of([(station, frame)], level)[0]
+
+
+def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
     for name in cells.public(frame, level):
         values = columns.spelled(name, frame[name])
@@ -51,8 +59,8 @@ def row_lines(station: str, level: str, frame: Frame) -> list[str]:
         fields.append(
             [withdrawn if text == "null" else f",{name}={text}{holds}" for text in cells.number_texts(values)]
         )
-    head = f"solar_{level},station={tag(station)}"
-    return [f"{head} {''.join(row)[1:]} {time}" for time, *row in zip(frame["time"].tolist(), *fields, strict=True)]
+    rows = zip(stations, frame["time"].tolist(), map("".join, zip(*fields, strict=True)), strict=True)
+    return [f"solar_{level},station={tag(station)} {row[1:]} {time}" for station, time, row in rows]
 
 
 def point_line(

@@ -10,12 +10,12 @@ import orjson
 from gateway import changes, spans, topics
 from gateway.holdings import Holdings
 from gateway.outputs import cells
-from gateway.pipeline import Pipeline, Request, recorded
+from gateway.pipeline import Pipeline, Request
 from gateway.spans import EVERYTHING, Span
 from gateway.store import announcements, derived, pending, state
 from gateway.store.pending import Claim
 from gateway.timetext import iso
-from processors.arrays import DAY, HOUR, Frame, between
+from processors.arrays import DAY, HOUR, Frame
 
 _ROWS_AT_ONCE = 300
 _STATIONS_AT_ONCE = 200
@@ -36,6 +36,10 @@ class Batch:
     messages: list[Message] = field(default_factory=list)
     settled: list[tuple[Claim, list[Span], float]] = field(default_factory=list)
     marks: dict[tuple[str, str], Any] = field(default_factory=dict)
+
+
+def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes]]:
+    return list(zip(frame["time"].tolist(), cells.documents(stations, frame), strict=True))
 
 
 class Backlog:
@@ -90,11 +94,13 @@ class Backlog:
             for start, end in spans.merged((span[0], span[1] + near) for _, span in parts):
                 requests.append(Request(station, (start, end - near), held))
                 wanted.append([part for part in parts if start <= part[1][0] < end])
-        for request, parts, frame in zip(requests, wanted, self._pipeline.minutes_of(requests), strict=True):
-            for kind, span in parts:
-                payloads = self._documents(request.station, "minute", recorded(between(frame, *span)))
+        frames = self._pipeline.minutes_of(requests)
+        owned = [(request.station, frame) for request, frame in zip(requests, frames, strict=True)]
+        written = cells.for_each_row(owned, "minute", _timed_documents)
+        for request, parts, documents in zip(requests, wanted, written, strict=True):
+            for kind, (start, end) in parts:
                 topic = topics.topic(self._prefix, request.station, kind)
-                batch.messages += [Message(topic, payload, kind == "live") for payload in payloads]
+                batch.messages += [Message(topic, text, kind == "live") for at, text in documents if start <= at < end]
         batch.messages.sort(key=lambda message: not message.retain)
         return batch
 
@@ -120,10 +126,6 @@ class Backlog:
         batch.settled.append((claim, rest + waiting, hold))
         return taken
 
-    @staticmethod
-    def _documents(station: str, level: str, frame: Frame) -> list[bytes]:
-        return cells.documents(station, frame, cells.public(frame, level))
-
     def _stored(self, level: str, claim: Claim, rows: int, batch: Batch) -> None:
         taken, rest = spans.oldest(claim.spans, rows * {"hour": HOUR, "day": DAY}.get(level, 1))
         batch.settled.append((claim, rest, 0))
@@ -135,7 +137,7 @@ class Backlog:
                     self._retained(batch, station, (told.kind, told.subject), told.as_of, orjson.dumps(payload))
                 continue
             frame = derived.read(self._store, station, level, span)
-            for start, document in zip(frame["time"].tolist(), self._documents(station, level, frame), strict=True):
+            for start, document in cells.for_each_row([(station, frame)], level, _timed_documents)[0]:
                 self._retained(batch, station, (level,), start, document)
 
     def _retained(self, batch: Batch, station: str, names: tuple[str, ...], as_of: int, payload: bytes) -> None:

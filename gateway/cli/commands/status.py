@@ -23,3 +23,5 @@ def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> Non
         extent = f"{station['first']} to {station['last']}" if station["first"] else "no records yet"
         counts = ", ".join(f"{station[key]} {key}" for key in ("stored", "repeated", "conflicting", "rejected"))
         print(f"{printable(name)}: {extent}; {counts}")
+    for alert in status["alerts"]:
+        print(printable("alert: {station} {kind} ({severity}) since {start}: {message}".format(**alert)))
