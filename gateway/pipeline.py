@@ -12,6 +12,7 @@ from gateway.store import raw, state
 from gateway.store.database import Store
 from processors.arrays import DAY, Frame, between, concatenate, take
 from processors.minutes import derive_minutes
+from processors.models.base import Timeline
 from processors.periods import derive_months, derive_periods
 from processors.settings import Settings
 from processors.site import Site
@@ -60,24 +61,30 @@ class Pipeline:
     def holdings(self, station: str) -> Holdings:
         return holdings(self.store, station, self.config.station(station))
 
-    def minutes(self, station: str, span: Span, model: str | None = None) -> Frame:
-        """A row for every interval that overlaps the range, with ``present`` true where it has a record."""
-        return self._derive_minutes([Request(station, span, self.holdings(station))], model)[0]
+    def minutes(self, station: str, span: Span, model: str | None = None, measured_only: bool = False) -> Frame:
+        """A row for every interval that overlaps the range, with ``present`` true where it has a record.
 
-    def minutes_of(self, requests: Sequence[Request], model: str | None = None) -> list[Frame]:
+        ``measured_only`` leaves the station's fitted models out, which is quicker where estimates do not matter.
+        """
+        return self._derive_minutes([Request(station, span, self.holdings(station))], model, measured_only)[0]
+
+    def minutes_of(
+        self, requests: Sequence[Request], model: str | None = None, measured_only: bool = False
+    ) -> list[Frame]:
         """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
-        if model is not None or any(r.span[1] - r.span[0] > recent.MOST_ROWS * r.held.grid.step for r in requests):
-            return self._derive_minutes(requests, model)
+        is_long = any(r.span[1] - r.span[0] > recent.MOST_ROWS * r.held.grid.step for r in requests)
+        if is_long or measured_only or model is not None:
+            return self._derive_minutes(requests, model, measured_only)
         revision = state.get(self.store, changes.REVISION)
         keys = [(request.station, (request.span, request.held.stored, revision)) for request in requests]
-        return self._recent.get(keys, lambda missing: self._derive_minutes([requests[i] for i in missing], None))
+        return self._recent.get(keys, lambda missing: self._derive_minutes([requests[i] for i in missing], None, False))
 
-    def _derive_minutes(self, requests: Sequence[Request], model: str | None) -> list[Frame]:
+    def _derive_minutes(self, requests: Sequence[Request], model: str | None, measured_only: bool) -> list[Frame]:
         with self.store.snapshot():
-            windows = [self._minute_window(request, model) for request in requests]
+            windows = [self._minute_window(request, model, measured_only) for request in requests]
         return derive_minutes(windows)
 
-    def _minute_window(self, request: Request, model: str | None) -> Window:
+    def _minute_window(self, request: Request, model: str | None, measured_only: bool) -> Window:
         station, span, held = request
         site, settings = self._site_and_settings(station)
         step = held.grid.step
@@ -90,7 +97,7 @@ class Pipeline:
             readings.assemble(self.store, self.config.stations[station], held, padded),
             slice(before, before + (end - start) // step),
             settings,
-            timelines.timeline(self.config, self.store, station, model),
+            Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),
             science.manual_flags(self.store, station, padded),
         )
 
@@ -107,15 +114,21 @@ class Pipeline:
         )
 
     def periods(
-        self, station: str, span: Span, levels: Collection[str] = ("hour",), model: str | None = None
+        self,
+        station: str,
+        span: Span,
+        levels: Collection[str] = ("hour",),
+        model: str | None = None,
+        margin: int = NEIGHBOUR_DAYS,
     ) -> dict[str, Frame]:
         """The recorded rows of the station days that overlap a range.
 
         Gives ``day``, and where the station has them those of ``minute``, ``15min`` and ``hour`` in ``levels``.
+        ``margin`` is the days on either side that the estimates get to see.
         """
         held = self.holdings(station)
         start, end = held.days.covering(span)
-        padded = (start - NEIGHBOUR_DAYS * DAY, end + NEIGHBOUR_DAYS * DAY)
+        padded = (start - margin * DAY, end + margin * DAY)
         minutes = None
         if held.minute_span:
             # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.

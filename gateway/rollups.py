@@ -30,6 +30,7 @@ class Roller:
         self._pipeline, self._store = pipeline, pipeline.store
         self._station = station
         self._bulk = bulk
+        self._ended = pipeline.horizon(station, 0 if bulk else 5)
         self.changed = dict.fromkeys(_LENGTHS, 0)
 
     def hours(self) -> None:
@@ -47,7 +48,7 @@ class Roller:
         held = self._pipeline.holdings(self._station)
         periods = held.days if "day" in levels else Grid(HOUR, held.days.phase % HOUR)
         for claim in pending.claims(self._store, task, self._station):
-            ended = periods.floor(self._pipeline.horizon(self._station, 0 if self._bulk else 5))
+            ended = periods.floor(self._ended)
             reach = NEIGHBOUR_DAYS * DAY if "day" in levels else 0
             ready, waiting = split(claim.spans, ended)
             widened = merged(periods.covering((start - reach, end + reach)) for start, end in ready)
@@ -77,7 +78,10 @@ class Roller:
     def _roll(self, span: Span, levels: list[str], has_records: bool) -> None:
         # Reading and writing under one lock keeps another process from storing an older result over this one.
         with self._store.exclusively("rollup"):
-            frames = self._pipeline.periods(self._station, span) if has_records else {}
+            # Until a day has ended it has no daily estimate, so its hours need no neighbouring days.
+            is_open = span[0] >= self._pipeline.site(self._station).day_start(self._ended)
+            margin = 0 if is_open else NEIGHBOUR_DAYS
+            frames = self._pipeline.periods(self._station, span, margin=margin) if has_records else {}
             with self._store.transaction(durable=False):
                 for level in levels:
                     self._store_rows(level, span, between(frames.get(level, _NO_ROWS), *span))
