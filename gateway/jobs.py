@@ -57,6 +57,12 @@ class Jobs:
         self.add("hourly", schedule.hourly, partial(self._changed, changes.HOURS), self._hourly)
         self.add("daily", schedule.daily, partial(self._changed, changes.DAYS), self._daily, at_start=True)
         self.add("refit", schedule.refit, self._with_new_records, self._refit)
+        if any(station.cams for station in self._pipeline.config.stations.values()):
+            from gateway.satellite import download
+
+            fetch = partial(download.download, self._pipeline)
+            stations = partial(download.stations, self._pipeline.config)
+            self.add("cams", schedule.cams, stations, lambda station: fetch(station, self._check_stop), at_start=True)
         self._scheduler.start()
 
     def add(

@@ -64,3 +64,4 @@ class Schedule(Section):
     hourly: When = "3 * * * *"
     daily: When = "10 * * * *"
     refit: When = "30 3 * * *"
+    cams: When = "40 5 * * *"

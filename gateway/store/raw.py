@@ -130,14 +130,23 @@ def _insert_packed(store: Store, layout_id: int, records: Records, ranks: Ints) 
 
 
 def _loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
-    rows = store.query(
-        "SELECT time, rank, numbers, texts FROM loose_records WHERE layout = ? AND time >= ? AND time < ?",
+    # All in one row: Python lets other threads in between rows, and then waits to get back in.
+    ((times, ranks, numbers, texts),) = store.query(
+        """SELECT group_concat(time), group_concat(rank), group_concat(hex(numbers), ''), group_concat(texts || x'0a', '')
+        FROM loose_records WHERE layout = ? AND time >= ? AND time < ?""",
         *(entry.id, *span),
     )
-    times, ranks, numbers, texts = zip(*rows, strict=True) if rows else ((), (), (), ())
-    values = np.frombuffer(b"".join(numbers), "<f8").reshape(len(rows), len(entry.layout.columns))
-    text_rows = np.array(texts, object) if any(texts) else None
-    return Records(entry.layout, np.array(times, np.int64), values, text_rows), np.array(ranks, np.int64)
+    time = np.fromstring(times or "", np.int64, sep=",")
+    values = np.frombuffer(bytes.fromhex(numbers or ""), "<f8").reshape(len(time), len(entry.layout.columns))
+    text_rows = np.array(texts.split("\n")[:-1], object) if texts and texts.strip() else None
+    return _ordered(Records(entry.layout, time, values, text_rows), np.fromstring(ranks or "", np.int64, sep=","))
+
+
+def _ordered(records: Records, ranks: Ints) -> tuple[Records, Ints]:
+    if (records.time[1:] > records.time[:-1]).all():
+        return records, ranks
+    order = np.lexsort((ranks, records.time))
+    return records.take(order), ranks[order]
 
 
 def _unpacked(blob: bytes, layout: Layout, span: Span) -> tuple[Records, Ints]:
@@ -159,11 +168,7 @@ def read(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
     if not blobs:
         return loose
     parts = [*(_unpacked(blob, entry.layout, span) for (blob,) in blobs), loose]
-    records, ranks = Records.join([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-    if (np.diff(records.time) > 0).all():
-        return records, ranks
-    order = np.lexsort((ranks, records.time))
-    return records.take(order), ranks[order]
+    return _ordered(Records.join([part[0] for part in parts]), np.concatenate([part[1] for part in parts]))
 
 
 def next_stamp(store: Store, entry: StoredLayout, since: int) -> int | None:
