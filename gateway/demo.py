@@ -11,12 +11,12 @@ from typing import Any
 
 import orjson
 from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
 
 from gateway.config.root import load
 from gateway.config.web import host_and_port
-from gateway.errors import GatewayError, UsageError
+from gateway.errors import UsageError
 from gateway.importer import import_files
-from gateway.mqtt_link import Link
 from gateway.service import Service
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import TABLE, SimulatedLogger
@@ -102,16 +102,17 @@ def _run(service: Service, terminal: Terminal, lines: Iterable[bytes]) -> None:
     assert config.mqtt is not None
     mqtt = config.mqtt
 
-    def prepare(client: Client) -> None:
-        client.on_message = _tell
-
     def play() -> None:
         while not service.is_reading() or "mqtt output" not in service.monitor.conditions():
             if service.stopping.wait(0.05):
                 return
         try:
-            Link(mqtt, "heliogate-demo", prepare=prepare).client.subscribe(f"{mqtt.prefix}/#")
-        except GatewayError as error:
+            client = Client(CallbackAPIVersion.VERSION2)
+            client.on_message = _tell
+            client.connect(*mqtt.address)
+            client.subscribe(f"{mqtt.prefix}/#")
+            client.loop_start()
+        except OSError as error:
             _log.warning("the demo cannot show its own messages: %s", error)
         page = "" if config.web.listen == "off" else f"  Look:       http://{config.web.listen}\n"
         _say(

@@ -4,15 +4,16 @@ import logging
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from datetime import UTC, datetime
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 
 from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.combining import OrTrigger
+from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.cron import CronTrigger
-from apscheduler.triggers.interval import IntervalTrigger
 
 from gateway import changes
 from gateway.config.schedule import cron_fields, is_crontab
@@ -28,19 +29,46 @@ _log = logging.getLogger(__name__)
 _LONGEST_FIT = 1800
 
 
-def trigger(when: str) -> Any:
-    """Crontab lines are in UTC."""
-    if not is_crontab(when):
-        return IntervalTrigger(seconds=parse_period(when), timezone=UTC)
-    fields = cron_fields(when)
-    if "*" in (fields["day"], fields["day_of_week"]):
-        return CronTrigger(timezone=UTC, **fields)
-    # Given both a day and a weekday, cron runs on either, and APScheduler only on both.
-    return OrTrigger([CronTrigger(timezone=UTC, **fields | {free: "*"}) for free in ("day", "day_of_week")])
+class Trigger(BaseTrigger):  # type: ignore[misc]
+    """A crontab line in UTC, or a period.
+
+    It looks only ahead of the present: after a host's clock is set, APScheduler's own would list every run
+    missed since 1970.
+    """
+
+    def __init__(self, when: str) -> None:
+        self._period = None if is_crontab(when) else timedelta(seconds=parse_period(when))
+        fields = cron_fields(when) if is_crontab(when) else {}
+        either = ("day", "day_of_week")
+        # Given both a day and a weekday, cron runs on either, and APScheduler only on both.
+        choices = (
+            [fields | {free: "*"} for free in either]
+            if all(fields.get(key, "*") != "*" for key in either)
+            else [fields]
+        )
+        self._crons = [CronTrigger(timezone=UTC, **choice) for choice in choices]
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
+        if self._period:
+            return now + self._period
+        times = (cron.get_next_fire_time(None, now + timedelta(microseconds=1)) for cron in self._crons)
+        return min(filter(None, times), default=None)
 
 
 class _StoppingError(Exception):
     """The service is stopping; what is left stays pending."""
+
+
+@contextmanager
+def _noting(failures: list[str], subject: str) -> Iterator[None]:
+    try:
+        yield
+    except _StoppingError:
+        raise
+    except Exception as error:
+        if not isinstance(error, EXPECTED_ERRORS):
+            _log.exception("%s: a job failed unexpectedly", subject)
+        failures.append(f"{subject}: {error}")
 
 
 class Jobs:
@@ -50,6 +78,7 @@ class Jobs:
         self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, stop, on_change
         # A late job still runs, once: APScheduler's default is to drop it after a second.
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
+        self._running: dict[str, threading.Thread] = {}
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
     def start(self) -> None:
@@ -74,24 +103,40 @@ class Jobs:
         at_start: bool = False,
     ) -> None:
         first = {"next_run_time": datetime.now(UTC)} if at_start else {}
-        self._scheduler.add_job(self._run, trigger(when), (f"{name} job", stations, work), **first)
+        self._scheduler.add_job(self._begin, Trigger(when), (f"{name} job", stations, work), **first)
+
+    def clock_stepped(self) -> None:
+        """After a step back, no job would run until the clock had returned."""
+        for job in self._scheduler.get_jobs():
+            job.reschedule(job.trigger)
 
     def stop(self) -> None:
-        self._scheduler.shutdown()
+        """Running jobs end at their next look at the stop signal; one that is stuck is left behind."""
+        self._scheduler.shutdown(wait=False)
+        deadline = time.monotonic() + 5
+        for thread in list(self._running.values()):
+            thread.join(max(deadline - time.monotonic(), 0))
+
+    def _begin(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
+        # Not in APScheduler's pool, whose threads Python waits for at exit.
+        if part not in self._running or not self._running[part].is_alive():
+            thread = threading.Thread(target=self._run, args=(part, stations, work), name=part, daemon=True)
+            thread.start()
+            self._running[part] = thread
 
     def _run(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
         """One station's failure costs that station alone."""
-        failures = []
-        for station in stations():
-            try:
-                self._check_stop()
-                work(station)
-            except _StoppingError:
-                return
-            except Exception as error:
-                if not isinstance(error, EXPECTED_ERRORS):
-                    _log.exception("%s failed unexpectedly for %s", part, station)
-                failures.append(f"{station}: {error}")
+        failures: list[str] = []
+        try:
+            with _noting(failures, part):
+                for station in stations():
+                    self._check_stop()
+                    with _noting(failures, station):
+                        work(station)
+        except _StoppingError:
+            return
+        finally:
+            self._pipeline.store.close()
         self._on_change()
         if failures:
             self._monitor.failing(part, "; ".join(failures[:3]))

@@ -25,6 +25,12 @@ def _what_rows_depend_on(station: Station) -> dict[str, Any]:
     return station.model_dump(mode="json", include=_STATION_KEYS, exclude_defaults=True) | {"sources": sources}
 
 
+def _time_bases(settings: dict[str, Any]) -> set[tuple[Any, ...]]:
+    """What decides the times of the rows, and so of InfluxDB's points."""
+    feeds = [settings, *(source for _, source in settings["sources"])]
+    return {(feed["timezone"], feed.get("interval", 60), feed.get("stamp", "end")) for feed in feeds}
+
+
 def _history(pipeline: Pipeline, station: str) -> list[Span]:
     """All that has records or stored rows; they differ once a zone has been mended."""
     span = pipeline.holdings(station).span
@@ -44,6 +50,8 @@ def notice_changes(pipeline: Pipeline, stations: list[str] | None = None) -> Non
                 if before is not None and (history := _history(pipeline, name)):
                     _log.info("%s: its settings have changed, so its history will be rebuilt", name)
                     changes.minutes_revised(config, store, name, history)
+                    if influx and _time_bases(before) != _time_bases(current):
+                        pending.add(store, ["influxdb:erase:minute"], name, history)
             if state.get(store, "influxdb", name) != target:
                 state.put(store, "influxdb", name, target)
                 deliver_again(pipeline, name, EVERYTHING)
@@ -67,4 +75,5 @@ def deliver_again(pipeline: Pipeline, station: str, span: Span) -> None:
             times = derived.read(store, station, level, (part[0] - 31 * DAY * (level == "month"), part[1]))["time"]
             if len(times):
                 pending.add(store, [f"influxdb:{level}"], station, [(int(times[0]), int(times[-1]) + 1)])
-    pending.add(store, [f"influxdb:{changes.ANNOUNCEMENT}"], station, [announcements.ids(store, station)])
+    for subject in (station, ""):
+        pending.add(store, [f"influxdb:{changes.ANNOUNCEMENT}"], subject, [announcements.ids(store, subject)])

@@ -103,6 +103,8 @@ class Roller:
         config = self._pipeline.config
         spans = [(start, end - 1 + _LENGTHS[level]) for start, end in raw.runs(times, _LENGTHS[level])]
         pending.add(self._store, changes.output_tasks(config, level, mqtt=False), self._station, spans)
+        if config.influxdb and len(gone := np.setdiff1d(times, rows["time"], assume_unique=True)):
+            pending.add(self._store, [f"influxdb:erase:{level}"], self._station, [(int(gone[0]), int(gone[-1]) + 1)])
         if config.mqtt and level != "month":
             if self._bulk:
                 newest = self._pipeline.holdings(self._station).span or span

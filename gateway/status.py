@@ -38,7 +38,7 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
         }
     for (task, name), spans in pending.everything(store).items():
         output, _, level = task.partition(":")
-        if name in held and output in stations[name]["backlog"] and level != "live":
+        if name in held and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
             spans = within(spans, held[name].minute_span or (0, 0)) if level == "minute" else spans
             step = _ROW_SECONDS.get(level, held[name].grid.step)
             stations[name]["backlog"][output] += sum(-((start - end) // step) for start, end in spans)

@@ -1,5 +1,6 @@
 """Which messages are due on MQTT, and what remains once the broker has them."""
 
+import sqlite3
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -45,6 +46,7 @@ def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes
 class Backlog:
     def __init__(self, pipeline: Pipeline, prefix: str) -> None:
         self._pipeline, self._store, self._prefix = pipeline, pipeline.store, prefix
+        self.faults: dict[str, str] = {}
 
     def _claims(self, level: str) -> dict[str, Claim]:
         known = self._pipeline.config.stations
@@ -59,7 +61,7 @@ class Backlog:
         stations = list(live | minutes)
         rows = max(_ROWS_AT_ONCE // max(len(stations), 1), 10)
         for start in range(0, len(stations), _STATIONS_AT_ONCE):
-            yield self._minutes(stations[start : start + _STATIONS_AT_ONCE], live, minutes, rows)
+            yield from self._sound(stations[start : start + _STATIONS_AT_ONCE], live, minutes, rows)
         for level in ("hour", "day", changes.ANNOUNCEMENT):
             claims = list(self._claims(level).values())
             for start in range(0, len(claims), _STATIONS_AT_ONCE):
@@ -79,6 +81,27 @@ class Backlog:
             with self._store.transaction(durable=False):
                 for (key, station), value in batch.marks.items():
                     state.put(self._store, key, station, value)
+
+    def _sound(
+        self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int
+    ) -> Iterator[Batch]:
+        """`_minutes`, putting off any station whose rows cannot be computed, so that it holds up no other."""
+        try:
+            batches = [self._minutes(stations, live, minutes, rows)]
+        except sqlite3.OperationalError:
+            raise
+        except Exception as error:
+            if len(stations) > 1:
+                for half in (stations[: len(stations) // 2], stations[len(stations) // 2 :]):
+                    yield from self._sound(half, live, minutes, rows)
+                return
+            self.faults[stations[0]] = str(error) or type(error).__name__
+            claims = [found[stations[0]] for found in (live, minutes) if stations[0] in found]
+            batches = [Batch(settled=[(claim, claim.spans, 60) for claim in claims])]
+        else:
+            for station in self.faults.keys() & stations:
+                del self.faults[station]
+        yield from batches
 
     def _minutes(self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int) -> Batch:
         batch = Batch()

@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gateway.jobs import trigger
+from gateway.jobs import Trigger
 
 
 @pytest.mark.parametrize(
@@ -18,8 +18,14 @@ from gateway.jobs import trigger
     ],
 )
 def test_crontab_lines_fire_when_cron_would(line, expected):
-    when, now, fired = trigger(line), datetime(2024, 1, 1, 0, 0, 1, tzinfo=UTC), []
+    when, now, fired = Trigger(line), datetime(2024, 1, 1, 0, 0, 1, tzinfo=UTC), []
     for _ in expected:
         now = when.get_next_fire_time(None, now) + timedelta(seconds=1)
         fired.append(f"{now:%m-%d %H:%M}")
     assert fired == expected
+
+
+@pytest.mark.parametrize(("when", "wait"), [("5s", 5), ("3 * * * *", 180)])
+def test_runs_missed_while_the_clock_said_1970_are_not_listed(when, wait):
+    now = datetime(2024, 1, 1, tzinfo=UTC)
+    assert Trigger(when).get_next_fire_time(datetime(1970, 1, 1, tzinfo=UTC), now) == now + timedelta(seconds=wait)
