@@ -1,0 +1,42 @@
+"""Taking the fields of a message one after another."""
+
+from gateway.errors import GatewayError
+
+
+class MalformedError(GatewayError):
+    """Bytes that came intact but are not what the protocol describes."""
+
+
+def text_of(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+class Reader:
+    """``what`` names the bytes in errors."""
+
+    def __init__(self, data: bytes, what: str) -> None:
+        self.data, self.at, self._what = data, 0, what
+
+    @property
+    def left(self) -> int:
+        return len(self.data) - self.at
+
+    def malformed(self, why: str) -> MalformedError:
+        return MalformedError(f"cannot read the logger's {self._what}: {why}")
+
+    def take(self, size: int) -> bytes:
+        if not 0 <= size <= self.left:
+            raise self.malformed("bytes are missing at the end")
+        self.at += size
+        return self.data[self.at - size : self.at]
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self.take(size))
+
+    def text(self) -> str:
+        """Up to a zero byte, which is taken too."""
+        end = self.data.find(0, self.at)
+        return text_of(self.take(end + 1 - self.at if end >= 0 else -1)[:-1])
