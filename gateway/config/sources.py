@@ -1,27 +1,227 @@
 """Keys of each kind of source."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
+from gateway.config.base import FilePath, Period, Section
 from gateway.config.feed import Feed
+from gateway.config.science import CHANNEL_NAMES
+
+_TCP_PORTS = {"pakbus": 6785, "modbus": 502}
+_PARITIES = {"n": "none", "e": "even", "o": "odd"}
 
 
-class SerialSource(Feed):
+def _parity(value: Any) -> Any:
+    return _PARITIES.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+def _digits_as_number(value: Any) -> Any:
+    """``${NAME}`` always gives text."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+def _security_code(value: Any) -> str:
+    if not (str(value).isdecimal() and int(value) <= 0xFFFF):
+        raise ValueError("must be a whole number from 0 to 65535")
+    return str(value)
+
+
+Parity = Annotated[Literal["none", "even", "odd"], BeforeValidator(_parity)]
+PakbusAddress = Annotated[int, Field(ge=1, le=4094)]
+ModbusAddress = Annotated[int, Field(ge=1, le=255)]
+
+
+class WiredSource(Feed):
+    """Reached through a serial ``port``, or by TCP at ``host`` and a numeric ``port``."""
+
+    type: str
+    port: Annotated[str | int | None, BeforeValidator(_digits_as_number)] = None
+    host: str | None = None
+    baud: int = Field(115200, gt=0, le=4_000_000)
+    parity: Parity = "none"
+    data_bits: Literal[7, 8] = 8
+    stop_bits: Literal[1, 2] = 1
+
+    @model_validator(mode="after")
+    def _has_one_way_in(self) -> Self:
+        if not self.host and not (isinstance(self.port, str) and self.port):
+            raise ValueError('needs a serial port, such as port = "/dev/ttyUSB0", or a host = "192.168.1.20"')
+        if self.host and isinstance(self.port, str):
+            raise ValueError("has both a host and a serial port; with a host, port is a TCP port's number")
+        self.tcp_address()
+        return self
+
+    def tcp_address(self) -> tuple[str, int] | None:
+        """None for a serial port."""
+        if not self.host and not str(self.port).startswith("socket://"):
+            return None
+        text = self.host or str(self.port).removeprefix("socket://")
+        try:
+            parts = urlsplit(f"//[{text}]" if text.count(":") > 1 and "[" not in text else f"//{text}")
+            port = self.port if isinstance(self.port, int) else parts.port
+            port = _TCP_PORTS.get(self.type) if port is None else port
+            if not parts.hostname or parts.path or "@" in text or port is None or not 0 < port <= 0xFFFF:
+                raise ValueError
+            parts.hostname.encode("idna")
+        except ValueError:
+            raise ValueError('needs a host and a TCP port, such as host = "192.168.1.20:4001"') from None
+        return parts.hostname, port
+
+    @property
+    def endpoint(self) -> str:
+        """The same for all sources on one cable or connection."""
+        if address := self.tcp_address():
+            return f"[{address[0]}]:{address[1]}" if ":" in address[0] else f"{address[0]}:{address[1]}"
+        return str(self.port)
+
+
+class SerialSource(WiredSource):
     type: Literal["serial"]
-    port: str
-    baud: int = Field(115200, gt=0)
+
+
+class PakbusSource(WiredSource):
+    type: Literal["pakbus"]
+    table: str | None = None
+    address: PakbusAddress = 1
+    router: PakbusAddress | None = None
+    own_address: PakbusAddress = 4088
+    security_code: Annotated[SecretStr, BeforeValidator(_security_code)] = SecretStr("0")
+    poll: Period = 10.0
+    timeout: Period = 5.0
+
+    @model_validator(mode="after")
+    def _addresses_differ(self) -> Self:
+        if self.own_address in (self.address, self.router):
+            raise ValueError(f"{self.own_address} is the gateway's own PakBus address; choose another own_address")
+        return self
+
+
+class Register(Section):
+    """One quantity in a Modbus register map. Its value is the number read × ``scale`` + ``offset``."""
+
+    address: int = Field(ge=0, le=0xFFFF)
+    type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
+    function: Literal[3, 4] = 4
+    word_order: Literal["high_first", "low_first"] = "high_first"
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+
+    @property
+    def words(self) -> int:
+        return int(self.type[-2:]) // 16
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.address + self.words > 0x10000:
+            raise ValueError(f"a {self.type} at {self.address} runs past the last register")
+        return self
+
+
+class ModbusSource(WiredSource):
+    """Smart ``sensors`` by name and address; or one device at ``address``, Smart unless it has ``registers``."""
+
+    type: Literal["modbus"]
+    baud: int = Field(19200, gt=0, le=4_000_000)
+    parity: Parity = "even"
+    sensors: dict[str, ModbusAddress] = Field(default_factory=dict)
+    address: ModbusAddress = 1
+    registers: dict[str, Register] = Field(default_factory=dict, max_length=200)
+    poll: Period = 1.0
+    timeout: Period = 0.5
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_map_channels(cls, table: Any) -> Any:
+        """A sensor or register that is named after a channel feeds it, unless ``channels`` says otherwise."""
+        if not isinstance(table, dict) or not isinstance(table.get("channels", {}), dict):
+            return table
+        names = [name for key in ("sensors", "registers") if isinstance(table.get(key), dict) for name in table[key]]
+        implied = {name: f"{name}_Avg" for name in names if name in CHANNEL_NAMES}
+        return table | {"channels": implied | table.get("channels", {})}
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.sensors and (self.registers or "address" in self.model_fields_set):
+            raise ValueError("has sensors, so it takes no address or registers; give those a source of their own")
+        if len(set(self.sensors.values())) < len(self.sensors):
+            raise ValueError("two sensors have one address; each on a bus needs its own")
+        if self.poll > self.interval:
+            raise ValueError("poll is the time between samples, so it cannot be longer than interval")
+        return self
 
 
 class MqttSource(Feed):
     type: Literal["mqtt"]
     topic: str = Field(min_length=1)
 
+    @field_validator("topic")
+    @classmethod
+    def _is_filter(cls, topic: str) -> str:
+        levels = topic.split("/")
+        if "#" in "".join(levels[:-1]) or ("#" in levels[-1] and levels[-1] != "#"):
+            raise ValueError('# must be the whole last level, as in "cs/v1/data/#"')
+        if any("+" in level and level != "+" for level in levels):
+            raise ValueError('+ must be a whole level, as in "cs/v1/data/+/Minute/cj"')
+        if not topic.isprintable() or len(topic.encode()) > 0xFFFF:
+            raise ValueError("must be printable text of at most 65535 bytes")
+        return topic
+
+
+class HttpSource(Feed):
+    type: Literal["http"]
+    url: str
+    table: str = Field(min_length=1)
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: FilePath | None = None
+    poll: Period = 10.0
+    timeout: Period = 30.0
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_loggers_address(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("must not hold credentials; give them as username and password")
+        try:
+            parts = urlsplit(url)
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or parts.query:
+                raise ValueError
+            parts.hostname.encode("idna")
+        except ValueError:
+            raise ValueError('must be the logger\'s address with no query, such as "http://192.168.1.20"') from None
+        return url
+
 
 class FileSource(Feed):
-    """Fed by ``import --source``."""
+    """Follows ``path``: a file, a folder or a pattern. Without one it is fed by ``import --source`` alone."""
 
     type: Literal["file"]
+    path: FilePath | None = None
+    poll: Period = 1.0
 
 
-Source = Annotated[SerialSource | MqttSource | FileSource, Field(discriminator="type")]
+Source = Annotated[
+    SerialSource | PakbusSource | ModbusSource | MqttSource | HttpSource | FileSource, Field(discriminator="type")
+]
+
+
+def check_shared_ports(sources: Mapping[str, Source]) -> None:
+    """Raises ValueError if sources, given by their place in the file, cannot share the port that they name."""
+    first_on: dict[str, tuple[str, WiredSource]] = {}
+    for place, source in sources.items():
+        if not isinstance(source, WiredSource):
+            continue
+        other_place, other = first_on.setdefault(source.endpoint, (place, source))
+        if other is source or (source.type == other.type == "serial" and source.tcp_address()):
+            continue
+        if source.type == "serial" or source.type != other.type:
+            raise ValueError(
+                f"{place}: {other_place} uses {source.endpoint} too; only pakbus sources, or modbus ones, can share"
+            )
+        for key in ("baud", "parity", "data_bits", "stop_bits", "own_address"):
+            if getattr(source, key, None) != getattr(other, key, None):
+                raise ValueError(f"{place}: shares {source.endpoint} with {other_place}, so needs the same {key}")

@@ -12,6 +12,8 @@ from gateway.records import Parsed
 from gateway.store import layouts, state
 from gateway.store.database import Store
 
+_DELIVERIES_AHEAD = 8
+
 
 @dataclass
 class Inlet:
@@ -22,6 +24,7 @@ class Inlet:
     monitor: Monitor
     stop: threading.Event
     _cursor: Any = field(default=None, init=False)
+    _room: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(_DELIVERIES_AHEAD), init=False)
 
     @property
     def name(self) -> str:
@@ -31,6 +34,12 @@ class Inlet:
         """Hands input over. ``cursor``, any JSON value, is stored in the same transaction."""
         self.ingest.submit(Delivery(self.station, self.source, parsed, cursor, on_stored))
         self._cursor = self._cursor if cursor is None else cursor
+
+    def deliver_paced(self, parsed: Parsed, cursor: Any = None) -> None:
+        """`deliver` for input that can wait where it is, so that a long catch-up does not pile up in memory."""
+        while not self._room.acquire(timeout=0.25) and not self.stop.is_set():
+            pass
+        self.deliver(parsed, cursor, self._room.release)
 
     def cursor(self) -> Any:
         """The last one delivered, in this run or an earlier one; None if there is none."""

@@ -1,34 +1,101 @@
 """Lines of text from a serial port or a serial device server."""
 
-import serial
+import re
+from contextlib import closing
 
 from gateway.config.sources import SerialSource
 from gateway.formats.messages import MessageDecoder
 from gateway.records import Parsed, Reject
 from gateway.sources.inlet import Inlet
+from gateway.sources.wire import Wire, WireError
 
-_LONGEST_LINE = 1 << 20
+LONGEST_LINE = 1 << 20
+_QUIET = 0.25
+"""Seconds of silence after which the next byte is taken to begin a line."""
+_REOPEN_AFTER = 0.5
+_LINE_END = re.compile(rb"[\r\n]")
+_SURE_START = re.compile(rb'"?TOA5|"?\d{4}-\d\d-\d\d[ T]\d|\{\s*"')
+# Campbell's quoted stamp, where no cell can begin: a new line after noise, or after one that was cut short.
+_STRAY_STAMP = re.compile(rb'(?<=[^,;\t\r\n :\[{"\xbf])"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d')
+
+
+class LineCutter:
+    """Finds whole lines in a stream. With ``mid_line`` the stream may have been joined in the middle of one."""
+
+    def __init__(self, origin: str, mid_line: bool) -> None:
+        self._origin, self._mid_line = origin, mid_line
+        self._unfinished = bytearray()
+        self._overlong = False
+
+    def feed(self, data: bytes) -> tuple[bytes, list[Reject]]:
+        """The lines that these bytes complete, and what is no whole line."""
+        rejects: list[Reject] = []
+        if self._overlong:
+            if not (ending := _LINE_END.search(data)):
+                return b"", rejects
+            data, self._overlong = data[ending.end() :], False
+        lines = b""
+        if end := max(data.rfind(b"\n"), data.rfind(b"\r")) + 1:
+            lines, self._unfinished = bytes(self._unfinished) + data[:end], bytearray()
+        self._unfinished += data[end:]
+        if len(self._unfinished) > LONGEST_LINE:
+            rejects += self.rest(f"no line end in {LONGEST_LINE} bytes: check baud")
+            self._overlong, self._mid_line = True, False
+        if _STRAY_STAMP.search(lines):
+            lines = b"".join(self._last_part(line, rejects) for line in lines.splitlines(keepends=True))
+        if lines and self._mid_line:
+            self._mid_line = False
+            if not _SURE_START.match(lines):  # "812.4,95" may have lost its 8, and would still look like a row
+                first, lines = _LINE_END.split(lines, 1)
+                rejects += self._refused(first, "the port was opened in mid-line")
+        return lines, rejects
+
+    def _last_part(self, line: bytes, rejects: list[Reject]) -> bytes:
+        start = max((match.start() for match in _STRAY_STAMP.finditer(line)), default=0)
+        rejects += self._refused(line[:start], "noise, or a line that was cut short by the next")
+        return line[start:]
+
+    def rest(self, reason: str) -> list[Reject]:
+        """Gives up the unfinished line."""
+        unfinished, self._unfinished = bytes(self._unfinished), bytearray()
+        return self._refused(unfinished, reason)
+
+    def _refused(self, content: bytes, reason: str) -> list[Reject]:
+        return [Reject(content, reason, self._origin)] if content.strip() else []
 
 
 def probe(source: SerialSource) -> str:
-    serial.serial_for_url(source.port, source.baud, exclusive=True).close()
-    return f"{source.port} opens"
+    with closing(Wire(source, _QUIET)) as wire:
+        wire.open()
+        return f"{wire.name} opens"
 
 
 def read(source: SerialSource, inlet: Inlet) -> None:
     decoder = MessageDecoder(source, inlet.known_layouts())
-    unfinished = b""
-    with serial.serial_for_url(source.port, source.baud, timeout=0.5, exclusive=True) as port:
-        inlet.well(f"reading {source.port}")
+    while not inlet.stop.is_set():
+        # Not left to the worker's back-off: whatever the logger sends while the port is closed is gone.
         try:
-            while not inlet.stop.is_set():
-                data = unfinished + port.read(max(port.in_waiting, 1))
-                end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
-                if len(data) - end > _LONGEST_LINE:
-                    end = len(data)
-                unfinished = data[end:]
-                if end:
-                    inlet.deliver(decoder.decode(data[:end], source.port))
-        finally:
-            if unfinished.strip():
-                inlet.deliver(Parsed(rejects=[Reject(unfinished, "the port closed in mid-line", source.port)]))
+            with closing(Wire(source, _QUIET)) as wire:
+                _listen(wire, decoder, inlet)
+        except WireError as error:
+            inlet.failing(f"{error}; retrying")
+            inlet.stop.wait(_REOPEN_AFTER)
+
+
+def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
+    data = wire.read()
+    cutter = LineCutter(wire.name, mid_line=bool(data))
+    inlet.well(f"reading {wire.name}")
+    try:
+        while True:
+            lines, rejects = cutter.feed(data)
+            parsed = decoder.decode(lines, wire.name) if lines else Parsed()
+            parsed.rejects += rejects
+            if parsed.records or parsed.rejects:
+                inlet.deliver(parsed)
+            if inlet.stop.is_set() or (not data and wire.was_replaced()):
+                return
+            data = wire.read()
+    finally:
+        if rejects := cutter.rest("the port closed in mid-line"):
+            inlet.deliver(Parsed(rejects=rejects))

@@ -1,0 +1,131 @@
+"""Files that another program writes, such as LoggerNet: growing, overwritten, rotated or newly arrived."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from gateway.config.sources import FileSource
+from gateway.errors import GatewayError
+from gateway.records import Parsed
+from gateway.sources import listing, polling
+from gateway.sources.followed_file import FollowedFile, Progress, version_of
+from gateway.sources.inlet import Inlet
+
+_HEADERS_KEPT = 64
+_ORIGINS_TRIED = 8
+_SAVE_EVERY = 2.0
+"""Seconds. The cursor names every file, so it is not written anew for each one of thousands."""
+
+
+class Folder:
+    def __init__(self, source: FileSource, inlet: Inlet) -> None:
+        self._source, self._inlet, self._path = source, inlet, Path(source.path or "")
+        cursor = inlet.cursor()
+        saved = cursor.get("files", {}) if isinstance(cursor, dict) and cursor.get("path") == str(self._path) else {}
+        self._files = {name: FollowedFile(Path(name), source, Progress(*entry)) for name, entry in saved.items()}
+        self._saved, self._saved_at = self._progress(), 0.0
+        self._unreadable: dict[str, str] = {}
+
+    def step(self) -> bool:
+        found = self._find()
+        if not found and not self._path.is_dir():  # progress is kept, for a share that is mounted again
+            raise GatewayError(f"there is no file at {self._path} yet")
+        changed = [name for name, status in found.items() if not self._is_read(name, status)]
+        self._follow(found, changed)
+        self._unreadable = {name: why for name, why in self._unreadable.items() if name in changed}
+        self._report()
+        changed.sort(key=lambda name: (found[name].st_mtime_ns, name))  # so that the newer file's value wins
+        for name in changed:
+            self._read(name)
+        for name in sorted(found, key=lambda name: found[name].st_mtime_ns)[:-_HEADERS_KEPT] if changed else ():
+            self._files[name].forget_header()
+        if self._progress() != self._saved:
+            self._deliver(Parsed(), save=True)
+        self._report()
+        return False
+
+    def _is_read(self, name: str, status: os.stat_result) -> bool:
+        known = self._files[name].progress if name in self._files else Progress()
+        return (known.inode, known.version) == (status.st_ino, version_of(status))
+
+    def _find(self) -> dict[str, os.stat_result]:
+        """Also a followed file that was renamed, to whatever name in its folder, until it has been read to its end."""
+        found = listing.files_of(self._path)
+        inodes = {status.st_ino for status in found.values()}
+        strayed = {file.progress.inode: file for file in self._files.values() if file.progress.inode not in inodes}
+        for folder in {file.path.parent for file in strayed.values()}:
+            with suppress(OSError):
+                for name, status in listing.files_in(folder).items():
+                    file = strayed.get(status.st_ino)
+                    # A deleted file's inode is soon another's, so the content must agree too.
+                    if file and file.progress.version != version_of(status) and _continues(name, file.progress):
+                        found[name] = status
+        return found
+
+    def _follow(self, found: Mapping[str, os.stat_result], changed: list[str]) -> None:
+        """Lets each changed file take up the progress made under its former name, if it had one."""
+        unsettled = set(changed)
+        origins = {name: file.progress for name, file in self._files.items() if name not in found or name in unsettled}
+        by_inode = {progress.inode: progress for progress in origins.values()}
+        self._files = {name: file for name, file in self._files.items() if name in found}
+        for name in changed:
+            if name in origins and _continues(name, origins[name]):
+                continue
+            candidates = [by_inode.get(found[name].st_ino), *list(origins.values())[:_ORIGINS_TRIED]]
+            progress = next((each for each in candidates if each and _continues(name, each)), None)
+            if progress or name not in self._files:
+                self._files[name] = FollowedFile(Path(name), self._source, progress or Progress())
+
+    def _read(self, name: str) -> None:
+        if self._inlet.stop.is_set():
+            return
+        try:
+            for parsed in self._files[name].news():
+                self._deliver(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
+                if self._inlet.stop.is_set():
+                    return
+            self._unreadable.pop(name, None)
+        except FileNotFoundError:
+            pass  # renamed this instant; the next look finds it
+        except OSError as error:
+            self._unreadable[name] = error.strerror or str(error)
+
+    def _progress(self) -> dict[str, Progress]:
+        return {name: file.progress for name, file in self._files.items()}
+
+    def _deliver(self, parsed: Parsed, save: bool) -> None:
+        cursor = None
+        if save:
+            self._saved, self._saved_at = self._progress(), time.monotonic()
+            cursor = {"path": str(self._path), "files": {name: list(entry) for name, entry in self._saved.items()}}
+        self._inlet.deliver_paced(parsed, cursor)
+
+    def _report(self) -> None:
+        if self._unreadable:
+            name, why = min(self._unreadable.items())
+            self._inlet.failing(f"cannot read {len(self._unreadable)} file(s), among them {name}: {why}")
+        else:
+            self._inlet.well(f"following {len(self._files)} file(s) at {self._path}")
+
+
+def _continues(name: str, progress: Progress) -> bool:
+    """Whether the file begins with what was read. If it cannot be opened, reading it will say why."""
+    with suppress(OSError), Path(name).open("rb") as file:
+        return progress.offset + progress.unended > 0 and progress.describes(file)
+    return False
+
+
+def read(source: FileSource, inlet: Inlet) -> None:
+    polling.take_turns([polling.Task(inlet, source.poll, Folder(source, inlet).step)])
+
+
+def probe(source: FileSource) -> str:
+    path = Path(source.path or "")
+    found = listing.files_of(path)
+    if not found and not path.is_dir():
+        raise GatewayError(f"there is no file at {path}")
+    for name in found:
+        Path(name).open("rb").close()
+    return f"{len(found)} file(s) at {path} can be read"

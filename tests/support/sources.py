@@ -1,0 +1,88 @@
+"""Runs a project's sources, with the real store and writer, in the test's own process."""
+
+import threading
+from contextlib import contextmanager
+
+import pandas as pd
+
+from gateway.ingest import Ingest
+from gateway.monitor import Monitor
+from gateway.records import Parsed
+from gateway.sources import kinds
+from gateway.sources.inlet import Inlet
+from gateway.store import layouts, raw
+from gateway.workers import Worker
+from tests.support.waiting import wait_for
+
+SITE = 'latitude = -12.04\nlongitude = -75.32\ntimezone = "-05:00"\n'
+
+
+def configure(project, station="", **sources):
+    """One station, ``s``. Each source is given by the keys of its inline table."""
+    tables = "".join(f"sources.{name} = {{ {keys} }}\n" for name, keys in sources.items())
+    return project.configure(f"[stations.s]\n{SITE}{station}\n{tables}")
+
+
+def probe(project, source="logger"):
+    return kinds.probe(project.pipeline().config.stations["s"].sources[source])
+
+
+class Held:
+    """What station ``s`` has in its store."""
+
+    def __init__(self, project):
+        self.pipeline, self.monitor = project.pipeline(), Monitor()
+        self.store = self.pipeline.store
+
+    def entries(self, source="logger"):
+        return [entry for entry in layouts.of_station(self.store, "s") if entry.source == source]
+
+    def counts(self, source="logger"):
+        """Stored, repeated and conflicting records."""
+        entries = self.entries(source)
+        return tuple(sum(getattr(entry, key) for entry in entries) for key in ("stored", "repeated", "conflicting"))
+
+    def table(self, source="logger"):
+        """The raw records, by their stamps."""
+        parts = [raw.read(self.store, entry, (entry.first, entry.last + 1))[0] for entry in self.entries(source)]
+        frames = [pd.DataFrame(p.values, pd.to_datetime(p.time, unit="us"), p.layout.columns) for p in parts]
+        return pd.concat(frames).sort_index(kind="stable") if frames else pd.DataFrame()
+
+    def rejects(self):
+        return self.store.query("SELECT content, reason FROM rejects ORDER BY rowid")
+
+    def wait_for_records(self, count, source="logger"):
+        wait_for(lambda: self.counts(source)[0] >= count, f"{count} records ({self.monitor.conditions()})", 60)
+
+    def wait_for_status(self, text, ok=True, source="logger"):
+        def found():
+            condition = self.monitor.conditions().get(f"source s/{source}")
+            return condition and condition.ok == ok and text in condition.detail and condition.detail
+
+        try:
+            return wait_for(found, f"the status {text!r}", 60)
+        except AssertionError as error:
+            raise AssertionError(f"{error}: {self.monitor.conditions()}") from None
+
+
+@contextmanager
+def running(project):
+    """All that the sources delivered is stored by the time that this ends."""
+    held, stop, stop_writing = Held(project), threading.Event(), threading.Event()
+    config, ingest = held.pipeline.config, Ingest(held.pipeline, held.monitor, lambda: None)
+    inlets = {
+        ("s", name): Inlet("s", name, held.store, ingest, held.monitor, stop) for name in config.stations["s"].sources
+    }
+    readers = [Worker(name, work, held.monitor, stop) for name, work in kinds.readers(config, inlets).items()]
+    for worker in (Worker("store", ingest.work, held.monitor, stop_writing), *readers):
+        worker.start()
+    try:
+        yield held
+    finally:
+        stop.set()
+        for worker in readers:
+            worker.join(60)
+        stored = threading.Event()
+        next(iter(inlets.values())).deliver(Parsed(), on_stored=stored.set)
+        assert stored.wait(60) and not any(worker.is_alive() for worker in readers)
+        stop_writing.set()
