@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint servers
+.PHONY: demo test quick lint picture servers
 
 demo: .venv/installed
 	$(BIN)/heliogate demo $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+picture: .venv/installed-dev servers
+	$(BIN)/python -m tests.picture
 
 servers:
 	@sh tests/install-servers.sh
