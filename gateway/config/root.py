@@ -12,6 +12,7 @@ from gateway.config.alerts import Alerts
 from gateway.config.base import FilePath, Section, nearest
 from gateway.config.outputs import Influx, Mqtt
 from gateway.config.schedule import Schedule
+from gateway.config.sources import check_shared_ports
 from gateway.config.station import Station
 from gateway.config.web import Web
 from gateway.errors import UsageError
@@ -43,6 +44,10 @@ class Config(Section):
                     raise ValueError(
                         f"stations.{name}.sources.{source_name}: needs a broker; add an [mqtt] section with its url"
                     )
+        stations = self.stations.items()
+        check_shared_ports(
+            {f"stations.{name}.sources.{key}": s for name, at in stations for key, s in at.sources.items()}
+        )
         return self
 
     @property

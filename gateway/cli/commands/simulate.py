@@ -1,6 +1,6 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,6 +17,7 @@ def command(
     start: From = None,
     speed: Speed = 1,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the weather.")] = 0,
+    protocol: Annotated[Literal["text", "pakbus"], typer.Option(help="Send rows, or answer PakBus.")] = "text",
     fault: Faults = None,
 ) -> None:
     """Be a CR1000 at Huancayo, sending simulated minutes on a pseudo-terminal whose name is printed."""
@@ -25,6 +26,7 @@ def command(
     import time
     from contextlib import nullcontext
 
+    from gateway.simulator import pakbus
     from gateway.simulator.faults import Fault
     from gateway.simulator.logger import COLUMNS, SimulatedLogger
     from gateway.simulator.pacing import paced
@@ -45,6 +47,10 @@ def command(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     print(terminal.path, flush=True)
+    if protocol == "pakbus":
+        print('SIMULATED data. Read it with type = "pakbus" and timezone = "-05:00"', file=sys.stderr)
+        pakbus.play(logger, paced(rows, speed, stop), terminal, stop)
+        return
     names = ", ".join(f'"{name}"' for name in COLUMNS)
     print(f'SIMULATED data. Read it with timezone = "-05:00" and columns = [{names}]', file=sys.stderr)
     terminal.play(paced(rows, speed, stop), stop)
