@@ -25,7 +25,6 @@ from gateway.store import state
 from processors.arrays import DAY
 
 _log = logging.getLogger(__name__)
-SCHEDULE = "40 5 * * *"
 _STEPS = {"1min": "PT01M", "15min": "PT15M", "1h": "PT01H", "1d": "P01D"}
 _EPOCH, _FIRST_DAY = date(1970, 1, 1), date(2004, 2, 1)
 _DAYS_BEHIND = 2
