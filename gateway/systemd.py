@@ -29,7 +29,7 @@ class Notifier:
             return
         if not hung:
             self._send("WATCHDOG=1")
-        elif not self._hung:
+        elif hung != self._hung:
             _log.error("%s stopped responding; systemd will restart the service", ", ".join(hung))
         self._hung = hung
 

@@ -1,6 +1,7 @@
 """The answer to ``/metrics``, in Prometheus's text format."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -8,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gateway import status
+from gateway.alerts import episodes
 from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
 from gateway.timetext import parse_moment
@@ -47,6 +49,15 @@ class _Gateway(Collector):
         yield GaugeMetricFamily("heliogate_store_bytes", "Size of the store.", found["store"]["bytes"])
         yield GaugeMetricFamily("heliogate_disk_free_bytes", "Room left beside it.", found["store"]["free_bytes"])
         yield from _of_stations(found["stations"])
+        yield _alerts(episodes.listed(self._pipeline.store, only_open=True))
+
+
+def _alerts(lasting: Iterable[Mapping[str, Any]]) -> Metric:
+    labels = ["station", "kind", "channel", "severity"]
+    gauge = GaugeMetricFamily("heliogate_alerts_open", "Alert episodes that have not ended.", labels=labels)
+    for values, count in Counter(tuple(episode[label] or "" for label in labels) for episode in lasting).items():
+        gauge.add_metric(values, count)
+    return gauge
 
 
 def _of_stations(stations: Mapping[str, Any]) -> Iterator[Metric]:
