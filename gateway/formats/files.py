@@ -1,28 +1,157 @@
-"""Whole files."""
+"""Whole files, whose format is told from their content."""
 
+import bz2
 import gzip
+import lzma
+import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import IO, Any
 
 from gateway.config.reading import ReadingOptions
 from gateway.errors import GatewayError
-from gateway.formats.lines import LineDecoder
+from gateway.formats import archives, campbell_binary, json_forms, text, workbook
+from gateway.formats.about import About
+from gateway.formats.json_forms import JsonDecoder
+from gateway.formats.limits import LARGEST_DOCUMENT, ROWS_AT_ONCE
+from gateway.formats.table import Batch
 from gateway.records import Parsed
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls): save it as .xlsx or CSV",
+    b"\x89HDF": "netCDF or HDF5: save it as CSV",
+    b"CDF\x01": "netCDF: save it as CSV",
+    b"CDF\x02": "netCDF: save it as CSV",
+    b"PAR1": "Parquet: save it as CSV",
+    b"%PDF": "a PDF document",
+    b"<": "XML or a web page: have the logger write TOA5 or CSIJSON",
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
 def read_file(
-    path: Path, options: ReadingOptions, progress: Callable[[int], None] = lambda done: None
+    path: Path,
+    options: ReadingOptions,
+    progress: Callable[[int], None] = lambda done: None,
+    about: About | None = None,
+    spare: Sequence[ReadingOptions] = (),
 ) -> Iterator[Parsed]:
-    """A file's records, a bounded piece at a time. ``progress`` is told the bytes read so far."""
-    decoder = LineDecoder(options)
+    """A file's records, a bounded piece at a time. Raises GatewayError if it cannot be read, or no further.
+
+    ``progress`` is told the bytes read so far, and ``about`` what else the file says. ``spare`` are settings whose
+    ``columns`` may name the rows of a file with no header.
+    """
+    reading = _Reading(path, options, about or About(), spare)
     try:
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            lines = ((f"{path.name}:{number}", line) for number, line in enumerate(stream, 1))
-            while piece := list(islice(lines, 16384)):
-                yield decoder.decode(piece)
-                progress(file.tell())
-    except (OSError, EOFError, zlib.error) as error:
+        for parsed in reading.pieces():
+            yield parsed
+            progress(reading.position())
+    except ValueError as error:
         raise GatewayError(f"{path}: {error}") from None
+    except _DAMAGE as error:
+        raise GatewayError(f"{path}: {getattr(error, 'strerror', None) or f'it is damaged: {error}'}") from None
+
+
+@dataclass
+class _Reading:
+    path: Path
+    options: ReadingOptions
+    about: About
+    spare: Sequence[ReadingOptions]
+
+    def __post_init__(self) -> None:
+        self._files: list[IO[bytes]] = []
+
+    def position(self) -> int:
+        return self._files[0].tell() if self._files else self.path.stat().st_size
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        with self.path.open("rb") as file:
+            self._files.append(file)
+            try:
+                start = file.peek(8)
+                yield next((unpack(file) for mark, unpack in _COMPRESSED.items() if start.startswith(mark)), file)
+            finally:
+                self._files.remove(file)
+
+    def pieces(self) -> Iterator[Parsed]:
+        if self.path.exists() and not self.path.is_file():
+            raise ValueError("it is not a regular file: save its content to one first")
+        with self._open() as stream:
+            if stream.read(4) == b"PK\x03\x04":
+                yield from self._zipped(stream)
+                return
+        yield from self._content(self._open, self.path.name)
+
+    def _zipped(self, stream: IO[bytes]) -> Iterator[Parsed]:
+        archive = zipfile.ZipFile(stream)
+        if "xl/workbook.xml" in archive.namelist():
+            yield from workbook.read_workbook(stream, self.path.name, self.options, self.about, self.spare)
+            return
+        if "mimetype" in archive.namelist():
+            raise ValueError("it is an OpenDocument file: save it as .xlsx or CSV")
+        failures = []
+        members = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename]
+        for member in members:
+            try:
+                if member.flag_bits & 1:
+                    raise ValueError("it is encrypted")
+                yield from self._content(partial(archive.open, member), f"{self.path.name}/{member.filename}")
+            except ValueError as error:
+                failures.append(f"{member.filename}: {error}")
+        if failures and len(failures) == len(members):
+            raise ValueError(failures[0])
+        self.about.notes += [f"passed over {failure}" for failure in failures]
+
+    def _content(self, opener: Opener, origin: str) -> Iterator[Parsed]:
+        with opener() as stream:
+            start = stream.read(512)
+        if campbell_binary.START.match(start):
+            with opener() as stream:
+                yield from campbell_binary.read_binary(stream, origin, self.options, self.about)
+            return
+        if kind := next((kind for mark, kind in _NOT_READ.items() if start.startswith(mark)), None):
+            raise ValueError(f"it is {kind}")
+
+        def blocks() -> Iterator[bytes]:
+            with opener() as stream:
+                yield from text.blocks(stream, self.options.encoding)
+
+        encoding = text.encoding_of(start, self.options.encoding) or "utf-8-sig"
+        opening = start.decode(encoding, "ignore").lstrip().encode(errors="ignore")
+        if archives.BSRN_START.match(opening):
+            yield archives.read_bsrn(_whole(opener, encoding, "BSRN"), origin, self.about)
+        elif json_forms.START.match(opening) and not json_forms.is_one_a_line(next(blocks())):
+            yield from self._json(json_forms.loads(_whole(opener, encoding, "JSON")), origin)
+        else:
+            yield from text.read_text(blocks, origin, self.options, self.about, self.spare)
+
+    def _json(self, document: Any, origin: str) -> Iterator[Parsed]:
+        decoder, whole = JsonDecoder(self.options), Batch()
+        decoder.add(document, whole, origin.replace("/", ":"), None)
+        if decoder.header:
+            self.about.take(decoder.header)
+        yield Parsed(rejects=whole.rejects)
+        for start in range(0, len(whole.rows), ROWS_AT_ONCE):
+            piece = Batch()
+            piece.rows = whole.rows[start : start + ROWS_AT_ONCE]
+            yield piece.parsed()
+
+
+def _whole(opener: Opener, encoding: str, kind: str) -> bytes:
+    with opener() as stream:
+        data = stream.read(LARGEST_DOCUMENT + 1)
+    if len(data) > LARGEST_DOCUMENT:
+        raise ValueError(f"a {kind} file is read whole, and this one is over the limit of {LARGEST_DOCUMENT >> 20} MiB")
+    return data.removeprefix(b"\xef\xbb\xbf") if encoding == "utf-8-sig" else data.decode(encoding, "replace").encode()

@@ -1,56 +1,236 @@
-"""Delimited lines, with or without headers among them."""
+"""Lines of text, one at a time: rows, the headers among them, and noise."""
 
-import csv
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from gateway.config.reading import ReadingOptions
-from gateway.formats.rows import RowParser
+from gateway.formats import cells, headers, json_forms
+from gateway.formats.headers import Header, header_of
+from gateway.formats.json_forms import JsonDecoder
+from gateway.formats.limits import LONGEST_LINE, too_long
+from gateway.formats.mixed_array import Arrays
+from gateway.formats.table import Batch, Row, Table, fit_table
+from gateway.formats.time_search import Sample
 from gateway.layout import Layout
 from gateway.records import Parsed, Reject
 
+COMMENTS = ("#", "//", "```", "%")
+_PADDING = "".join(map(chr, [*range(9), *range(10, 33), 127, 0xFEFF]))
+_QUOTED_STAMP = re.compile(r'"\d{4}-\d\d-\d\d[ T]\d\d:|(?<![\d"])\d{4}-\d\d-\d\d[ T]\d\d:')
+_FRAMED = re.compile(r"[*$](.*?)#?")
+_GARBLED = re.compile(r"[\d.][^\x00-\x7f]|[^\x00-\x7f][\d.]")
+_HEADER_LINES = 4
+_LINES_OF_A_CELL = 8
+
+
+class _Held(NamedTuple):
+    text: str
+    reject: Reject
+
 
 class LineDecoder:
-    """Remembers the last header. ``known`` are layouts met earlier, for rows whose header came before a restart."""
+    """Remembers the header in force. ``known`` are layouts met earlier, for rows whose header came before a restart.
 
-    def __init__(self, options: ReadingOptions, known: Sequence[Layout] = ()) -> None:
-        self._parser = RowParser(options.columns) if options.columns else None
-        if self._parser is None and known:
-            self._parser = RowParser(("TIMESTAMP", *known[-1].columns), ("", *known[-1].units))
-        self._header: list[list[str]] | None = None
+    In a file, ``skipped`` are the lines above the first table, which joined files repeat. It is None on a live line,
+    where nothing passes as a comment and the first rows have to show the table by themselves.
+    """
 
-    def decode(self, lines: Iterable[tuple[str, bytes]]) -> Parsed:
-        """Each line comes with its origin, and without its ending."""
-        parsed = Parsed()
-        rows: list[tuple[str, str, list[str]]] = []
+    def __init__(
+        self,
+        options: ReadingOptions,
+        known: Sequence[Layout] = (),
+        table: Table | Arrays | None = None,
+        skipped: frozenset[str] | None = None,
+    ) -> None:
+        self._options, self._known, self._skipped = options, known, skipped
+        self.table = table
+        if table is None and str(options.table).isdigit():
+            self.table = Arrays(options.delimiter or ",", options)
+        self.has_header = table is not None
+        self._held: list[_Held] = []
+        self.json = JsonDecoder(options)
 
-        def flush() -> None:
-            if self._parser and rows:
-                result = self._parser.parse(rows)
-                parsed.records += result.records
-                parsed.rejects += result.rejects
-                rows.clear()
+    @property
+    def in_header(self) -> bool:
+        return bool(self._held)
 
-        for origin, data in lines:
-            line = data.decode("utf-8-sig", "replace").strip()
-            if not line:
+    def decode(self, data: bytes, origin: str, first_line: int | None = None, arrived: float | None = None) -> Parsed:
+        """Whole lines. Rejects are numbered from ``first_line``, if it is given."""
+        batch, lines = Batch(), data.splitlines()
+        if isinstance(self.table, Arrays):
+            self.table.survey(line.decode("latin-1") for line in lines)
+        resume = 0
+        for index, line in enumerate(lines):
+            if index < resume or not line:
+                continue
+            reason = "a row with no header: name its cells with 'columns'"
+            if self.table and not self._held and len(line) <= LONGEST_LINE:
+                try:
+                    batch.rows.append(self.table.read(line.decode(), arrived))
+                    continue
+                except ValueError as error:
+                    reason = str(error)
+            place = origin if first_line is None else f"{origin}:{first_line + index}"
+            if len(line) > LONGEST_LINE:
+                batch.rejects.append(too_long(line, "line", LONGEST_LINE, place))
+            elif taken := self._joined(lines, index, batch):
+                resume = index + taken
+            else:
+                self._unusual(Reject(line, reason, place), lines[index + 1 : index + 200], batch, arrived)
+        return batch.parsed()
+
+    def finish(self) -> list[Reject]:
+        """At the end of a file, what looked like a header but is none."""
+        held, self._held = self._held, []
+        is_header = held and (headers.MARKER.match(held[0].text) or headers.names_a_time(self._cells(held[0].text)))
+        return [] if is_header else [each.reject for each in held]
+
+    def _joined(self, lines: Sequence[bytes], index: int, batch: Batch) -> int:
+        """Reads a row with line ends inside a quoted cell, and returns how many lines it took."""
+        if self.table is None or self._held or not lines[index].count(b'"') % 2:
+            return 0
+        for end in range(index + 1, min(index + _LINES_OF_A_CELL, len(lines))):
+            text = lines[end].decode(errors="replace")
+            if _QUOTED_STAMP.match(text):
+                break
+            if text.count('"') % 2:
+                try:
+                    batch.rows.append(self.table.read(b"\n".join(lines[index : end + 1]).decode()))
+                except ValueError:
+                    break
+                return end + 1 - index
+        return 0
+
+    def _text(self, line: bytes) -> tuple[str, bool]:
+        """The line without its padding, and whether its encoding had to be guessed."""
+        try:
+            return line.decode(self._options.encoding or "utf-8").strip(_PADDING), False
+        except ValueError:
+            return line.decode("cp1252", "replace").strip(_PADDING), True
+
+    def _cells(self, text: str) -> list[str]:
+        return cells.split_leniently(text, self._options.delimiter or cells.guess_delimiter([text]))
+
+    def _unusual(self, line: Reject, following: Sequence[bytes], batch: Batch, arrived: float | None) -> None:
+        text, guessed = self._text(line.content)
+        if not text.strip(',;\t| "'):
+            return
+        if text.startswith("{"):
+            try:
+                self.json.add(json_forms.loads(text.encode()), batch, line.origin, arrived)
+            except ValueError as error:
+                batch.rejects.append(replace(line, reason=str(error)))
+            return
+        row = self._cells(text)
+        if self._hold(_Held(text, line), row, batch):
+            return
+        if self._skipped is not None and (text.startswith(COMMENTS) or text in self._skipped):
+            return
+        if self._skipped is None and (framed := _FRAMED.fullmatch(text)):
+            text = framed[1]
+        try:
+            if guessed and _GARBLED.search(text):
+                raise ValueError("noise among the numbers")
+            batch.rows.append(self._read(text, following, batch, arrived))
+        except ValueError as error:
+            batch.rejects.append(self._salvage(text, replace(line, reason=str(error)), batch))
+
+    def _hold(self, line: _Held, row: Sequence[str], batch: Batch) -> bool:
+        """Keeps a line that may be part of a header until a row shows whether it is."""
+        if headers.is_data(row) or not line.text.replace("\t", "").isprintable():
+            return False
+        marked = bool(self._held and headers.MARKER.match(self._held[0].text))
+        wordy = len(row) > 1 and not any(map(cells.is_datum, row))
+        follows = wordy or (marked and len(self._held) == 1)
+        opens = headers.MARKER.match(line.text) or (headers.names_a_time(row) and not (marked and len(self._held) < 3))
+        if self._held and len(self._held) < _HEADER_LINES and follows and (not opens or row[0] == "TS"):
+            self._held.append(line)
+        elif opens or (wordy and self.table is None and not self._options.columns and not self._known):
+            batch.rejects += self.finish()
+            self._held = [line]
+        else:
+            return False
+        return True
+
+    def _read(self, text: str, following: Sequence[bytes], batch: Batch, arrived: float | None) -> Row:
+        """A row that the table in force has refused, or that follows a header."""
+        delimiter = self._options.delimiter or cells.guess_delimiter([text])
+        first = cells.split_leniently(text, delimiter)
+        failure = None
+        for header, is_sent in self._headers_for(first, delimiter):
+            later = (cells.split_leniently(self._text(line)[0], delimiter) for line in following)
+            rows = [first, *(row for row in later if len(row) == len(first) and headers.is_data(row))]
+            try:
+                table = self._fit(header, rows, delimiter)
+                row = table.read(text, arrived)
+            except ValueError as error:
+                failure = failure or error
+                continue
+            if table.clock or not (isinstance(self.table, Table) and self.table.clock) or is_sent:
+                self.table, self.has_header, self._held = table, is_sent, []
+                return row
+        # After a Campbell header the old columns no longer hold, even if this row happens to fit them.
+        if self.table is None or (failure and self._held and headers.MARKER.match(self._held[0].text)):
+            raise failure or ValueError("a row with no header: name its cells with 'columns'")
+        row = self.table.read(text, arrived)
+        batch.rejects += [replace(each.reject, reason="a header that the next row does not fit") for each in self._held]
+        self._held = []
+        return row
+
+    def _fit(self, header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> Table:
+        options, old = self._options, self.table
+        if isinstance(old, Table) and old.clock:
+            if (header.names, delimiter) == (old.header.names, old.dialect.delimiter):
+                units = header.units if any(header.units) else old.header.units
+                same = replace(old.header, units=units, table=header.table)
+                return Table(same, old.clock, old.dialect, options, old.daily)
+            options = options.model_copy(update={"date_order": options.date_order or old.clock.order})
+        table = fit_table(header, Sample(rows), delimiter, options)
+        unchanged = isinstance(old, Table) and (old.layout, old.dialect) == (table.layout, table.dialect)
+        return old if isinstance(old, Table) and unchanged else table
+
+    def _headers_for(self, row: Sequence[str], delimiter: str) -> Iterator[tuple[Header, bool]]:
+        """Those that the row may belong under, and whether each was sent as a header."""
+        if not row:
+            return
+        if self._held:
+            lines = [cells.split_leniently(each.text, delimiter) for each in self._held]
+            if found := headers.read_header(lines, len(cells.trimmed(row))):
+                yield found[0], True
+            if headers.MARKER.match(self._held[0].text) and found:
+                return
+        if self.has_header or isinstance(self.table, Arrays):
+            return
+        if self._options.columns:
+            header = header_of(self._options.columns)
+            yield self._with_known_units(header), False
+            return
+        # A row cut short must not pass for one of an older, narrower table.
+        if self.table is None or len(row) > self.table.width:
+            for layout in reversed(self._known):
+                stamp = [] if len(layout.columns) == len(row) else ["TIMESTAMP"]
+                if len(stamp) + len(layout.columns) == len(row):
+                    yield header_of([*stamp, *layout.columns], [""] * len(stamp) + list(layout.units)), False
+
+    def _with_known_units(self, header: Header) -> Header:
+        """Rows named by ``columns`` take the units of a header with the same names, and so are seen to repeat it."""
+        for layout in reversed(self._known):
+            if any(layout.units) and layout.columns in (header.names, header.names[1:]):
+                return replace(header, units=("", *layout.units)[-len(header.names) :])
+        return header
+
+    def _salvage(self, text: str, line: Reject, batch: Batch) -> Reject:
+        """Stores a whole row that follows noise or a broken row on its line. Returns what is left to reject."""
+        for _, found in zip(range(4), _QUOTED_STAMP.finditer(text, 1), strict=False):
+            rest = text[found.start() :]
+            if not rest.isascii():
                 continue
             try:
-                cells = next(csv.reader([line], delimiter=max(",;\t", key=line.count)))
-            except csv.Error as error:
-                parsed.rejects.append(Reject(data, str(error), origin))
+                batch.rows.append(self._read(rest, (), batch, None))
+            except ValueError:
                 continue
-            if cells[0] == "TOA5":
-                self._header = []
-            elif self._header is not None:
-                self._header.append(cells)
-                if len(self._header) == 3:
-                    flush()
-                    self._parser, self._header = RowParser(self._header[0], self._header[1]), None
-            elif self._parser is not None:
-                rows.append((origin, line, cells))
-            elif len(cells) > 1 and not any(cell[:1].isdigit() for cell in cells):
-                self._parser = RowParser(cells)
-            else:
-                parsed.rejects.append(Reject(data, "a row with no header: name its cells with 'columns'", origin))
-        flush()
-        return parsed
+            noise = line.content[: max(line.content.rfind(rest.encode()), 0)]
+            return Reject(noise, "noise before a row; the row is stored", line.origin)
+        return line

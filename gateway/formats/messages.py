@@ -1,19 +1,72 @@
 """What a running source receives."""
 
+import logging
+import time
 from collections.abc import Sequence
 
 from gateway.config.reading import ReadingOptions
+from gateway.formats import json_forms
+from gateway.formats.json_forms import JsonDecoder
+from gateway.formats.limits import LONGEST_MESSAGE, too_long
 from gateway.formats.lines import LineDecoder
+from gateway.formats.table import Batch, Table
 from gateway.layout import Layout
-from gateway.records import Parsed
+from gateway.records import Parsed, Reject
+
+_log = logging.getLogger(__name__)
+_MOST_ORIGINS = 1024
 
 
 class MessageDecoder:
-    """One source's decoder. ``known`` are the layouts that the source has stored before, oldest first."""
+    """One source's decoder. ``known`` are the layouts that the source has stored before, oldest first.
+
+    Each origin keeps its own header, as a wildcard topic may bring several tables.
+    """
 
     def __init__(self, options: ReadingOptions, known: Sequence[Layout] = ()) -> None:
-        self._lines = LineDecoder(options, known)
+        self._options, self._known = options, list(known)
+        self._json = JsonDecoder(options)
+        self._by_origin: dict[str, LineDecoder] = {}
 
-    def decode(self, payload: bytes, origin: str) -> Parsed:
-        """A whole message, or any number of whole lines. What cannot be read becomes a reject; it never raises."""
-        return self._lines.decode((origin, line) for line in payload.splitlines())
+    @property
+    def more(self) -> bool:
+        """Whether the last message was a CSIJSON reply that the logger cut short."""
+        return self._json.more
+
+    def decode(self, payload: bytes, origin: str, arrived: float | None = None) -> Parsed:
+        """A whole message, or any number of whole lines. What cannot be read becomes a reject; it never raises.
+
+        Rows with no stamp take ``arrived``, in seconds since 1970 UTC; by default, now.
+        """
+        self._json.more = False
+        if len(payload) > LONGEST_MESSAGE:
+            return Parsed(rejects=[too_long(payload, "message", LONGEST_MESSAGE, origin)])
+        try:
+            return self._decode(payload, origin, time.time() if arrived is None else arrived)
+        except Exception as error:  # a fault of ours must cost one message, not the source
+            _log.exception("cannot decode a message from %s", origin)
+            return Parsed(rejects=[Reject(payload, f"could not be decoded: {error!r}", origin)])
+
+    def _decode(self, payload: bytes, origin: str, arrived: float) -> Parsed:
+        opening = payload.lstrip(b"\xef\xbb\xbf \t\r\n")
+        if opening.startswith((b"{", b"[")):
+            try:
+                document = json_forms.loads(opening)
+            except ValueError as error:
+                if opening.count(b"\n{") == 0 and opening.startswith((b'{"', b"{\n", b"{\r", b"{ ")):
+                    return Parsed(rejects=[Reject(payload, str(error), origin)])
+            else:
+                batch = Batch()
+                self._json.add(document, batch, origin, arrived)
+                return batch.parsed()
+        lines = self._by_origin.get(origin) or self._new_origin(origin)
+        return lines.decode(payload, origin, None, arrived)
+
+    def _new_origin(self, origin: str) -> LineDecoder:
+        if len(self._by_origin) >= _MOST_ORIGINS:
+            del self._by_origin[next(iter(self._by_origin))]
+        # A header may have come under another topic than its rows.
+        sent = (each.table for each in list(self._by_origin.values())[-16:] if each.has_header)
+        known = [*self._known, *(table.layout for table in sent if isinstance(table, Table))]
+        lines = self._by_origin[origin] = LineDecoder(self._options, known)
+        return lines

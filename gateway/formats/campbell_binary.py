@@ -1,0 +1,208 @@
+"""TOB1 and TOB3: Campbell's binary tables, read to the values that their TOA5 conversion shows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.config.reading import ReadingOptions
+from gateway.formats import cells
+from gateway.formats.about import About
+from gateway.formats.binary_values import FieldTypes
+from gateway.formats.headers import Header, header_of
+from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
+from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND
+from gateway.formats.table import layout_of
+from gateway.records import Parsed, Records, Reject
+from processors.arrays import Bools, Ints
+
+START = re.compile(rb'"TOB([123])",')
+_BYTES_AT_ONCE = 4 << 20
+_YEAR = 366 * 86400
+_NANOSECONDS = {"nsec": 1, "usec": 10**3, "msec": 10**6, "sec": 10**9, "min": 60 * 10**9, "hr": 3600 * 10**9}
+_NANOSECONDS |= {"hour": 3600 * 10**9, "day": 86400 * 10**9}
+_FRAME_HEAD, _FRAME_FOOT = 12, 4
+_OFFSET, _EMPTY, _MINOR = 0x7FF, 1 << 13, 1 << 14
+
+
+def read_binary(stream: IO[bytes], origin: str, options: ReadingOptions, about: About) -> Iterator[Parsed]:
+    first = _header_line(stream)
+    if first[0] == "TOB2":
+        raise ValueError("TOB2 is not read: convert it to TOA5 with CardConvert")
+    frames = _header_line(stream) if first[0] == "TOB3" else []
+    names, units, _, types = (_header_line(stream) for _ in range(4))
+    if len(names) != len(types):
+        raise ValueError(f"its header has {len(names)} names but {len(types)} types")
+    fields = FieldTypes(types)
+    table = frames[0] if frames else first[-1]
+    if frames:
+        header = header_of(["RECORD", *names], ["RN", *units])
+    elif names[:2] == ["SECONDS", "NANOSECONDS"] and types[:2] == ["ULONG", "ULONG"]:
+        header = header_of(names[2:], units[2:])
+    else:
+        raise ValueError("its records have no time stamps: have the table written with them")
+    header = replace(header, format=first[0], station=first[1], table=table)
+    about.take(header)
+    reader = _Reader(header, fields, options, origin)
+    yield from _tob3(stream, reader, frames) if frames else _tob1(stream, reader)
+
+
+def _header_line(stream: IO[bytes]) -> list[str]:
+    line = stream.readline(LONGEST_LINE)
+    if not line.endswith(b"\n"):
+        raise ValueError("its header is cut short")
+    try:
+        text = line.decode()
+    except UnicodeDecodeError:
+        text = line.decode("cp1252", "replace")
+    return [cell.strip() for cell in cells.split(text.strip(), ",")] or [""]
+
+
+class _Reader:
+    def __init__(self, header: Header, fields: FieldTypes, options: ReadingOptions, origin: str) -> None:
+        self.fields, self.origin = fields, origin
+        self.layout = layout_of(header, range(len(header.names)), options)
+
+    def parsed(self, rows: NDArray[Any], time: Ints, sound: Bools, numbers: Ints | None = None) -> Parsed:
+        """``time`` is in microseconds since 1990. TOB3 keeps its record ``numbers`` apart from the rows."""
+        reason = "a damaged record: its time stamp cannot be right"
+        rejects = [Reject(row.tobytes(), reason, self.origin) for row in rows[~sound]]
+        if not sound.any():
+            return Parsed(rejects=rejects)
+        values, texts = self.fields.decode(
+            rows[sound], 2 * (numbers is None), self.layout.columns[numbers is not None :]
+        )
+        if numbers is not None:
+            values = np.column_stack([numbers[sound], values])
+        return Parsed([Records(self.layout, time[sound] + CAMPBELL_EPOCH * SECOND, values, texts)], rejects)
+
+
+def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
+    """Blank memory reads as 1990 or 2126. A stamp far from both its neighbours, while they agree, is damage too."""
+    sound: Bools = (seconds > _YEAR) & (seconds < 110 * _YEAR) & (nanoseconds < 10**9)
+    at = np.flatnonzero(sound)
+    if len(at) > 3:
+        times = seconds[at]
+        reach = max(100 * float(np.median(np.abs(np.diff(times)))), 3600)
+        before, after = np.r_[times[2], times[:-1]], np.r_[times[1:], times[-3]]
+        lone = (np.minimum(abs(times - before), abs(times - after)) > reach) & (abs(after - before) < reach)
+        # The first and last records may really stand apart, if they are in order and their numbers follow on.
+        for edge, inner, sign in ((0, 1, 1), (-1, -2, -1)):
+            follows = numbers is None or abs(int(numbers[at[inner]] - numbers[at[edge]])) < 1 << 20
+            lone[edge] &= not (follows and 0 < sign * (times[inner] - times[edge]) < _YEAR)
+        sound[at[lone]] = False
+    return sound
+
+
+def _tob1(stream: IO[bytes], reader: _Reader) -> Iterator[Parsed]:
+    size, data = reader.fields.size, b""
+    wanted = size * max(min(ROWS_AT_ONCE, _BYTES_AT_ONCE // size), 8)
+    while len(data := data + stream.read(max(wanted - len(data), size))) >= size:
+        rows = np.frombuffer(data, reader.fields.dtype, len(data) // size)
+        seconds, nanoseconds = (rows[name].astype(np.int64) for name in ("f0", "f1"))
+        numbers = rows["f2"].astype(np.int64) if reader.layout.columns[:1] == ("RECORD",) else None
+        sound = _plausible(seconds, nanoseconds, numbers)
+        count, skip = _out_of_step(data, size, seconds, sound) or (len(rows), 0)
+        parsed = reader.parsed(rows[:count], (seconds * SECOND + nanoseconds // 1000)[:count], sound[:count])
+        if skip:
+            lost = data[count * size : count * size + skip]
+            parsed.rejects.append(Reject(lost, "a damaged record: bytes are missing or extra", reader.origin))
+        yield parsed
+        data = data[count * size + skip :]
+    if data.strip(b"\0\x1a\r\n"):
+        yield Parsed(rejects=[Reject(data, "the file ends in the middle of a record", reader.origin)])
+
+
+def _out_of_step(data: bytes, size: int, seconds: Ints, sound: Bools) -> tuple[int, int] | None:
+    """Where bytes were lost or gained: the count of records before, and the bytes to skip to the next whole one."""
+    near = np.abs(np.diff(seconds)) < 86400 * 32
+    for last in np.flatnonzero(sound[:-1] & ~(near & sound[1:]))[:64].tolist():
+        if (np.abs(seconds[last + 2 : last + 4] - seconds[last]) < 86400 * 32).any():
+            continue
+        window = np.frombuffer(data, np.uint8)[last * size : (last + 6) * size].astype(np.int64)
+        words = window[:-3] | window[1:-2] << 8 | window[2:-1] << 16 | window[3:] << 24
+        step = int(seconds[last] - seconds[last - 1]) if last else 86400
+        for shift in np.flatnonzero((words >= seconds[last]) & (words <= seconds[last] + 8 * max(step, 1))).tolist():
+            following = words[shift + size :: size][:1]
+            nanoseconds = words[shift + 4 : shift + 5]
+            regular = (np.abs(following - words[shift]) <= 8 * max(step, 1)).all() and (nanoseconds < 10**9).all()
+            if shift % size and regular and _follows_on(words, shift, size):
+                return last, shift
+    return None
+
+
+def _follows_on(words: Ints, shift: int, size: int) -> bool:
+    """Tells a record's stamp from the time of a maximum within it, by the record number or the fraction after it."""
+    if shift + 8 >= len(words):
+        return False
+    return bool(
+        0 < words[shift + 8] - words[8] <= 8 or size == 8 or (words[shift + 4] == words[4] and words[8] > 1 << 26)
+    )
+
+
+def _period(text: str) -> int:
+    """Nanoseconds in ``5 MSEC``, or in a resolution such as ``Sec100Usec``."""
+    match = re.fullmatch(r"(?:sec(?=.))?(\d{0,9}) ?([a-z]+)", text.lower())
+    if not match or match[2] not in _NANOSECONDS or (period := int(match[1] or 1) * _NANOSECONDS[match[2]]) > 10**16:
+        raise ValueError(f"its header has the unknown period {text[:40]!r}")
+    return period
+
+
+def _tob3(stream: IO[bytes], reader: _Reader, about: Sequence[str]) -> Iterator[Parsed]:
+    if len(about) < 6 or not all(cell.isascii() and cell.isdigit() for cell in about[2:5]):
+        raise ValueError("its header does not describe its frames")
+    interval, size, mark, resolution = _period(about[1]), int(about[2]), int(about[4]), _period(about[5])
+    record = reader.fields.size
+    if not _FRAME_HEAD + record + _FRAME_FOOT <= size <= LONGEST_LINE or resolution > 10**9:
+        raise ValueError(f"its frames of {size} bytes cannot hold its records of {record}")
+    at_once = max(min(ROWS_AT_ONCE * record, _BYTES_AT_ONCE) // size, 1)
+    following = None
+    while data := stream.read(at_once * size):
+        runs, rejects = [], []
+        for start in range(0, len(data), size):
+            frame = data[start : start + size]
+            found = _runs(frame, mark, record) if len(frame) == size else None
+            if found:
+                runs += found
+                following = _word(found[-1], 8) + (len(found[-1]) - _FRAME_HEAD) // record
+            elif found is None and len(frame) >= _FRAME_HEAD and _word(frame, 8) == following:
+                # The card's unused frames fail the same test, but do not go on with the record numbers.
+                rejects.append(Reject(frame, "a damaged frame: it is cut short or its end is wrong", reader.origin))
+        parsed = _tob3_records(runs, reader, interval, resolution) if runs else Parsed()
+        yield Parsed(parsed.records, parsed.rejects + rejects)
+
+
+def _word(data: bytes, at: int) -> int:
+    return int.from_bytes(data[at : at + 4], "little")
+
+
+def _runs(frame: bytes, mark: int, record: int) -> list[bytes] | None:
+    """A frame's runs of records, each after its own head. None if it is not a whole frame of this file."""
+    foot = _word(frame, len(frame) - _FRAME_FOOT)
+    if foot >> 16 not in (mark, mark ^ 0xFFFF):  # the mark is inverted each time that the ring comes round
+        return None
+    if not foot & _MINOR:
+        whole = (len(frame) - _FRAME_HEAD - _FRAME_FOOT) // record * record
+        return [] if foot & _EMPTY else [frame[: _FRAME_HEAD + whole]]
+    runs, end = [], len(frame) - (foot & _OFFSET)
+    while end > 0:
+        length = _word(frame, end - _FRAME_FOOT) & _OFFSET
+        if not _FRAME_HEAD + _FRAME_FOOT <= length <= end or (length - _FRAME_HEAD - _FRAME_FOOT) % record:
+            return [] if foot & _EMPTY else None
+        runs.append(frame[end - length : end - _FRAME_FOOT])
+        end -= length
+    return runs[::-1]
+
+
+def _tob3_records(runs: Sequence[bytes], reader: _Reader, interval: int, resolution: int) -> Parsed:
+    heads = np.frombuffer(b"".join(run[:_FRAME_HEAD] for run in runs), "<u4").reshape(-1, 3).astype(np.int64)
+    rows = np.frombuffer(b"".join(run[_FRAME_HEAD:] for run in runs), reader.fields.dtype)
+    counts = np.array([(len(run) - _FRAME_HEAD) // reader.fields.size for run in runs])
+    within = np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
+    seconds, nanoseconds, numbers = heads[:, 0], heads[:, 1] * resolution, heads[:, 2]
+    time = (seconds * SECOND + nanoseconds // 1000).repeat(counts) + within * interval // 1000
+    sound = _plausible(seconds, nanoseconds, numbers).repeat(counts)
+    return reader.parsed(rows, time, sound, numbers.repeat(counts) + within)

@@ -1,0 +1,130 @@
+"""A line's cells, and the number or text that each holds."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import orjson
+
+from gateway.formats.stamps import looks_like_time
+
+NO_VALUE = frozenset({"", "-", "--", "---", "n/a", "n/s", "na", "nan", "null", "none", "#n/a"})
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
+_GROUPED = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(,\d*)?"),
+}
+_DECIMAL = re.compile(r"[+-]?[\d.,]*([.,])\d+(?:[eE][+-]?\d+)?")
+
+
+class Dialect(NamedTuple):
+    """A ``delimiter`` of one space is any run of white space. ``decimal`` is None where nothing has shown it."""
+
+    delimiter: str = ","
+    decimal: str | None = None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if delimiter == " " else delimiter)
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader((line,), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"not a row of cells: {error}") from None
+
+
+def split_leniently(line: str, delimiter: str) -> list[str]:
+    """Trimmed cells, for judging what a line is; none if it cannot be split."""
+    try:
+        return [cell.strip() for cell in split(line, delimiter)]
+    except ValueError:
+        return []
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without the empty cells that spreadsheets pad a row with."""
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return list(cells[:end])
+
+
+def _number(text: str, decimal: str | None) -> float:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if "_" in text:  # Python would read 1_2 as 12
+        raise ValueError(text)
+    if _SPACED.fullmatch(text):
+        return float(re.sub("[ '’]", "", text).replace(",", "."))
+    for mark, pattern in _GROUPED.items():
+        if mark in text and (match := pattern.fullmatch(text)):
+            only_grouping = match[1] is not None or text.count(mark) > 1
+            if only_grouping or decimal not in (mark, None):
+                return float(text.replace(mark, "").replace(",", "."))
+    return float(text.replace(",", "."))
+
+
+def value_of(cell: str, decimal: str | None = ".") -> tuple[float, str]:
+    """The cell's number, or NaN and its text, which is "" if it only says that there is no value."""
+    text = cell.strip(' \t"\xa0')
+    if text.lower() in NO_VALUE:
+        return math.nan, ""
+    try:
+        return _number(text, decimal), ""
+    except ValueError:
+        return math.nan, text
+
+
+def refuse_noise(text: str) -> None:
+    if _CONTROL.search(text):
+        raise ValueError(f"noise in the cell {text[:40]!r}")
+
+
+def texts_json(texts: dict[str, str]) -> str:
+    """A row's texts as `Records` holds them."""
+    return orjson.dumps(texts).decode() if texts else ""
+
+
+def is_datum(cell: str) -> bool:
+    """Whether a trimmed cell is a number, a date or a time of day."""
+    return any(map(str.isdigit, cell[:12])) and (not value_of(cell)[1] or looks_like_time(cell))
+
+
+def is_word(cell: str) -> bool:
+    return bool(value_of(cell)[1]) and not looks_like_time(cell)
+
+
+def guess_delimiter(lines: Sequence[str]) -> str:
+    """The one that leaves the largest share of cells as numbers and times; for names alone, the commonest."""
+
+    def merit(delimiter: str) -> float:
+        rows = [cells[:64] for line in lines if len(cells := split_leniently(line, delimiter)) > 1]
+        shares = (sum(map(is_datum, cells)) / (sum(map(bool, cells)) or 1) for cells in rows)
+        return sum(shares) * (0.7 if delimiter == " " else 1)  # spaces also stand inside stamps and texts
+
+    text = "".join(lines)
+    present = [delimiter for delimiter in _DELIMITERS if delimiter in text]
+    merits = {delimiter: merit(delimiter) for delimiter in present}
+    if any(merits.values()):
+        return max(merits, key=merits.__getitem__)
+    return max(
+        (delimiter for delimiter in present if delimiter != " "), key=text.count, default=" " if present else ","
+    )
+
+
+def guess_decimal(rows: Iterable[Sequence[str]], delimiter: str) -> str | None:
+    """The mark that these rows show to be the decimal one. 1,234 and 1.234 show nothing."""
+    votes = {".": 0, ",": 0}
+    for cell in {cell for cells in rows for cell in cells[:64]}:
+        if (match := _DECIMAL.fullmatch(cell)) and cell.count(match[1]) == 1:
+            votes[match[1]] += not _GROUPED[match[1]].fullmatch(cell)
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    return "." if delimiter == "," else None

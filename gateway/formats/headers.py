@@ -1,0 +1,135 @@
+"""The lines that name a table's columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gateway.formats import cells
+from gateway.formats.limits import MOST_COLUMNS
+from gateway.formats.stamps import looks_like_date
+from gateway.formats.time_names import is_time_name
+
+OWN_EXPORT = "heliogate: UTC, start of "
+"""Opens the program name in an exported TOA5 file, before the interval, since TOA5 cannot otherwise say so."""
+MARKER = re.compile(r'\W{0,4}?"?(TOA5|TOACI1)"? ?([,;\t|]|$)', re.I)
+_UNIT = re.compile(
+    r"[kmµμu]?(?:wh?|j)[ ./*·]*c?m[\^*]*[-⁻]?[2²]|[mµμu]?v(?:olts?|dc)?|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[cfk%]"
+    r"|[hk]?pa|mb(?:ar)?|(?:mm|in) ?hg|mm|cm|in(?:ch(?:es)?)?|m/s|m s-1|km/hr?|mph|knots|h(?:ours?)?|min|s",
+    re.I,
+)
+_PROCESSING = {"smp", "avg", "min", "max", "tot", "std", "tmx", "tmn", "wvc"}
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
+
+
+@dataclass(frozen=True)
+class Header:
+    """``timezone``, ``stamp`` and ``interval`` are as in `Layout`. ``station`` and ``table`` are "" if unnamed."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    format: str = "delimited text"
+    station: str = ""
+    table: str = ""
+    timezone: str | None = None
+    stamp: str | None = None
+    interval: int | None = None
+    blank_names: int = 0
+    """Empty cells after the last name."""
+
+
+def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
+    """Gives each column a name of its own, and the unit in its name's brackets if it has no other."""
+    if len(names) > MOST_COLUMNS:
+        raise ValueError(f"{len(names)} columns are over the limit of {MOST_COLUMNS}")
+    unique: dict[str, str] = {}
+    for position, written in enumerate(names, 1):
+        name = " ".join(written.split()) or f"column_{position}"
+        while name.casefold() in unique:
+            name = f"{name}_{position}"
+        unique[name.casefold()] = name
+    stated = [*(unit.strip() for unit in units), *[""] * len(names)]
+    found = (unit or _unit_in(name) for name, unit in zip(names, stated, strict=False))
+    return Header(tuple(unique.values()), tuple(found))
+
+
+def _unit_in(name: str) -> str:
+    match = _BRACKETED.search(name.strip()[-40:])
+    return match[1].strip() if match and _UNIT.fullmatch(match[1].strip()) else ""
+
+
+def placeholders(width: int, prefix: str = "column") -> Header:
+    return header_of([f"{prefix}_{position}" for position in range(1, width + 1)])
+
+
+def is_data(row: Sequence[str]) -> bool:
+    """Whether trimmed cells look like a record, and not like a header or a title."""
+    row = row[:256]
+    if len(row) < 2 or row[0].startswith("#") or MARKER.match(row[0]):
+        return False
+    if any(map(looks_like_date, row)):
+        return True
+    numbers = sum(map(cells.is_datum, row))
+    return numbers > 0 and numbers >= sum(map(cells.is_word, row)) and not any(map(is_time_name, row))
+
+
+def names_a_time(row: Sequence[str]) -> bool:
+    return len(row) > 1 and any(is_time_name(cell.lstrip("# ")) for cell in row[:256]) and not is_data(row)
+
+
+def _unbracketed(unit: str) -> str:
+    return unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    filled = [_unbracketed(cell) for cell in row if cell]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) or cell in ("TS", "RN", "-") for cell in filled) >= len(filled) > 0
+
+
+def _is_processing(row: Sequence[str]) -> bool:
+    return all(cell.lower() in _PROCESSING for cell in row if cell)
+
+
+def read_header(lines: Sequence[Sequence[str]], width: int) -> tuple[Header, int] | None:
+    """The header among the lines just above rows of ``width`` filled cells, and how many lines it ends after."""
+    markers = [index for index, row in enumerate(lines) if row and MARKER.match(row[0])]
+    if markers and len(lines) > markers[-1] + 1:
+        return _campbell(lines[markers[-1] :]), min(markers[-1] + 4, len(lines))
+    rows = {
+        index: [row[0].lstrip("#%/ "), *row[1:]] if len(row[0].strip("#%")) or len(row) == width else row[1:]
+        for index, row in enumerate(lines)
+        if len(row) > 1 and not (row[0].startswith("#") and len(row) < width - 1)
+    } | {index: list(row) for index, row in enumerate(lines) if len(row) > 1 and not row[0]}
+    wide = [index for index, row in rows.items() if len(row) >= width - 1 or names_a_time(row)]
+
+    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+        row = rows[index]
+        plain = not (_is_units(row) or _is_processing(row))
+        return plain, len(cells.trimmed(row)) >= width, names_a_time(row), len(set(filter(None, row))), index
+
+    if not wide:
+        return None
+    at = max(wide, key=lambda index: (merit(index)[0] or names_a_time(rows[index]), *merit(index)))
+    names = cells.trimmed(rows[at])
+    if not names or (2 * len(names) <= width and not names_a_time(names)):
+        return None
+    below = [index for index in sorted(wide) if index > at]
+    units = next((rows[index] for index in below if _is_units(rows[index])), [])
+    header = header_of(names, [_unbracketed(unit) for unit in units])
+    return replace(header, blank_names=len(rows[at]) - len(names)), max([at, *below]) + 1
+
+
+def _campbell(lines: Sequence[Sequence[str]]) -> Header:
+    about, names = cells.trimmed(lines[0]), cells.trimmed(lines[1])
+    is_toa5 = "TOA5" in about[0].upper()
+    units = lines[2] if is_toa5 and len(lines) > 2 else ()
+    about += [""] * 8
+    header = replace(
+        header_of(names, units),
+        format="TOA5" if is_toa5 else "TOACI1",
+        station=about[1],
+        table=about[7 if is_toa5 else 2],
+    )
+    if about[5].startswith(OWN_EXPORT) and (seconds := re.fullmatch(r"([1-9]\d{0,4}) s", about[5][len(OWN_EXPORT) :])):
+        zone = "UTC" if int(seconds[1]) < 86400 else None
+        return replace(header, timezone=zone, stamp="start", interval=int(seconds[1]))
+    return header

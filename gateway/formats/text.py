@@ -1,0 +1,178 @@
+"""Text files: their encodings, and their lines a block at a time."""
+
+import codecs
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from typing import IO, TYPE_CHECKING
+
+from gateway.config.reading import ReadingOptions
+from gateway.formats import archives
+from gateway.formats.about import About
+from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
+from gateway.formats.lines import LineDecoder
+from gateway.formats.mixed_array import Arrays
+from gateway.formats.opening import OPENING_LINES, Opening, read_opening
+from gateway.formats.table import Table
+from gateway.records import Parsed
+
+if TYPE_CHECKING:
+    from gateway.formats.bulk import BulkReader
+
+OPENING_BYTES = 1 << 18
+_LARGEST_BLOCK = 4 << 20
+_WORTH_BULK = 128
+_PARTS = 12
+_MARKS = (
+    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
+    *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
+)
+
+
+def encoding_of(start: bytes, configured: str | None) -> str | None:
+    """None for UTF-8, which is read with Windows-1252 for any line that is not UTF-8."""
+    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
+        return marked
+    start = start[:512]
+    for name, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
+        if high.count(0) > 0.8 * len(high) and 0 not in low:
+            return name
+    return None if configured == "utf-8" or start.startswith(codecs.BOM_UTF8) else configured
+
+
+def _as_utf8(block: bytes) -> bytes:
+    if not block.isascii():
+        try:
+            block.decode()
+        except UnicodeDecodeError:
+            lines = block.splitlines(keepends=True)
+            return b"".join(map(_as_utf8, lines)) if len(lines) > 1 else block.decode("cp1252", "replace").encode()
+    return block
+
+
+def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
+    """Whole lines in UTF-8, about ``ROWS_AT_ONCE`` at a time. Of a line over the limit, little more is kept."""
+    data = stream.read(OPENING_BYTES)
+    encoding = encoding_of(data, configured)
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    lines = max(data.count(b"\n"), data.count(b"\r"), 1)
+    size = max(min(len(data) // lines * ROWS_AT_ONCE, _LARGEST_BLOCK), 4096)
+    data, rest = data.removeprefix(codecs.BOM_UTF8) or stream.read(size), b""
+    while data:
+        data = rest + (decoder.decode(data).encode(errors="replace") if decoder else data)
+        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
+        rest = data[end : end + LONGEST_LINE + 4]
+        if end:
+            yield _as_utf8(data[:end])
+        data = stream.read(size)
+    if rest:
+        yield _as_utf8(rest) + b"\n"
+
+
+def _texts(lines: Iterable[bytes]) -> Iterator[str]:
+    return (line.decode(errors="replace").rstrip("\r\n") if len(line) <= LONGEST_LINE else "" for line in lines)
+
+
+def read_text(
+    content: Callable[[], Iterator[bytes]],
+    origin: str,
+    options: ReadingOptions,
+    about: About,
+    spare: Sequence[ReadingOptions] = (),
+) -> Iterator[Parsed]:
+    """A table's records. Each call of ``content`` gives the text's `blocks` from the start."""
+    options = options.model_copy(update={"encoding": None})
+    remaining, start = content(), b""
+    for block in remaining:
+        start += block
+        if len(start) > _LARGEST_BLOCK or start.count(b"\n") >= OPENING_LINES:
+            break
+    lines = start.splitlines(keepends=True)
+    if any(len(line) > LONGEST_LINE for line in lines[:4]):
+        raise ValueError(f"a line of its header is over the limit of {LONGEST_LINE >> 20} MiB")
+
+    def whole() -> Iterator[str]:
+        return _texts(line for block in content() for line in block.splitlines())
+
+    opening = read_opening(list(_texts(lines[:OPENING_LINES])), options, about, whole, spare)
+    if opening is None:
+        if next(remaining, None):
+            raise ValueError("no rows of times and numbers were found at its start")
+        return
+    body = _Body(opening, origin, about)
+    for block in chain([b"".join(lines[opening.body :])], remaining):
+        yield body.read(block)
+    if stray := opening.decoder.finish():
+        yield Parsed(rejects=stray)
+
+
+class _Body:
+    """Gives clean stretches to the bulk reader, and the rest to the tolerant one."""
+
+    def __init__(self, opening: Opening, origin: str, about: About) -> None:
+        self._decoder, self._line, self._origin, self._about = opening.decoder, opening.body + 1, origin, about
+        self._bulk: BulkReader | None = None
+
+    def read(self, block: bytes) -> Parsed:
+        parsed = Parsed()
+        self._add(block if b"\n" in block[:-1] else block.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), parsed)
+        if self._about.format == "MIDC":
+            parsed.records = list(map(archives.with_midc_names, parsed.records))
+        return parsed
+
+    def _add(self, block: bytes, parsed: Parsed) -> None:
+        count = block.count(b"\n")
+        if count >= _WORTH_BULK and (bulk := self._bulk_reader()):
+            records = bulk.read(block, count)
+            if records and not (isinstance(self._decoder.table, Arrays) and records.values[:, 0].std()):
+                parsed.records.append(records)
+                self._line += count
+                return
+            if count >= 4 * _WORTH_BULK:
+                lines = iter(block.splitlines(keepends=True))
+                while part := b"".join(islice(lines, max(count // _PARTS, _WORTH_BULK))):
+                    self._add(part, parsed)
+                return
+        found = self._decoder.decode(block, self._origin, self._line)
+        self._line += len(block.splitlines())
+        parsed.records += found.records
+        parsed.rejects += found.rejects
+
+    def _bulk_reader(self) -> "BulkReader | None":
+        table = self._decoder.table
+        if isinstance(table, Arrays) and len(table.tables) == 1:
+            table = next(iter(table.tables.values()))
+        if not isinstance(table, Table) or not table.clock or table.dialect.delimiter == " " or self._decoder.in_header:
+            return None
+        if self._bulk is None or self._bulk.table is not table:
+            from gateway.formats.bulk import BulkReader
+
+            self._bulk = BulkReader(table, table.clock)
+        return self._bulk
+
+
+class GrowingFile:
+    """Reads a text file that is still being written, from any line onward.
+
+    ``start`` is its first `OPENING_BYTES`, or all that it has. ``body`` is the offset of its first row, or None while
+    it has no whole row. Raises ValueError if it is no table that can be read.
+    """
+
+    def __init__(self, start: bytes, options: ReadingOptions) -> None:
+        self._encoding = encoding_of(start, options.encoding)
+        if self._encoding and self._encoding.startswith(("utf-16", "utf-32")):
+            raise ValueError("a file in UTF-16 cannot be followed as it grows: import it, or have it written as UTF-8")
+        lines = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1].splitlines(keepends=True)
+        texts = list(_texts(map(self._utf8, lines)))
+        self._about = About()
+        opening = read_opening(texts, options.model_copy(update={"encoding": None}), self._about, lambda: texts)
+        self.body = None if opening is None else sum(map(len, lines[: opening.body]))
+        self._reader = _Body(opening or Opening(LineDecoder(options), 0), "", self._about)
+
+    def _utf8(self, data: bytes) -> bytes:
+        return data.decode(self._encoding, "replace").encode() if self._encoding else _as_utf8(data)
+
+    def decode(self, lines: bytes, origin: str) -> Parsed:
+        """Whole lines from ``body`` or later. What cannot be read becomes a reject."""
+        parsed = self._reader.read(self._utf8(lines))
+        return Parsed(parsed.records, [replace(reject, origin=origin) for reject in parsed.rejects])

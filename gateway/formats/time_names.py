@@ -1,0 +1,57 @@
+"""What a column's name says of its part in the time."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_NAMES = {
+    "stamp": "timestamp tmstamp datetime timedate stamp ts dt datahora fechahora fechayhora datumzeit zeitstempel "
+    "dateheure horodatage timestamps measuredon observationperiod observationtime validtime epoch unixtime unix "
+    "epochtime unixtimestamp timestampstart timestampend periodstart periodend dateandtime messdatum",
+    "date": "date data fecha datum dato yyyymmdd yyyyddd ddmmyyyy mmddyyyy",
+    "time": "time zeit uhrzeit tijd tiempo hhmm hhmmss hourminute hourmin hrmin hrmn hm timeofday clock",
+    "zone": "utc gmt ut lst mst pst est cst hst akst cet",
+    "year": "year yr yyyy yy ano anio annee jahr jaar anno",
+    "month": "month mon mo mes mois monat maand",
+    "day": "day dd dy dom dayofmonth dia jour tag dag",
+    "day_of_year": "doy dayofyear jday jd julian julianday juliandate julday yday yearday daynumber ddd "
+    "diajuliano diadoano dayofyr",
+    "hour": "hour hr hh hours hora heure stunde uur hourofday decimalhour",
+    "minute": "minute min minutes mn mi minuto mins",
+    "minute_of_day": "minuteofday minofday minutesofday mod dayminute minuteoftheday minutodia minday",
+    "second": "second sec ss seconds segundo",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_QUALIFIERS = {*_NAMES["zone"].split(), "local", "rtm", "iso", "std", "standard", "logger", "s", "ms"}
+_SIDES = {"timestampstart": "start", "periodstart": "start", "timestampend": "end", "periodend": "end"}
+
+
+def words_of(name: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", name[:200]).encode("ascii", "ignore").decode()
+    return re.findall(r"[a-z]+|\d+", plain.lower())
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> str | None:
+    """One of the keys of ``_NAMES``, or None."""
+    outside_brackets = words_of(re.split(r"[(\[]", name)[0])
+    for words in (words_of(name), outside_brackets, [word for word in outside_brackets if word not in _QUALIFIERS]):
+        if role := _ROLES.get("".join(words)):
+            return role
+    return None
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a header with this name can be expected to have a time. "Min" or "Data" may be something else."""
+    return role_of(name) in ("stamp", "date", "time", "year") and name.lower() not in ("data", "dt")
+
+
+def side_of(name: str) -> str | None:
+    """ "start" or "end", where the name says which side of its interval a stamp marks."""
+    return _SIDES.get("".join(words_of(name)))
+
+
+def order_in(name: str) -> str | None:
+    """The order in a name such as ``Date (MM/DD/YYYY)``."""
+    found = re.search(r"(dd|tt|jj)\W?mm\W?(?:yy|aa|jj)|(mm)\W?dd\W?yy|(yy)\W?mm\W?dd", name.lower())
+    return ("day-first", "month-first", "year-first")[(found.lastindex or 1) - 1] if found else None
