@@ -4,6 +4,7 @@ import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def adapted(header: Header, preamble: Sequence[str], first_row: Sequence[str]) -
     names = header.names
     if names[0] == "Observation period" and "/" in first_row[0]:
         return _cams(header, preamble, first_row[0])
-    for before, name in zip(names[:3], names[1:4], strict=False):
+    for before, name in pairwise(names[:4]):
         if name.upper() in _MIDC_ZONES and before.upper() in ("DOY", "DATE (MM/DD/YYYY)"):
             return replace(header, format="MIDC", timezone=_MIDC_ZONES[name.upper()])
     return header

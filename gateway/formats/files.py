@@ -27,6 +27,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_ZIP = b"PK\x03\x04"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls): save it as .xlsx or CSV",
     b"\x89HDF": "netCDF or HDF5: save it as CSV",
@@ -62,6 +63,18 @@ def read_file(
         raise GatewayError(f"{path}: {getattr(error, 'strerror', None) or f'it is damaged: {error}'}") from None
 
 
+def is_plain_text(start: bytes) -> bool:
+    """Whether a file that begins so is lines of text that `GrowingFile` can follow. Any other needs `read_file`."""
+    text_start = start.removeprefix(b"\xef\xbb\xbf").lstrip()
+    return not (
+        start.startswith((*_COMPRESSED, *_NOT_READ, _ZIP))
+        or campbell_binary.START.match(start)
+        or archives.BSRN_START.match(text_start)
+        or text.encoding_of(start, None)
+        or (json_forms.START.match(text_start) and not json_forms.is_one_a_line(text_start))
+    )
+
+
 @dataclass
 class _Reading:
     path: Path
@@ -89,7 +102,7 @@ class _Reading:
         if self.path.exists() and not self.path.is_file():
             raise ValueError("it is not a regular file: save its content to one first")
         with self._open() as stream:
-            if stream.read(4) == b"PK\x03\x04":
+            if stream.read(4) == _ZIP:
                 yield from self._zipped(stream)
                 return
         yield from self._content(self._open, self.path.name)

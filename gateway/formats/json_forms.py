@@ -27,6 +27,7 @@ _BARE_WORDS = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|([+-]?(?:nan|inf(?:inity)?))',
 _ISO = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
 _MOST_TABLES = 256
 _DEEPEST = 8
+_KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 _CAMPBELL_TRUE = -1.0
 
 
@@ -171,9 +172,7 @@ class JsonDecoder:
 def _part(parent: Any, key: str, kind: type = dict) -> Any:
     value = parent.get(key) if isinstance(parent, dict) else None
     if not isinstance(value, kind):
-        raise ValueError(
-            f"{key[:40]!r} is missing, or is not {({dict: 'an object', list: 'a list'}).get(kind, 'text')}"
-        )
+        raise ValueError(f"{key[:40]!r} is missing, or is not {_KINDS[kind]}")
     return value
 
 

@@ -42,8 +42,7 @@ class Sample:
 def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) -> Clock | None:
     """None if the rows have no time. Raises ValueError if they should have one and it cannot be read."""
     if options.time and (options.time.format or options.time.parts):
-        clock = _as_configured(names, options.time)
-        return _with_order(clock, names, sample, options) if "stamp" in clock.roles else clock
+        return _with_order(_as_configured(names, options.time), names, sample, options)
     searched = [_position(names, name) for name in options.time.columns] if options.time else range(len(names))
     searched = searched[:_SEARCHED]
     roles: dict[str, list[int]] = {}
@@ -59,7 +58,7 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
         raise ValueError(
             f"{found!r} under {names[expected[0]]!r} is no time; if it is, describe it with the 'time' key"
         )
-    return _with_order(clock, names, sample, options) if clock and "stamp" in clock.roles else clock
+    return clock and _with_order(clock, names, sample, options)
 
 
 def _position(names: Sequence[str], name: str) -> int:
@@ -206,20 +205,22 @@ def _day_columns(roles: Roles) -> int:
 
 def _with_order(clock: Clock, names: Sequence[str], sample: Sample, options: ReadingOptions) -> Clock:
     """Settles the order of day and month for a whole file. A live row has to settle it by itself."""
+    if "stamp" not in clock.roles:
+        return clock
     column = clock.roles["stamp"]
     example = next((row[column] for row in sample.rows if stamps.orders_of(row[column])), None)
     order = options.date_order or order_in(names[column])
     if order or example is None or sample.wider is None:
         return Clock(clock.roles, order)
-    for rows in (lambda: sample.rows, sample.wider):
-        seen = rows()
+    for widely in (False, True):
+        seen = sample.wider() if widely else sample.rows
         read = {each: Clock(clock.roles, each).read_all(seen) for each in ("day-first", "month-first", "year-first")}
         most = max(map(len, read.values()))
         times = {each: [moment[0] for moment in read[each]] for each in read if len(read[each]) == most}
         midnights = {each: _midnights_crossed(times[each]) for each in times}
         running = [each for each in times if midnights[each] == max(midnights.values())]
         usual = [each for each in running if each in stamps.orders_of(example)] or running
-        if len(usual) == 1 and (len(times) == 1 or any(midnights.values()) or seen is not sample.rows):
+        if len(usual) == 1 and (len(times) == 1 or any(midnights.values()) or widely):
             if len(running) < len(times):
                 sample.notes.append(
                     f"dates such as {example!r} are ambiguous; read as {usual[0]}, since only then do the rows run on "
