@@ -1,125 +1,205 @@
 """Opening the store, and its transactions."""
 
-import fcntl
+import os
+import shutil
 import sqlite3
 import threading
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from gateway.errors import GatewayError
+from gateway.store import schema
+from gateway.store.locks import locked
 
 FILE_NAME = "heliogate.db"
-_APPLICATION_ID = 0x484C4754
-_MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("[0-9]*"))
-FORMAT = len(_MIGRATIONS)
-"""Folder n of ``migrations`` turns format n − 1 into format n. A released folder never changes."""
+FORMAT = len(schema.MIGRATIONS)
+LOG_BYTES = 8 << 20
+"""What the write-ahead log is cut back to after a burst."""
+_CHECKED_BEFORE_WRITING = 32 << 20
+"""Checking a larger store would delay every command, so the service does it in the background."""
+_NOTHING = nullcontext()
+
+
+class DamagedStoreError(GatewayError):
+    def __init__(self, path: Path, finding: str) -> None:
+        super().__init__(
+            f"{path} is damaged ({finding}), and nothing more will be written to it; "
+            "put a backup in its place with 'heliogate backup --restore FILE'"
+        )
 
 
 class Store:
-    """Safe to share between threads, each of which gets its own connection."""
+    """Safe to share between threads, each of which gets its own connection.
 
-    def __init__(self, folder: Path) -> None:
+    Without ``create``, a store that does not exist reads as an empty one, from the opening thread, and is not made.
+    """
+
+    def __init__(self, folder: Path, create: bool = True) -> None:
         self.folder = folder
         self.path = folder / FILE_NAME
+        self.damage: str | None = None
         self._local = threading.local()
-        # SQLite makes a waiting writer sleep and poll; within a process this lock hands over at once.
         self._writer = threading.Lock()
+        self._write_lock = folder / "write.lock"
+        self._checked = False
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._migrate()
+            self.exists = create or self.path.exists()
+            if self.exists:
+                self._open()
+            else:
+                schema.migrate(self._connection, 0)
         except (OSError, sqlite3.Error) as error:
-            raise GatewayError(f"{self.path} cannot be opened: {error}") from None
+            self._raise_if_damage(error)
+            raise GatewayError(f"{self.path} cannot be opened: {self._cause(error)}") from None
+
+    def _open(self) -> None:
+        if not self.path.exists():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with locked(self._write_lock):
+                if not self.path.exists():
+                    if Path(f"{self.path}-wal").exists():
+                        raise self._damaged("it has gone, but its -wal file is still there")
+                    schema.create(self.path)
+        found = self.path.stat()
+        self._inode = found.st_ino
+        if not found.st_size:  # SQLite would take it for a new database, and delete its log
+            raise self._damaged("it is empty")
+        if schema.format_of(self._connection, self.path) < len(schema.MIGRATIONS):
+            self._migrate()
+
+    def _migrate(self) -> None:
+        with locked(self._write_lock):
+            found = schema.format_of(self._connection, self.path)
+            if found == len(schema.MIGRATIONS):
+                return
+            with self.exclusively("run", wait=False) as alone:
+                if not alone:
+                    raise GatewayError(f"an older heliogate is running on {self.folder}; stop it, then try again")
+                self.verify()
+                schema.migrate(self._connection, found)
+
+    def _cause(self, error: Exception) -> str:
+        """SQLite says only "unable to open" or "readonly database" where permission is lacking."""
+        for path in (self.folder, *(Path(f"{self.path}{suffix}") for suffix in ("", "-wal", "-shm"))):
+            if os.access(path, os.F_OK) and not os.access(path, os.R_OK | os.W_OK):
+                return f"this user may not write to {path}"
+        return str(getattr(error, "strerror", None) or error)
+
+    def _damaged(self, finding: str) -> DamagedStoreError:
+        self.damage = self.damage or finding
+        return DamagedStoreError(self.path, self.damage)
+
+    def _raise_if_damage(self, error: Exception) -> None:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            raise self._damaged(str(error)) from None
 
     @property
     def _connection(self) -> sqlite3.Connection:
         connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
         if connection is None:
-            connection = self._local.connection = sqlite3.connect(self.path, timeout=60, isolation_level=None)
+            # mode=rw: if the file has gone, SQLite must not make another.
+            name = f"{self.path.absolute().as_uri()}?mode=rw" if self.exists else ":memory:"
+            connection = sqlite3.connect(name, timeout=60, isolation_level=None, uri=True)
+            connection.executescript(f"PRAGMA journal_size_limit = {LOG_BYTES}; PRAGMA fullfsync = ON")
+            self._local.connection, self._local.durable = connection, None
         return connection
 
+    @property
+    def size(self) -> int:
+        """In bytes, without the write-ahead log."""
+        return self.path.stat().st_size if self.exists else 0
+
+    @property
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(next(path for path in self.path.absolute().parents if path.exists())).free
+
     def query(self, sql: str, *parameters: Any) -> list[Any]:
-        return self._connection.execute(sql, parameters).fetchall()
+        try:
+            return self._connection.execute(sql, parameters).fetchall()
+        except sqlite3.DatabaseError as error:
+            self._raise_if_damage(error)
+            raise
 
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
-        return self._connection.execute(sql, parameters)
+        """A change; outside a transaction it is one of its own."""
+        with self.transaction():
+            return self._connection.execute(sql, parameters)
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
-        self._connection.executemany(sql, rows)
+        with self.transaction():
+            self._connection.executemany(sql, rows)
 
-    @contextmanager
-    def transaction(self, durable: bool = True) -> Iterator[None]:
+    def transaction(self, durable: bool = True) -> AbstractContextManager[None]:
         """All or nothing; inside another transaction it is part of that one.
 
         A power cut may undo one that is not ``durable``, which suits work that would only be done again.
         """
-        connection = self._connection
-        if connection.in_transaction:
-            yield
-            return
-        with self._writer:
-            connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        return _NOTHING if self._connection.in_transaction else self._outermost(durable)
+
+    @contextmanager
+    def _outermost(self, durable: bool) -> Iterator[None]:
+        if not self._checked and self.size <= _CHECKED_BEFORE_WRITING:
+            self.verify()
+        self._checked = True
+        with self.writing():
+            if self._local.durable is not durable:
+                self._connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                self._local.durable = durable
             with self._begun("IMMEDIATE"):
                 yield
 
     @contextmanager
-    def snapshot(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
+        """The turn to write or to checkpoint, among all threads and processes.
+
+        SQLite's own lock makes a waiter sleep and poll, so an import could starve live input. It is also released
+        before a commit's checkpoint, and up to 3.51.2 a write racing that can corrupt the file (the WAL-reset bug).
+        """
+        with self._writer, self.exclusively("write"):
+            self.require_sound()
+            yield
+
+    def require_sound(self) -> None:
+        """Writes to a file that has been removed would succeed, and be lost."""
+        try:
+            replaced = self.exists and self.path.stat().st_ino != self._inode
+        except FileNotFoundError:
+            replaced = True
+        if replaced or self.damage:
+            raise self._damaged("it was removed or replaced while in use")
+
+    def snapshot(self) -> AbstractContextManager[None]:
         """Several reads that see one state. Nothing may be written inside."""
-        if self._connection.in_transaction:
-            yield
-            return
-        with self._begun("DEFERRED"):
-            yield
+        return _NOTHING if self._connection.in_transaction else self._begun("DEFERRED")
 
     @contextmanager
     def _begun(self, mode: str) -> Iterator[None]:
         connection = self._connection
-        connection.execute(f"BEGIN {mode}")
         try:
+            connection.execute(f"BEGIN {mode}")
             yield
             connection.commit()
-        except BaseException:
+        except BaseException as error:
             connection.rollback()
+            if isinstance(error, sqlite3.DatabaseError):
+                self._raise_if_damage(error)
+                if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_READONLY:
+                    raise sqlite3.OperationalError(self._cause(error)) from None
             raise
 
-    @contextmanager
-    def exclusively(self, activity: str, wait: bool = True) -> Iterator[bool]:
+    def exclusively(self, activity: str, wait: bool = True) -> AbstractContextManager[bool]:
         """Keeps other threads and processes from the same activity; without ``wait``, says if it could."""
-        with (self.folder / f"{activity}.lock").open("a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-                held = True
-            except BlockingIOError:
-                held = False
-            yield held
+        return locked(self.folder / f"{activity}.lock", wait) if self.exists else nullcontext(True)
+
+    def verify(self) -> None:
+        """Reads the whole file. Once damage has been found, here or by any query, this process writes no more."""
+        ((finding,),) = self.query("PRAGMA quick_check(1)")
+        if finding != "ok":
+            raise self._damaged(finding.splitlines()[-1])
 
     def close(self) -> None:
         """Closes the calling thread's connection."""
-        self._connection.close()
-        del self._local.connection
-
-    def _format(self) -> int:
-        ((found, application, tables),) = self.query(
-            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
-        )
-        if tables and application != _APPLICATION_ID:
-            raise GatewayError(f"{self.path} is not a heliogate store; choose another data_dir")
-        if found > FORMAT:
-            raise GatewayError(f"{self.path} has format {found}, and this heliogate reads up to {FORMAT}: upgrade it")
-        return int(found)
-
-    def _migrate(self) -> None:
-        if self._format() == FORMAT:
-            return
-        with self.exclusively("migration"):
-            self.query("PRAGMA auto_vacuum = INCREMENTAL")
-            self.query("PRAGMA journal_mode = WAL")
-            for number in range(self._format() + 1, FORMAT + 1):
-                script = "".join(path.read_text("utf-8") for path in sorted(_MIGRATIONS[number - 1].glob("*.sql")))
-                self._connection.executescript(
-                    f"""BEGIN IMMEDIATE; {script}
-                    INSERT OR IGNORE INTO state VALUES ('store_id', '', '"{uuid.uuid4().hex[:10]}"');
-                    PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {number}; COMMIT;"""
-                )
+        if connection := self._local.__dict__.pop("connection", None):
+            connection.close()

@@ -1,15 +1,19 @@
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, print_json, printable
+from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json, printable
 from gateway.timetext import iso
+
+_SHOWN = 300
 
 
 def command(
     station: AnyStation = None,
     limit: Annotated[int, typer.Option(min=1, help="Show the newest so many.")] = 100,
+    retry: Annotated[bool, typer.Option("--retry", help="Offer the records that were set aside again.")] = False,
     as_json: AsJson = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
@@ -18,19 +22,37 @@ def command(
     from gateway.store import rejects
     from gateway.store.database import Store
 
+    if retry:
+        _retry(config, station, as_json)
+        return
     loaded = load(config)
     if station is not None:
         loaded.station(station)
+    store = Store(loaded.data_dir, create=False)
     found = [
         reject._asdict()
         | {"received": iso(reject.received), "content": reject.content.decode(errors="backslashreplace")}
-        for reject in rejects.newest(Store(loaded.data_dir), station, limit)
+        for reject in rejects.newest(store, station, limit)
     ]
     if as_json:
         print_json(found)
         return
     for reject in found:
-        print(printable("{received} {station}/{source} {origin}: {reason}".format(**reject)))
-        print(f"    {printable(reject['content'][:300])}{'…' * (len(reject['content']) > 300)}")
+        times = "" if reject["times"] == 1 else f" ({reject['times']} times)"
+        print(printable("{received} {station}/{source} {origin}: {reason}".format(**reject)) + times)
+        print(f"    {printable(reject['content'][:_SHOWN])}{'…' * (len(reject['content']) > _SHOWN)}")
+    total = sum(count for name, count in rejects.counts(store).items() if station in (None, name))
     if not found:
         print("Nothing has been rejected.", file=sys.stderr)
+    elif total > len(found):
+        print(f"These are the newest {len(found)} of {total}; --limit shows more of those kept.", file=sys.stderr)
+
+
+def _retry(config: Path, station: str | None, as_json: bool) -> None:
+    from gateway.admission import retry_parked
+
+    tally = retry_parked(open_pipeline(config, station), station)
+    if as_json:
+        print_json(tally)
+    else:
+        print(f"{tally.stored} stored, {tally.repeated} repeated, {tally.rejected} still refused")

@@ -1,0 +1,82 @@
+import os
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from gateway.errors import GatewayError
+from gateway.store import state
+from gateway.store.database import DamagedStoreError, Store
+from tests.support.parts import SITE
+
+
+@pytest.fixture
+def store(tmp_path):
+    store = Store(tmp_path / "data")
+    with store.transaction():
+        for number in range(2000):
+            state.put(store, f"key {number}", "", "x" * 100)
+    store.close()
+    return store
+
+
+DAMAGE = {
+    "emptied": lambda data: b"",
+    "cut short": lambda data: data[: len(data) // 2],
+    "header overwritten": lambda data: b"\xaa" * 100 + data[100:],
+    "a page in the middle zeroed": lambda data: data[: -20 * 4096] + bytes(4096) + data[-19 * 4096 :],
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_damaged_store_is_reported_and_never_written(store, kind):
+    damaged = DAMAGE[kind](store.path.read_bytes())
+    store.path.write_bytes(damaged)
+    with pytest.raises(DamagedStoreError, match=r"is damaged .* --restore"):
+        state.put(Store(store.folder), "new", "", 1)
+    assert store.path.read_bytes() == damaged
+
+
+def test_damage_met_by_a_read_stops_all_writing(store):
+    store.path.write_bytes(DAMAGE["a page in the middle zeroed"](store.path.read_bytes()))
+    with pytest.raises(DamagedStoreError):
+        store.query("SELECT * FROM state")
+    with pytest.raises(DamagedStoreError):
+        state.put(store, "a key on a sound page", "", 1)
+
+
+def test_a_store_removed_while_in_use_takes_no_more_and_is_not_made_anew(store):
+    state.put(store, "before", "", 1)
+    store.path.unlink()
+    with pytest.raises(DamagedStoreError, match="removed or replaced"):
+        state.put(store, "after", "", 1)
+    with pytest.raises(DamagedStoreError, match="-wal file"):
+        Store(store.folder)
+
+
+def test_another_program_s_database_is_left_alone(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "heliogate.db")) as other:
+        other.execute("CREATE TABLE theirs (x)")
+    before = (tmp_path / "heliogate.db").read_bytes()
+    with pytest.raises(GatewayError, match="not a heliogate store"):
+        Store(tmp_path)
+    assert (tmp_path / "heliogate.db").read_bytes() == before
+
+
+def test_a_folder_with_the_characters_of_a_uri(tmp_path):
+    state.put(Store(tmp_path / "a?b#c%20 ñ"), "key", "", 1)
+    assert state.get(Store(tmp_path / "a?b#c%20 ñ", create=False), "key") == 1
+
+
+def test_a_commit_is_synced_unless_it_is_said_not_to_matter(store):
+    for durable, synchronous in ((True, 2), (False, 1), (True, 2)):
+        with store.transaction(durable):
+            assert store.query("SELECT * FROM pragma_synchronous, pragma_journal_mode") == [(synchronous, "wal")]
+
+
+def test_a_folder_that_may_not_be_written_is_named(project):
+    project.configure(f"[stations.a]\n{SITE}").pipeline().store.close()
+    (project.folder / "data").chmod(0o555)
+    if os.getuid() == 0:
+        project.command = ("setpriv", "--bounding-set=-dac_override", *project.command)
+    assert f"may not write to {project.folder / 'data'}" in project.run("rejects", expect=1).stderr
