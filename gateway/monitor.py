@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from typing import NamedTuple
 
 _log = logging.getLogger(__name__)
@@ -17,6 +18,8 @@ class Monitor:
 
     def __init__(self) -> None:
         self._parts: dict[str, Condition] = {}
+        self._beats: dict[str, tuple[float, float, str]] = {}
+        self._stalled: set[str] = set()
         self._lock = threading.Lock()
 
     def well(self, part: str, detail: str = "") -> None:
@@ -33,6 +36,29 @@ class Monitor:
         elif condition.ok and (before is None or not before.ok) and (before or condition.detail):
             _log.info("%s: %s", part, condition.detail or "working again")
 
+    def beat(self, part: str, within: float = 60, complaint: str = "no progress") -> None:
+        """Promises another beat, or `rest`, within so many seconds. A part that is stuck cannot say so itself."""
+        self._beats[part] = (time.monotonic(), within, complaint)
+
+    def rest(self, part: str) -> None:
+        self._beats.pop(part, None)
+
+    def hung(self, seconds: float = 600) -> list[str]:
+        """The parts whose promised beat is this late: only a restart will help them."""
+        now = time.monotonic()
+        return [part for part, (last, within, _) in self._beats.copy().items() if now - last > within + seconds]
+
     def conditions(self) -> dict[str, Condition]:
+        """What each part last said, unless it said that it was well and has since missed a beat."""
+        now = time.monotonic()
         with self._lock:
-            return dict(self._parts)
+            stalled = {
+                part: Condition(False, f"{complaint} for over {within:g} s")
+                for part, (last, within, complaint) in self._beats.copy().items()
+                if now - last > within and (part not in self._parts or self._parts[part].ok)
+            }
+            new, self._stalled = stalled.keys() - self._stalled, set(stalled)
+            conditions = self._parts | stalled
+        for part in new:
+            _log.warning("%s: %s", part, stalled[part].detail)
+        return conditions

@@ -5,8 +5,14 @@ from typing import Any
 from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
 
+_BESIDE_THE_DATA = {"cams job"}
+"""Outside services whose trouble is shown, but holds up no record."""
+
 
 def health(pipeline: Pipeline, monitor: Monitor) -> tuple[int, dict[str, Any]]:
-    """The HTTP status and the JSON body."""
+    """The HTTP status and the JSON body. It reads nothing from the store, so that it answers when that is stuck."""
     problems = {part: condition.detail for part, condition in monitor.conditions().items() if not condition.ok}
-    return (503, {"status": "failing", "problems": problems}) if problems else (200, {"status": "ok", "problems": {}})
+    if damage := pipeline.store.damage:
+        problems["store"] = f"damaged: {damage}"
+    failing = problems.keys() - _BESIDE_THE_DATA
+    return 503 if failing else 200, {"status": "failing" if failing else "ok", "problems": problems}
