@@ -1,11 +1,15 @@
 """Keys of the MQTT broker and of InfluxDB."""
 
-from typing import Literal
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING, Literal, Self
+from urllib.parse import unquote, urlsplit
 
-from pydantic import SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from gateway.config.base import FilePath, Section
+from gateway.errors import GatewayError
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
 
 
 def _checked_url(url: str, schemes: tuple[str, ...], example: str) -> str:
@@ -16,7 +20,10 @@ def _checked_url(url: str, schemes: tuple[str, ...], example: str) -> str:
         valid = False
     if not valid:
         raise ValueError(f'must be a {" or ".join(schemes)} URL such as "{example}"')
-    return url
+    # Such a password would be taken for the host and path, which are shown in logs.
+    if "@" in parts.path + parts.query + parts.fragment:
+        raise ValueError("has '/', '?' or '#' in its credentials; give them as username and password instead")
+    return parts.geturl()
 
 
 def without_credentials(url: str) -> str:
@@ -25,15 +32,50 @@ def without_credentials(url: str) -> str:
 
 
 class Server(Section):
+    url: str = Field("", repr=False)
     username: str | None = None
     password: SecretStr | None = None
     ca_file: FilePath | None = None
     cert_file: FilePath | None = None
     key_file: FilePath | None = None
 
+    @model_validator(mode="after")
+    def _files_are_used(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if (self.ca_file or self.cert_file) and not self.uses_tls:
+            raise ValueError(f"ca_file and cert_file need a {urlsplit(self.url).scheme}s:// url")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.url.startswith(("mqtts:", "https:"))
+
+    @property
+    def credentials(self) -> tuple[str, str] | None:
+        """The user's name and password, from their keys or else from the URL."""
+        parts = urlsplit(self.url)
+        username = self.username or unquote(parts.username or "")
+        password = self.password.get_secret_value() if self.password else unquote(parts.password or "")
+        return (username, password) if username or password else None
+
+    def tls_context(self) -> "SSLContext":
+        import ssl
+
+        key = "ca_file"
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            key = "cert_file or key_file"
+            if self.cert_file:
+                # Without a password OpenSSL would ask for one on the terminal, if the key is encrypted.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise GatewayError(f"{key} of {without_credentials(self.url)} cannot be used: {error.strerror}") from None
+        return context
+
 
 class Mqtt(Server):
-    url: str = "mqtt://127.0.0.1:1883"
+    url: str = Field("mqtt://127.0.0.1:1883", repr=False)
     embedded: bool = False
     prefix: str = "heliogate"
     client_id: str | None = None
@@ -50,20 +92,36 @@ class Mqtt(Server):
             raise ValueError('must be a topic without wildcards, such as "heliogate"')
         return prefix.rstrip("/")
 
+    @model_validator(mode="after")
+    def _can_be_served(self) -> Self:
+        if self.embedded and self.uses_tls:
+            raise ValueError("the embedded broker has no TLS; use mqtt://, or a broker such as Mosquitto")
+        return self
+
     @property
     def address(self) -> tuple[str, int]:
         parts = urlsplit(self.url)
-        return str(parts.hostname), parts.port or (8883 if parts.scheme == "mqtts" else 1883)
+        return str(parts.hostname), parts.port or (8883 if self.uses_tls else 1883)
 
 
 class Influx(Server):
-    url: str = "http://127.0.0.1:8086"
-    bucket: str = "solar"
+    url: str = Field("http://127.0.0.1:8086", repr=False)
+    bucket: str = Field("solar", min_length=1)
     org: str | None = None
     token: SecretStr | None = None
     api: Literal["auto", "v1", "v2"] = "auto"
+    gzip: bool = False
 
     @field_validator("url")
     @classmethod
     def _is_url(cls, url: str) -> str:
         return _checked_url(url, ("http", "https"), "http://127.0.0.1:8086").rstrip("/")
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        """Python's own complaint about a bad header would quote it."""
+        text = token.get_secret_value().strip() if token else ""
+        if not (text.isascii() and text.isprintable()):
+            raise ValueError("must be one line of ASCII")
+        return SecretStr(text) if text else None

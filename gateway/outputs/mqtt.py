@@ -1,7 +1,8 @@
 """Publishing on MQTT, at QoS 1."""
 
+import contextlib
+import sqlite3
 import threading
-import time
 from collections import OrderedDict
 from collections.abc import Callable
 
@@ -13,15 +14,19 @@ from gateway.errors import GatewayError
 from gateway.monitor import Monitor
 from gateway.mqtt_link import Link, client_id
 from gateway.outputs.mqtt_backlog import Backlog, Message
+from gateway.outputs.mqtt_retained import restore_retained
 from gateway.pipeline import Pipeline
+from gateway.records import Reject
+from gateway.store import rejects
+from gateway.store.database import DamagedStoreError
 
 NAME = "mqtt output"
-_ACKNOWLEDGEMENT_SECONDS = 30
 _REMEMBERED = 100_000
+_SLOW_SECONDS = 10
 
 
 class Publisher:
-    """``is_reading`` says whether the sources have all been tried, after which the status is ``online``."""
+    """The status is ``online`` while ``is_reading`` holds."""
 
     def __init__(
         self,
@@ -32,57 +37,91 @@ class Publisher:
         is_reading: Callable[[], bool],
     ) -> None:
         self._config, self._monitor, self._stop, self._is_reading = config, monitor, stop, is_reading
+        self._pipeline = pipeline
         self._client_id = client_id(config, pipeline.store, "o")
         self._backlog = Backlog(pipeline, config.prefix)
         self._status = topics.topic(config.prefix, "status")
-        self._sent: OrderedDict[bytes, int] = OrderedDict()
+        self._sent: OrderedDict[int, int] = OrderedDict()
+        self._retained_lost = False
         self.wake = threading.Event()
 
     def _prepare(self, client: Client) -> None:
         client.will_set(self._status, "offline", qos=1, retain=True)
 
     def work(self) -> None:
-        link = Link(self._config, self._client_id, prepare=self._prepare)
+        self._monitor.beat(NAME)
+        # The session holds nothing, but a broker that has forgotten it has forgotten the retained messages too.
+        link = Link(self._config, self._client_id, persistent=True, prepare=self._prepare)
+        self._retained_lost |= not link.session_kept
+        said_offline = False
         try:
-            self._monitor.well(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
             self._serve(link)
+            with contextlib.suppress(GatewayError):
+                self._publish(link, [Message(self._status, b"offline", True)])
+                said_offline = True
         finally:
-            # A clean disconnection cancels the last will, so say it ourselves.
-            if not link.lost.is_set():
-                link.client.publish(self._status, "offline", qos=1, retain=True)
-            link.close()
+            link.close(cleanly=said_offline)
 
     def _serve(self, link: Link) -> None:
         online = False
         while not self._stop.is_set():
             self.wake.clear()
-            link.check()
-            if not online and self._is_reading():
-                self._send(link, [Message(self._status, b"online", True)])
-                online = True
-            busy = False
-            for batch in self._backlog.batches():
-                self._backlog.mark(batch)
-                self._send(link, batch.messages)
-                self._backlog.settle(batch)
-                busy = True
+            self._monitor.beat(NAME)
+            link.exchange()
+            if online != self._is_reading():
+                online = not online
+                self._publish(link, [Message(self._status, b"online" if online else b"offline", True)])
+            try:
+                busy = self._work_off_some(link)
+            except (sqlite3.OperationalError, DamagedStoreError) as error:
+                # The connection is sound, and dropping it would make the status flap.
+                self._monitor.failing(NAME, f"the store: {error}; retrying")
+                self._stop.wait(2)
+                continue
+            if self._backlog.faults:
+                station, fault = min(self._backlog.faults.items())
+                self._monitor.failing(NAME, f"the minutes of {station!r} are held back: {fault}")
+            else:
+                self._monitor.well(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
             if not busy:
-                self.wake.wait(1 if online else 0.05)
+                self.wake.wait(1 if online else 0.1)
+
+    def _work_off_some(self, link: Link) -> bool:
+        if self._retained_lost:
+            restore_retained(self._pipeline)
+            self._retained_lost = False
+        busy = False
+        for batch in self._backlog.batches():
+            self._backlog.mark(batch)
+            self._send(link, batch.messages)
+            self._backlog.settle(batch)
+            busy = True
+        return busy
 
     def _send(self, link: Link, messages: list[Message]) -> None:
         """Returns once the broker has them all. A minute that a late record did not change is not repeated."""
-        digests = {
-            m: (m.payload.partition(b'Z",')[0], hash(m.payload)) for m in messages if m.topic.endswith("/minute")
-        }
-        news = [m for m in messages if m not in digests or self._sent.get(digests[m][0]) != digests[m][1]]
-        receipts = [link.client.publish(m.topic, m.payload, qos=1, retain=m.retain) for m in news]
-        for receipt in receipts:
-            deadline = time.monotonic() + _ACKNOWLEDGEMENT_SECONDS
-            while receipt.rc or not receipt.is_published():
-                link.check()
-                if receipt.rc or time.monotonic() > deadline:
-                    raise GatewayError(f"{link.url} does not acknowledge messages")
-                receipt.wait_for_publish(0.2)
-        self._sent.update(digests.values())
+        news, digests = [], {}
+        for message in messages:
+            topic, payload, _ = message
+            if topic.endswith("/minute"):
+                station_and_time = hash(payload[: payload.find(b'Z",')])
+                digests[station_and_time] = hash(payload)
+                if self._sent.get(station_and_time) == digests[station_and_time]:
+                    continue
+            if link.fits(topic, payload):
+                news.append(message)
+            else:
+                too_large = Reject(payload, f"larger than {link.url} accepts", topic)
+                rejects.add(self._pipeline.store, "", NAME, [too_large])
+        self._publish(link, news)
+        self._sent.update(digests)
         while len(self._sent) > _REMEMBERED:
             self._sent.popitem(last=False)
+
+    def _publish(self, link: Link, messages: list[Message]) -> None:
+        def expect_answer() -> None:
+            self._monitor.beat(NAME, _SLOW_SECONDS, "the broker has acknowledged nothing")
+
+        expect_answer()
+        link.publish(messages, expect_answer)
+        self._monitor.beat(NAME)
