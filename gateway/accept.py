@@ -12,7 +12,8 @@ from gateway.layout import Layout
 from gateway.pipeline import Pipeline
 from gateway.records import MICROSECONDS, Parsed, Records, Reject
 from gateway.spans import Span
-from gateway.store import layouts, pending, raw, rejects
+from gateway.store import layouts, parked, pending, raw, rejects
+from gateway.store.database import Store
 from gateway.timebase import TimeBase, time_base
 from gateway.timetext import iso
 from processors.arrays import DAY, HOUR
@@ -42,7 +43,7 @@ def accept(pipeline: Pipeline, station: str, source: str, parsed: Parsed, tally:
     refused = list(parsed.rejects)
     with pipeline.store.transaction():
         for parts in by_layout.values():
-            records = _plausible(Records.join(parts), refused)
+            records = _plausible(pipeline.store, station, source, Records.join(parts), refused, live)
             if len(records):
                 _accept_records(pipeline, station, source, records, tally, live)
         if refused:
@@ -50,12 +51,19 @@ def accept(pipeline: Pipeline, station: str, source: str, parsed: Parsed, tally:
             tally.rejected += len(refused)
 
 
-def _plausible(records: Records, refused: list[Reject]) -> Records:
+def _plausible(store: Store, station: str, source: str, records: Records, refused: list[Reject], live: bool) -> Records:
+    """The records whose stamps can be believed; the others join ``refused``."""
     now = time.time()
     latest = now + _FUTURE if now > _CLOCK_IS_SET else _LATEST
     plausible = (records.time > _EARLIEST * MICROSECONDS) & (records.time < latest * MICROSECONDS)
     if plausible.all():
         return records
+    if live:
+        # It may be the host's clock that is behind: believe what continues the series, and keep the rest whole.
+        newest = max((entry.last for entry in layouts.of_station(store, station)), default=0)
+        plausible |= (records.time > 0) & (records.time <= newest + DAY * MICROSECONDS)
+        if (ahead := ~plausible & (records.time > 0)).any():
+            parked.add(store, station, source, records.take(ahead))
     wrong = records.take(~plausible)
     for stamp, values, text in zip(wrong.time.tolist(), wrong.values.tolist(), wrong.text_rows(), strict=True):
         when = str(np.datetime64(stamp, "us")).removesuffix(".000000")

@@ -136,6 +136,7 @@ class Jobs:
         except _StoppingError:
             return
         finally:
+            self._monitor.rest(part)
             self._pipeline.store.close()
         self._on_change()
         if failures:
@@ -144,6 +145,8 @@ class Jobs:
             self._monitor.well(part)
 
     def _check_stop(self, *_: Any) -> None:
+        """Called by a job, in its own thread, at each step."""
+        self._monitor.beat(threading.current_thread().name, 600)
         if self._stop.is_set():
             raise _StoppingError
 

@@ -6,9 +6,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
-from gateway import broker, ingest, reconfigure, status, systemd
+from gateway import broker, heartbeat, ingest, reconfigure, systemd, upkeep
 from gateway.config.root import Config
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
@@ -21,10 +22,9 @@ from gateway.pipeline import Pipeline
 from gateway.sources import kinds
 from gateway.sources import mqtt as mqtt_input
 from gateway.sources.inlet import Inlet
-from gateway.store import state
 from gateway.store.database import Store
 from gateway.web import server
-from gateway.workers import EXPECTED_ERRORS, Worker
+from gateway.workers import Worker
 
 _log = logging.getLogger(__name__)
 _STAGES = ("sources", "store", "outputs", "broker")
@@ -61,12 +61,13 @@ class Service:
 
     def _run_alone(self) -> None:
         reconfigure.notice_changes(self.pipeline)
+        with suppress(OSError):
+            heartbeat.write(self.store.folder, {})
         self._start()
         self._systemd.ready()
         try:
             while not self.stopping.wait(1):
                 self._watch()
-                self._systemd.alive(())
         finally:
             self._stop()
 
@@ -89,23 +90,18 @@ class Service:
     def _start(self) -> None:
         config = self.config
         _log.info("starting with %d station(s) and the store at %s", len(config.stations), self.store.path)
-        if config.mqtt and config.mqtt.embedded:
-            self._launch("broker", broker.NAME, partial(broker.serve, config.mqtt, self.monitor, self._stops["broker"]))
-            while broker.NAME not in self.monitor.conditions() and not self.stopping.wait(0.02):
-                pass
         if config.web.listen != "off":
-            self._launch(
-                "outputs",
-                server.NAME,
-                partial(server.serve, self.pipeline, self.monitor, self._stops["outputs"]),
-            )
+            serve = partial(server.serve, self.pipeline, self.monitor, self._stops["outputs"])
+            self._launch("outputs", server.NAME, serve)
         self._launch("store", ingest.NAME, self._ingest.work)
         self._start_sources()
         self._start_outputs()
         self._jobs.start()
+        keeper = upkeep.Upkeep(self.pipeline, self.monitor, self._stops["store"], self._jobs.clock_stepped)
+        self._launch("store", upkeep.NAME, keeper.work)
 
     def _start_sources(self) -> None:
-        stop = self._stops["sources"]
+        stop, mqtt = self._stops["sources"], self.config.mqtt
         inlets, subscribed = {}, []
         for station, configured in self.config.stations.items():
             for name, source in configured.sources.items():
@@ -114,7 +110,13 @@ class Service:
                     subscribed.append((source, inlet))
         for name, work in kinds.readers(self.config, inlets).items():
             self._launch("sources", name, work)
-        if subscribed and (mqtt := self.config.mqtt):
+        if mqtt and mqtt.embedded:
+            self._launch(
+                "broker", broker.NAME, partial(broker.serve, mqtt, self.monitor, self._stops["broker"], subscribed)
+            )
+            while broker.NAME not in self.monitor.conditions() and not self.stopping.wait(0.02):
+                pass
+        elif mqtt and subscribed:
             session = client_id(mqtt, self.store, "i")
             subscriber = mqtt_input.Subscriber(mqtt, session, subscribed, self._ingest, self.monitor, stop)
             self._launch("sources", mqtt_input.NAME, subscriber.work)
@@ -137,13 +139,13 @@ class Service:
             for worker in workers:
                 if not worker.is_alive():
                     raise GatewayError(f"{worker.name} has died, so the service is stopping")
-        parts = {part: condition._asdict() for part, condition in self.monitor.conditions().items()}
-        if parts != self._told:
-            try:
-                state.put(self.store, status.HEARTBEAT, "", {"parts": parts})
-                self._told = parts
-            except EXPECTED_ERRORS as error:
-                _log.debug("the parts' conditions could not be stored: %s", error)
+        if hung := self.monitor.hung():
+            raise GatewayError(f"{hung[0]} has hung, so the service is stopping")
+        self._systemd.alive(hung)
+        if (conditions := self.monitor.conditions()) != self._told:
+            with suppress(OSError):  # tried again in a second
+                heartbeat.write(self.store.folder, conditions)
+                self._told = conditions
 
     def _stop(self) -> None:
         _log.info("stopping")

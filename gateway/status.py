@@ -1,18 +1,17 @@
 """The state of the gateway and its stations, read from the store, whether or not the service runs."""
 
-import shutil
 import time
 from typing import Any
 
+from gateway import heartbeat
 from gateway.alerts import episodes
 from gateway.config.root import Config
 from gateway.holdings import holdings
 from gateway.spans import within
-from gateway.store import pending, rejects, state
+from gateway.store import pending, rejects
 from gateway.store.database import FORMAT, Store
 from gateway.timetext import iso
 
-HEARTBEAT = "heartbeat"
 _ROW_SECONDS = {"hour": 3600, "day": 86400, "month": 28 * 86400, "announcement": 1}
 
 
@@ -46,12 +45,12 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
     return {
         "time": iso(time.time()),
         "running": running,
-        "parts": state.get(store, HEARTBEAT, default={}).get("parts", {}) if running else {},
+        "parts": heartbeat.read(store.folder) if running else {},
         "store": {
             "path": str(store.path),
             "format": FORMAT,
-            "bytes": store.path.stat().st_size,
-            "free_bytes": shutil.disk_usage(store.folder).free,
+            "bytes": store.size,
+            "free_bytes": store.free_bytes,
         },
         "backlog": {output: sum(station["backlog"][output] for station in stations.values()) for output in outputs},
         "rejected": sum(refused.values()),

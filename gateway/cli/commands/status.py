@@ -8,7 +8,7 @@ def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> Non
     from gateway.store.database import Store
 
     loaded = load(config)
-    status = collect(loaded, Store(loaded.data_dir))
+    status = collect(loaded, Store(loaded.data_dir, create=False))
     if as_json:
         print_json(status)
         return

@@ -20,7 +20,7 @@ STATION = '[stations.huayao]\nlatitude = -12.04\nlongitude = -75.32\ntimezone = 
         (STATION + 'channels.ghi = { colum = "G" }', ["stations.huayao.channels.ghi", "'column'"]),
         (STATION + 'sources.a = { type = "seriel" }', ["stations.huayao.sources.a", "'seriel'", "'serial'"]),
         (STATION + 'sources.a = { port = "p" }', ["stations.huayao.sources.a", "type is missing"]),
-        (STATION + 'sources.a = { type = "serial" }', ["stations.huayao.sources.a.port", "missing"]),
+        (STATION + 'sources.a = { type = "serial" }', ["stations.huayao.sources.a", 'port = "/dev/ttyUSB0"']),
         (STATION + 'sources.a = { type = "serial", port = "p", bauds = 1 }', ["sources.a:", "'baud'"]),
         (STATION + 'sources.a = { type = "mqtt", topic = "t" }', ["stations.huayao.sources.a", "[mqtt]"]),
         (STATION + '[influx]\nurl = "x"', ["'influx'", "'influxdb'"]),
