@@ -1,32 +1,30 @@
 """A station's configuration, turned into what `processors` takes."""
 
+import logging
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from gateway.config.base import nearest
 from gateway.config.feed import Feed
 from gateway.config.science import CHANNEL_NAMES, Channel
 from gateway.config.station import Station
+from gateway.layout import Layout
 from gateway.records import Records
 from gateway.spans import Span
+from gateway.store import flags
 from gateway.store.database import Store
-from processors import calibration
-from processors.arrays import Floats
-from processors.settings import ManualFlag, Settings
+from processors import missing, units
+from processors.arrays import Floats, Ints
+from processors.quality.limits import Limits
+from processors.settings import ManualFlag, Obstacle, Ring, Settings
 from processors.site import Site
 
-_MISSING_CODES = (
-    7999.0,
-    -7999.0,
-    6999.0,
-    -6999.0,
-    -9999.0,
-    -9999.9,
-    -99999.0,
-    -2147483648.0,
-    np.inf,
-    -np.inf,
-)
+_log = logging.getLogger(__name__)
+_BY_THEIR_OWN_NAMES = {name: Channel(column=name) for name in CHANNEL_NAMES}
+_DEFAULT_LIMITS = Limits()
 
 
 def site_of(station: Station) -> Site:
@@ -34,24 +32,108 @@ def site_of(station: Station) -> Site:
 
 
 def settings_of(station: Station) -> Settings:
-    return Settings(min_coverage=station.min_coverage)
+    ring, day_offset = None, station.day_offset
+    if given := station.shading_ring:
+        anisotropic = given.type == "melo_escobedo" if given.anisotropic is None else given.anisotropic
+        ring = Ring(given.type, given.width, given.radius, anisotropic, *given.span(day_offset))
+    return Settings(
+        station.min_coverage,
+        Limits(**dict(station.quality)) if station.quality else _DEFAULT_LIMITS,
+        station.clear_sky_method,
+        station.night_offset_correction,
+        ring,
+        station.horizon,
+        tuple(Obstacle(o.azimuth, o.elevation, o.channels, *o.span(day_offset)) for o in station.obstacles),
+        station.carpentras,
+    )
 
 
 def manual_flags(store: Store, station: str, span: Span) -> Sequence[ManualFlag]:
-    return ()
+    return [ManualFlag(*row) for row in flags.in_force(store, station, span)]
 
 
-def calibrated(records: Records, middles: Floats, interval: int, feed: Feed) -> dict[str, Floats]:
-    """The channels that these records carry, in their own units. ``middles`` are their UTC times."""
-    position = {name.casefold(): index for index, name in enumerate(records.layout.columns)}
-    channels = feed.channels or {name: Channel(column=name) for name in CHANNEL_NAMES}
-    result = {}
-    for name, channel in channels.items():
-        index = position.get(channel.column.casefold())
-        if index is None:
+@cache
+def warn_once(problem: str) -> None:
+    _log.warning("%s", problem)
+
+
+class _Plan(NamedTuple):
+    """How one layout's columns become channels: a row of the arrays for each channel and each dated calibration."""
+
+    feed: Feed
+    names: tuple[str, ...]
+    positions: Ints
+    factors: Floats
+    addends: Floats
+    spans: tuple[Span | None, ...]
+    unit_problems: tuple[str, ...]
+
+
+def _conversion(name: str, keys: Channel, header_unit: str, interval: int, problems: list[str]) -> tuple[float, float]:
+    """Scale and offset, then the unit, as one factor and addend. NaN rather than a guess if the unit is unusable."""
+    try:
+        factor, addend = units.conversion(
+            name, header_unit if keys.unit is None else keys.unit, interval, keys.sensitivity
+        )
+    except units.UnitError as error:
+        if keys.unit is None:
+            problems.append(
+                f"column {keys.column!r}: {error}. Its records are kept, but {name} has no value until "
+                f"channels.{name} in the configuration says what the unit is"
+            )
+        return np.nan, np.nan
+    if keys.unit is None and keys.sensitivity is not None and not units.is_voltage(header_unit):
+        problems.append(f"column {keys.column!r} is in {header_unit!r}, so the sensitivity of {name} is not applied")
+    return keys.scale * factor, keys.offset * factor + addend
+
+
+def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
+    position = {name.casefold(): index for index, name in enumerate(layout.columns)}
+    rows: list[tuple[str, int, float, float, Span | None]] = []
+    problems: list[str] = []
+    for name, channel in (feed.channels or _BY_THEIR_OWN_NAMES).items():
+        periods = [(None, channel), *(((start, end), keys) for start, end, keys in channel.dated(day_offset))]
+        found = [position.get(keys.column.casefold()) for _, keys in periods]
+        if found.count(None) == len(found):
             continue
-        raw = records.values[:, index]
-        values = np.where(np.isin(raw, _MISSING_CODES + feed.missing), np.nan, raw) * channel.scale + channel.offset
-        unit = records.layout.units[index] if channel.unit is None else channel.unit
-        result[name] = calibration.convert(values, name, unit, interval, channel.sensitivity)
-    return result
+        for (span, keys), index in zip(periods, found, strict=True):
+            conversion = (np.nan, np.nan)
+            if index is not None:
+                conversion = _conversion(name, keys, layout.units[index], interval, problems)
+            rows.append((name, index or 0, *conversion, span))
+    names, positions, factors, addends, spans = zip(*rows, strict=True) if rows else [()] * 5
+    return _Plan(
+        *(feed, names, np.array(positions, np.int64), np.array(factors)[:, None], np.array(addends)[:, None]),
+        *(spans, tuple(dict.fromkeys(problems))),
+    )
+
+
+def channel_problems(layout: Layout, feed: Feed) -> list[str]:
+    """Header units that cannot be used, and mapped columns that the layout lacks, each with its remedy."""
+    plan = _plan(layout, feed, layout.interval or feed.interval, 0)
+    if not feed.channels:
+        unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
+        return [*plan.unit_problems] if plan.names else [unmapped]
+    absent = {name: channel.column for name, channel in feed.channels.items() if name not in plan.names}
+    lacking = [f"no column {column!r} for {name}; {nearest(column, layout.columns)}" for name, column in absent.items()]
+    return [*plan.unit_problems, *lacking]
+
+
+# A feed cannot be hashed, so it is known by its identity; its plan keeps it alive.
+_plans: dict[tuple[int, Layout, int, int], _Plan] = {}
+
+
+def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:
+    """The channels that these records carry, in their own units. ``middles`` are their UTC times."""
+    key = (id(feed), records.layout, interval, day_offset)
+    if (plan := _plans.get(key)) is None:
+        plan = _plans[key] = _plan(records.layout, feed, interval, day_offset)
+        for problem in plan.unit_problems:
+            warn_once(problem)
+    raw = records.values.T.take(plan.positions, axis=0)
+    values = raw * plan.factors + plan.addends
+    missing.blank_codes(values, raw, plan.names, interval, feed.missing)
+    channels: dict[str, Floats] = {}
+    for name, span, row in zip(plan.names, plan.spans, values, strict=True):
+        channels[name] = np.where((middles >= span[0]) & (middles < span[1]), row, channels[name]) if span else row
+    return channels

@@ -1,4 +1,4 @@
-"""Irradiance under a cloudless sky."""
+"""Published models of the irradiance under a cloudless sky."""
 
 from collections.abc import Sequence
 
@@ -9,16 +9,30 @@ from processors.arrays import DAY, Floats, Frame, Ints, ratio
 from processors.site import Site
 from processors.window import Window
 
-__all__ = ["climatological_turbidity", "ineichen"]
+__all__ = ["climatological_turbidity", "ineichen", "precipitable_water", "solis"]
 
-_MONTH_MIDDLES = np.arange(-0.5, 13)
 _MONTH_SECONDS = 365.2425 * DAY / 12
 
 
+def between_months(time: Ints) -> tuple[Ints, Ints, Floats]:
+    """The months, from 0, whose middles lie before and after each time, and the way gone from one to the other."""
+    months = time / _MONTH_SECONDS - 0.5
+    whole = np.floor(months)
+    before = whole.astype(np.int64) % 12
+    return before, np.where(before == 11, 0, before + 1), months - whole
+
+
+def through_the_year(monthly: Floats, which: Ints | int, time: Ints) -> Floats:
+    """Row ``which`` of a table with a column for each month, interpolated between the middles of months."""
+    before, after, share = between_months(time)
+    first = monthly.take(which * 12 + before)
+    interpolated: Floats = first + (monthly.take(which * 12 + after) - first) * share
+    return interpolated
+
+
 def climatological_turbidity(time: Ints, site: Site) -> Floats:
-    """Linke turbidity from pvlib's climatology, interpolated between the middles of months."""
-    monthly = _pvlib_tables.monthly_turbidity(site.latitude, site.longitude)
-    return np.interp(time / _MONTH_SECONDS % 12, _MONTH_MIDDLES, monthly.take(range(-1, 13), mode="wrap"))
+    """Linke turbidity from pvlib's climatology."""
+    return through_the_year(_pvlib_tables.monthly_turbidity(site.latitude, site.longitude), 0, time)
 
 
 def ineichen(sun: Frame, turbidity: Floats, altitude: float | Floats) -> tuple[Floats, Floats]:
@@ -27,7 +41,7 @@ def ineichen(sun: Frame, turbidity: Floats, altitude: float | Floats) -> tuple[F
     Ineichen and Perez (2002), Solar Energy 73, 151.
     """
     rayleigh, aerosol = np.exp(-altitude / 8000), np.exp(-altitude / 1250)
-    airmass = np.where(np.isnan(sun["airmass"]), 38.0, sun["airmass"])
+    airmass = np.fmin(sun["airmass"], 38.0)
     depth = (3.92e-5 * altitude + 0.0387) * airmass * (rayleigh + aerosol * (turbidity - 1))
     ghi = (5.09e-5 * altitude + 0.868) * sun["ghi_extra"] * np.exp(-depth)
     beam = (0.664 + 0.163 / rayleigh) * sun["dni_extra"] * np.exp(-0.09 * airmass * (turbidity - 1))
@@ -36,8 +50,37 @@ def ineichen(sun: Frame, turbidity: Floats, altitude: float | Floats) -> tuple[F
     return ghi, np.where(ceiling > 0, np.minimum(beam, ceiling), 0.0)
 
 
-def clear_sky_columns(minutes: Frame, windows: Sequence[Window]) -> Frame:
-    """The climatology's clear sky, which no refit changes, and the site's own ``ghi_clear``."""
-    turbidity = np.concatenate([climatological_turbidity(w.readings["time"], w.site) for w in windows])
-    ghi, dni = ineichen(minutes, turbidity, minutes["altitude"])
-    return {"ghi_climatology": ghi, "dni_climatology": dni, "ghi_clear": ghi}
+def precipitable_water(temp_air: Floats, relative_humidity: Floats) -> Floats:
+    """The air column's water in cm, from °C and per cent at the ground. Gueymard (1994), Solar Energy 53, 57."""
+    kelvin = temp_air + 273.15
+    theta, hundredth = kelvin / 273.15, 100 / kelvin
+    height_km = 0.4976 + 1.5265 * theta + np.exp(theta * (13.6897 - 14.9188 * theta * theta))
+    saturation_hpa = np.exp(22.330 - hundredth * (49.140 + 10.922 * hundredth) - 0.0039015 * kelvin)
+    water: Floats = 0.2167 * height_km * relative_humidity * saturation_hpa / kelvin
+    return water
+
+
+def solis(ghi_extra: Floats, dni_extra: Floats, water: Floats, aod700: float, pressure: float | Floats) -> Floats:
+    """Clear-sky GHI in W/m² with the sun up; water in cm, aerosol optical depth at 700 nm, pressure in hPa.
+
+    The simplified Solis model: Ineichen (2008), Solar Energy 82, 758.
+    """
+    water = np.maximum(water, 0.2)
+    w, p = np.log(water), np.log(pressure / 1013.25)
+    enhanced = 0.12 * aod700**2 * np.exp(0.56 * w) + 0.97 * aod700 * np.exp(0.032 * w) + 1.08 * np.exp(0.0051 * w)
+    depth = (1.24 + w * (0.047 + 0.0061 * w)) * aod700 + 0.27 + w * (0.043 + 0.009 * w) + (0.0079 * water + 0.1) * p
+    exponent = 0.3798 + aod700 * (0.2846 - 0.3079 * aod700) - 0.0147 * w
+    path = np.exp(-exponent * np.log(ghi_extra / dni_extra))
+    ghi: Floats = ghi_extra * (enhanced + 0.071 * p) * np.exp(-depth * path)
+    return ghi
+
+
+def climatology(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
+    """``ghi_climatology`` and ``dni_climatology``, which depend on no reading and no fit."""
+    lit = np.flatnonzero(minutes["ghi_extra"] > 0)
+    sun = {name: minutes[name][lit] for name in ("time", "airmass", "dni_extra", "ghi_extra", "altitude")}
+    monthly = np.array([_pvlib_tables.monthly_turbidity(w.site.latitude, w.site.longitude) for w in windows])
+    which = np.arange(len(spans)).repeat([span.stop - span.start for span in spans])[lit]
+    ghi, dni = np.zeros((2, len(minutes["time"])))
+    ghi[lit], dni[lit] = ineichen(sun, through_the_year(monthly, which, sun["time"]), sun["altitude"])
+    return {"ghi_climatology": ghi, "dni_climatology": dni}

@@ -6,61 +6,78 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.quality.limits import BITS, TESTS
+from processors.units import OWN_UNITS
+
 __all__ = ["CHANNELS", "COMPONENTS", "LABELS", "LEVELS", "PUBLIC", "TESTS", "spelled"]
 
+CHANNELS = tuple(OWN_UNITS)
 COMPONENTS = ("ghi", "dhi", "dni")
-IRRADIANCES = (*COMPONENTS, "gri", "lwd", "lwu")
+SHORT_WAVE = (*COMPONENTS, "gri")
+IRRADIANCES = (*SHORT_WAVE, "lwd", "lwu")
 TOTALS = ("precipitation", "sunshine")
 """Channels that add up over time; the others are means, but for the two extremes."""
-CHANNELS = (
-    *IRRADIANCES,
-    *("temp_air", "temp_air_min", "temp_air_max", "temp_dew", "relative_humidity", "pressure"),
-    *TOTALS,
-    *("wind_speed", "battery_voltage"),
-)
 LEVELS = ("minute", "15min", "hour", "day", "month")
 
 MISSING, GOOD, SUSPECT, BAD = range(4)
 NONE, MEASURED, CLOSURE, MODEL = range(4)
-TESTS = ("physical_limit", "rare_limit", "closure", "diffuse_ratio", "manual")
-"""A ``…_flags`` column holds bit n where test n failed."""
+FROM_HELIOGRAPH, FROM_DNI, FROM_GHI = range(1, 4)
 
 LABELS: dict[str, tuple[str | None, ...]] = {
-    **{f"{name}_qc": ("missing", "good", "suspect", "bad") for name in COMPONENTS},
+    **{f"{name}_qc": ("missing", "good", "suspect", "bad") for name in CHANNELS},
     **{f"{name}_best_source": ("none", "measured", "closure", "model") for name in COMPONENTS},
     "sky": (None, "cloudy", "intermediate", "clear"),
+    "sky_class": (None, "cloudy", "partly_cloudy", "partly_clear", "clear"),
+    "sunshine_source": (None, "heliograph", "dni", "ghi"),
 }
 """Columns held as small integers, with the word for each."""
-BOOLEANS = frozenset({"clear_sky"})
+BOOLEANS = frozenset({"clear_sky", "cloudless", "cloud_enhancement"})
 """Columns held as 1.0, 0.0 or NaN."""
 
+_OTHERS = CHANNELS[len(COMPONENTS) :]
 _MINUTE = (
     *CHANNELS,
     *(f"{name}_{suffix}" for suffix in ("qc", "flags") for name in COMPONENTS),
-    *("zenith", "azimuth", "ghi_extra", "ghi_clear", "kt", "kd", "kt_prime", "sky", "clear_sky"),
+    *("zenith", "azimuth", "ghi_extra", "ghi_clear", "kt", "kd", "kt_prime"),
+    *("sky", "clear_sky", "cloudless", "cloud_enhancement"),
     *("dhi_est", "dni_est", "dhi_est_low", "dhi_est_high", "model"),
     *(f"{name}_{suffix}" for suffix in ("best", "best_source") for name in COMPONENTS),
+    *(f"{name}_{suffix}" for name in _OTHERS for suffix in ("qc", "flags")),
 )
 _PERIOD = (
     *CHANNELS,
     *(f"{name}_{suffix}" for suffix in ("mj", "coverage") for name in COMPONENTS),
-    *("ghi_extra_mj", "kt", "kd", "clear_fraction", "day_length"),
+    *("ghi_extra_mj", "ghi_clear", "kt", "kd", "sky_class", "clear_fraction", "sunshine_source", "day_length"),
     *("ghi_est_mj", "dhi_est_mj", "ghi_model", "dhi_model"),
     *(f"{name}_{suffix}" for suffix in ("best_mj", "best_source") for name in COMPONENTS),
+    *(f"{name}_coverage" for name in _OTHERS),
 )
-PUBLIC = {level: _MINUTE if level == "minute" else _PERIOD for level in LEVELS}
+PUBLIC = {
+    "minute": _MINUTE,
+    "15min": _PERIOD,
+    "hour": _PERIOD,
+    "day": (*_PERIOD, *(f"{name}_flags" for name in CHANNELS)),
+    "month": (*_PERIOD, "temp_air_min_mean", "temp_air_max_mean"),
+}
 """Each level's columns, in order. A frame may lack some of them and may hold others."""
 
 
 @cache
 def _failed_tests(bits: int) -> str:
-    return "|".join(name for bit, name in enumerate(TESTS) if bits >> bit & 1)
+    return "|".join(test for test, bit in BITS.items() if bits & bit)
+
+
+def codes(values: NDArray[Any]) -> NDArray[Any]:
+    """A coded column as integers. It holds NaN, which counts as 0, where frames that lacked it were joined."""
+    return np.fmax(values, 0).astype(np.int32) if values.dtype.kind == "f" else values
 
 
 def spelled(name: str, values: NDArray[Any]) -> NDArray[Any]:
     """A coded column as an object array of words, None for no value; any other as it is."""
     if name in LABELS:
-        return np.array(LABELS[name], object).take(values.astype(np.intp))
+        return np.array(LABELS[name], object).take(codes(values))
     if name.endswith("_flags"):
-        return np.array([_failed_tests(bits) for bits in values.tolist()], object)
+        words, flagged = np.full(len(values), "", object), np.flatnonzero(values > 0)
+        words[flagged] = [_failed_tests(bits) for bits in codes(values[flagged]).tolist()]
+        return words
     return values

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from processors import clearsky, estimates, sky, solar
+from processors import bridging, calibration, clearsky, estimates, site_clear_sky, sky, solar
 from processors.arrays import Frame, concatenate, take
-from processors.quality import bsrn
+from processors.quality.assess import assess_minutes
 from processors.window import Window
 
 __all__ = ["derive_minutes"]
@@ -22,7 +22,7 @@ def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for index, window in enumerate(windows):
         has_margins = window.wanted != slice(None)
-        alike[(window.step, window.settings, tuple(window.readings)) if has_margins else index].append(index)
+        alike[(window.step, window.settings.methods, tuple(window.readings)) if has_margins else index].append(index)
     derived: dict[int, Frame] = {}
     for indices in alike.values():
         group = [windows[index] for index in indices]
@@ -51,8 +51,12 @@ def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     minutes |= {"latitude": latitude, "altitude": altitude, "standard_pressure": pressure}
     minutes |= solar.geometry(minutes["time"], step, latitude, longitude)
     minutes["airmass"] = solar.airmass(minutes["zenith"], pressure)
-    minutes |= clearsky.clear_sky_columns(minutes, windows)
-    minutes |= bsrn.assess(minutes)
-    minutes |= sky.describe(minutes, step)
+    minutes["daylight"] = bridging.daylight(minutes, step, latitude)
+    minutes |= calibration.corrected(minutes, windows, spans)
+    minutes |= clearsky.climatology(minutes, windows, spans)
+    minutes |= assess_minutes(minutes, windows, spans)
+    minutes |= sky.indices(minutes, step)
+    minutes |= site_clear_sky.clear_sky_columns(minutes, windows, spans)
+    minutes |= sky.state(minutes, step, windows[0].settings)
     minutes |= estimates.estimate_minutes(minutes, windows, spans)
     return minutes

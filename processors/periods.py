@@ -2,8 +2,11 @@
 
 from collections.abc import Collection
 
-from processors import estimates, rollup
-from processors.arrays import HOUR, Frame
+from processors import estimates
+from processors.arrays import DAY, HOUR, Frame
+from processors.days import join_days
+from processors.months import roll_up_months
+from processors.rollup import roll_up
 from processors.window import Window
 
 __all__ = ["derive_months", "derive_periods"]
@@ -18,13 +21,13 @@ def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Coll
     None at a station with only daily records. Results are right for ``daily.wanted``, the other days
     being margin for models that look at neighbouring days; the caller cuts them off.
     """
-    periods = {"day": rollup.roll_up_days(minutes, step, daily.readings, daily.site, daily.settings)}
-    for level, length in _LENGTHS.items():
-        if minutes is not None and level in levels and length % step == 0:
-            periods[level] = rollup.roll_up(minutes, step, length, daily.site, daily.settings)
+    wanted = {level: length for level, length in _LENGTHS.items() if level in levels and length % step == 0}
+    rolled = {} if minutes is None else roll_up(minutes, step, [*wanted.values(), DAY], daily.site, daily.settings)
+    periods = {level: rolled[length] for level, length in wanted.items() if length in rolled}
+    periods["day"] = join_days(rolled.get(DAY), daily)
     return estimates.estimate_periods(periods, minutes, step, daily)
 
 
 def derive_months(days: Frame, daily: Window) -> Frame:
     """Months from the ``day`` rows of whole months; ``daily`` gives the site, settings and models."""
-    return estimates.estimate_months(rollup.roll_up_months(days, daily.site, daily.settings), daily)
+    return estimates.estimate_months(roll_up_months(days, daily.site), daily)

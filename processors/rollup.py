@@ -1,94 +1,170 @@
-"""Minutes summed to quarter hours, hours, days and months."""
+"""Minutes summed to quarter hours, hours and days."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
-from processors import solar
-from processors.arrays import DAY, HOUR, Bools, Floats, Frame, column, month_number, month_start, ratio
-from processors.columns import CHANNELS, COMPONENTS, TOTALS
-from processors.quality.usable import passed, usable
+from processors import site_clear_sky, sky, sunshine
+from processors.arrays import DAY, HOUR, Floats, Frame, column, nans, ratio
+from processors.bridging import Gathered, Periods
+from processors.columns import CHANNELS, COMPONENTS, FROM_GHI, GOOD, SHORT_WAVE
+from processors.quality.usable import usable
 from processors.settings import Settings
 from processors.site import Site
 
-__all__ = ["roll_up", "roll_up_days", "roll_up_months"]
+__all__ = ["roll_up"]
+
+RAIN_COVERAGE = 0.95
+"""Rain cannot be bridged, so its total needs at least this much of the period."""
+_ESTIMATES = ("ghi_best", "dhi_best", "dni_best", "dhi_est")
+_EXTREMES = {"temp_air_min": np.fmin, "temp_air_max": np.fmax}
+_AVERAGED = tuple(name for name in CHANNELS if name not in (*SHORT_WAVE, *_EXTREMES, "sunshine"))
 
 
-def roll_up(minutes: Frame, step: int, length: int, site: Site, settings: Settings) -> Frame:
-    """Periods of ``length`` seconds from the minute rows of whole station days.
+@dataclass(frozen=True)
+class _Blocks:
+    """All that is summed row by row; hours and days are both finished from it."""
 
-    Besides the public columns it gives ``present`` (the period has a record) and, for fits,
-    ``…_passed``: the share of a component's daylight that was ``good``.
+    light: dict[str, Gathered]
+    good: dict[str, tuple[Floats, Floats]]
+    sunshine: dict[int, Gathered]
+    sums: Frame
+    extremes: Frame
+
+
+def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, settings: Settings) -> dict[int, Frame]:
+    """For each length in seconds, the periods that the minute rows of whole station days make.
+
+    Besides the public columns they have ``present`` (the period has a record), the sun's geometry, and for fits
+    ``…_passed`` (the share of a component's daylight that was ``good``) and ``sunshine_measured`` (not from GHI).
     """
-    width = max(length // step, 1)
+    gathered: dict[int, _Blocks] = {}
+    rolled = {}
+    for length in lengths:
+        periods = Periods(minutes, step, length, settings.min_coverage)
+        if periods.block_rows not in gathered:
+            gathered[periods.block_rows] = _gather(minutes, step, periods, site, settings)
+        blocks = gathered[periods.block_rows]
+        frame = _timing(minutes, step, length, site, periods, blocks) | _light(step, periods, blocks)
+        frame |= _sunshine(periods, blocks) | _weather(periods, blocks)
+        if length == HOUR:
+            frame |= site_clear_sky.summarise(minutes, periods)
+        rolled[length] = with_indices(frame)
+    return rolled
 
-    def total(values: Floats | Bools) -> Floats:
-        summed: Floats = np.nansum(values.reshape(-1, width), axis=1)
-        return summed
 
-    extra, to_mj = minutes["ghi_extra"], step / 1e6
-    periods: Frame = {
-        "time": minutes["time"][::width],
-        "present": total(minutes["present"]) > 0,
-        "ghi_extra_mj": total(extra) * to_mj,
-        "day_length": total(extra > 0) * step / HOUR,
-        "clear_fraction": ratio(total(minutes["clear_sky"]), total(np.isfinite(minutes["clear_sky"]))),
+def with_indices(periods: Frame) -> Frame:
+    """Kt and Kd as ratios of sums, and the sky class."""
+    ghi = column(periods, "ghi")
+    kt = sky.clearness(ghi, periods["ghi_extra"])
+    kd = np.where(kt == kt, ratio(column(periods, "dhi"), ghi), np.nan)
+    return periods | {"kt": kt, "kd": kd, "sky_class": sky.escobedo_class(kt)}
+
+
+def _gather(minutes: Frame, step: int, periods: Periods, site: Site, settings: Settings) -> _Blocks:
+    series = {name: usable(minutes, name) for name in SHORT_WAVE if name in minutes or name in COMPONENTS}
+    series |= {name: minutes[name] for name in _ESTIMATES if name in minutes}
+    clear = minutes["clear_sky"]
+    rows = {name: minutes[name] for name in ("present", "ghi_extra", "ghi_clear")}
+    rows |= {"clear": clear == 1, "tested": clear == clear, "testable": minutes["zenith"] < sky.LOWEST_SUN}
+    weather = {name: usable(minutes, name) for name in (*_AVERAGED, *_EXTREMES) if name in minutes}
+    extremes = {}
+    for name, pick in _EXTREMES.items():
+        if known := [weather[source] for source in ("temp_air", name) if source in weather]:
+            values = pick(*known) if len(known) > 1 else known[0]
+            extremes[name] = pick.reduceat(values, np.arange(0, len(values), periods.block_rows))
+            rows[f"{name}_count"] = values == values
+    for name in (name for name in _AVERAGED if name in weather):
+        values = weather[name]
+        rows[f"{name}_count"] = values == values
+        rows[name] = np.fmax(values, 0) if name == "precipitation" else np.where(rows[f"{name}_count"], values, 0)
+    sources = sunshine.by_source(minutes, step, site.latitude, settings.carpentras)
+    return _Blocks(
+        {name: periods.gather_irradiance(values, name.startswith("dni")) for name, values in series.items()},
+        {name: periods.seen(minutes[f"{name}_qc"] == GOOD) for name in COMPONENTS},
+        {source: periods.gather(hours, minutes["daylight"]) for source, hours in sources.items()},
+        {name: periods.by_block(values) for name, values in rows.items()},
+        extremes,
+    )
+
+
+def _timing(minutes: Frame, step: int, length: int, site: Site, periods: Periods, blocks: _Blocks) -> Frame:
+    """When each period is, and what the sun and the sky did in it."""
+    total = {name: periods.joined(blocks.sums[name]) for name in ("present", "ghi_extra", "ghi_clear")}
+    clear, tested, testable = (periods.joined(blocks.sums[name]) for name in ("clear", "tested", "testable"))
+    first = slice(None, None, periods.rows)
+    time = minutes["time"][first]
+    if periods.rows > 1:
+        # A slow logger's rows may straddle the station's hours. Each counts where its middle lies.
+        time = time + step // 2
+        time -= (time + site.day_offset) % length
+    extra = total["ghi_extra"] / periods.rows
+    frame = {
+        "time": time,
+        "present": total["present"] > 0,
+        "ghi_extra": extra,
+        "ghi_extra_mj": extra * (length / 1e6),
+        "ghi_clear": total["ghi_clear"] / periods.rows,
+        "day_length": periods.daylight * (step / HOUR),
+        "clear_fraction": np.where(tested >= periods.min_coverage * testable, ratio(clear, tested), np.nan),
+    }
+    if length < DAY:
+        cosine = np.minimum(extra / minutes["dni_extra"][first], 1)
+        frame |= {
+            "all_clear": (clear == periods.rows).astype(float),
+            "cos_zenith": cosine,
+            "zenith": np.degrees(np.arccos(cosine)),
+            "declination": minutes["declination"][first],
+            "hour_angle": (minutes["hour_angle"][first] + (length - step) / 480 + 180) % 360 - 180,
+        }
+    return frame
+
+
+def _light(step: int, periods: Periods, blocks: _Blocks) -> Frame:
+    frame = {}
+    for name, series in blocks.light.items():
+        total, coverage = periods.bridged(series)
+        if name != "gri":
+            frame[f"{name}_mj"] = total * (step / 1e6)
+        if name in SHORT_WAVE:
+            frame[name] = total / periods.rows
+            frame[f"{name}_coverage"] = coverage if name in COMPONENTS else _where_seen(coverage)
+    return frame | {f"{name}_passed": periods.coverage(*seen) for name, seen in blocks.good.items()}
+
+
+def _where_seen(coverage: Floats) -> Floats:
+    """No value instead of 0, so that a period reads the same whether its batch had the channel or not."""
+    return np.where(coverage > 0, coverage, np.nan)
+
+
+def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
+    """Each period from the best source that covers it."""
+    count = len(periods.daylight)
+    hours, covered, source = nans(count), np.zeros(count), np.zeros(count, np.int8)
+    for code, series in blocks.sunshine.items():
+        total, coverage = periods.bridged(series)
+        wanted = hours != hours
+        hours, covered = np.where(wanted, total, hours), np.where(wanted, np.maximum(covered, coverage), covered)
+        source[wanted & (total == total)] = code
+    return {
+        "sunshine": hours,
+        "sunshine_measured": np.where(source == FROM_GHI, np.nan, hours),
+        "sunshine_coverage": _where_seen(covered),
+        "sunshine_source": source,
     }
 
-    def irradiation(values: Floats) -> tuple[Floats, Floats]:
-        seen = ratio(total(np.where(np.isnan(values), 0, extra)), total(extra))
-        night = np.isnan(seen)
-        energy = np.where(night, 0, ratio(total(np.where(extra > 0, values, 0)), seen)) * to_mj
-        coverage = np.where(night, 1, seen)
-        return np.where(coverage >= settings.min_coverage, energy, np.nan), coverage
 
-    for name in COMPONENTS:
-        energy, coverage = irradiation(usable(minutes, name))
-        periods |= {name: energy / to_mj / width, f"{name}_mj": energy, f"{name}_coverage": coverage}
-        periods[f"{name}_passed"] = irradiation(passed(minutes, name))[1]
-        periods[f"{name}_best_mj"] = irradiation(minutes[f"{name}_best"])[0]
-    periods["dhi_est_mj"] = irradiation(minutes["dhi_est"])[0]
-    periods["sunshine"] = np.where(
-        periods["dni_coverage"] >= settings.min_coverage,
-        total(usable(minutes, "dni") > 120) * step / HOUR,
-        np.nan,
-    )
-    for name in (name for name in CHANNELS if name in minutes and name not in COMPONENTS):
-        count = total(np.isfinite(minutes[name]))
-        mean = ratio(total(minutes[name]), np.where(count >= settings.min_coverage * width, count, 0))
-        periods[name] = mean * width if name in TOTALS else mean
-    if "temp_air" in minutes:
-        grouped, covered = minutes["temp_air"].reshape(-1, width), np.isfinite(periods["temp_air"])
-        periods["temp_air_min"] = np.where(covered, np.fmin.reduce(grouped, axis=1), np.nan)
-        periods["temp_air_max"] = np.where(covered, np.fmax.reduce(grouped, axis=1), np.nan)
-    return _with_indices(periods)
-
-
-def roll_up_days(minutes: Frame | None, step: int, daily: Frame, site: Site, settings: Settings) -> Frame:
-    """Days from their minutes, if the station has any, and from ``daily``: readings with a row a day."""
-    days = solar.daily_geometry(daily["time"], site.latitude) | {"present": daily["present"]}
-    if minutes is not None:
-        rolled = roll_up(minutes, step, DAY, site, settings)
-        days = rolled | days | {"present": rolled["present"] | daily["present"]}
-    for name in (name for name in CHANNELS if name in daily):
-        days[name] = np.where(np.isnan(daily[name]), column(days, name), daily[name])
-        if name in COMPONENTS:
-            days[f"{name}_mj"] = days[name] * DAY / 1e6
-            for share in (f"{name}_coverage", f"{name}_passed"):
-                days[share] = np.where(np.isnan(daily[name]), column(days, share), 1.0)
-    return _with_indices(days)
-
-
-def roll_up_months(days: Frame, site: Site, settings: Settings) -> Frame:
-    """Each month's mean day, from the rows of the days that have records."""
-    numbers, month = np.unique(month_number(days["time"] + site.day_offset), return_inverse=True)
-    lengths = (month_start(numbers + 1) - month_start(numbers)) // DAY
-    months: Frame = {"time": month_start(numbers) - site.day_offset, "present": np.ones(len(numbers), bool)}
-    for name, values in days.items():
-        if values.dtype == np.float64:
-            count = np.bincount(month, np.isfinite(values))
-            months[name] = ratio(np.bincount(month, np.nan_to_num(values)), np.where(lengths - count < 10, count, 0))
-    return _with_indices(months)
-
-
-def _with_indices(periods: Frame) -> Frame:
-    ghi = column(periods, "ghi_mj")
-    return periods | {"kt": ratio(ghi, periods["ghi_extra_mj"]), "kd": ratio(column(periods, "dhi_mj"), ghi)}
+def _weather(periods: Periods, blocks: _Blocks) -> Frame:
+    frame = {}
+    for name in (name for name in CHANNELS if f"{name}_count" in blocks.sums):
+        count = periods.joined(blocks.sums[f"{name}_count"])
+        coverage, needed = count / periods.rows, periods.min_coverage
+        if name in _EXTREMES:
+            values = _EXTREMES[name].reduce(blocks.extremes[name].reshape(-1, periods.blocks), axis=1)
+        elif name == "precipitation":
+            values, needed = periods.joined(blocks.sums[name]), max(needed, RAIN_COVERAGE)
+        else:
+            values = ratio(periods.joined(blocks.sums[name]), count)
+        frame |= {name: np.where(coverage >= needed, values, np.nan), f"{name}_coverage": _where_seen(coverage)}
+    return frame

@@ -1,11 +1,24 @@
 """Clearness indices and the state of the sky."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from processors.arrays import MINUTE, Floats, Frame, nans, ratio, shift
+from processors.arrays import MINUTE, Bools, Floats, Frame, nans, ratio
 from processors.quality.usable import usable
+from processors.settings import RENO_HANSEN_MINUTES, Settings
 
-__all__ = ["clear_by_lusi", "kt_prime"]
+__all__ = ["clear_by_lusi", "clear_by_reno_hansen", "clearness", "escobedo_class", "ineichen_zone", "kt_prime"]
+
+LEAST_EXTRA = 10
+"""W/m² of extraterrestrial irradiance, under which an index would only show twilight and the sensor's offset."""
+LOWEST_SUN = 83
+"""The zenith angle from which clear minutes are not looked for."""
+
+
+def clearness(ghi: Floats, ghi_extra: Floats) -> Floats:
+    """The clearness index from two irradiances in W/m²."""
+    index: Floats = ghi / np.where(ghi_extra >= LEAST_EXTRA, ghi_extra, np.nan)
+    return index
 
 
 def kt_prime(kt: Floats, airmass: Floats) -> Floats:
@@ -14,26 +27,107 @@ def kt_prime(kt: Floats, airmass: Floats) -> Floats:
     return index
 
 
+def ineichen_zone(index: Floats) -> NDArray[np.int8]:
+    """From kt′: 1 cloudy, 2 intermediate, 3 clear, 0 no value. Ineichen et al. (2009), Int. J. Remote Sens. 30, 5549."""
+    return (index == index).view(np.int8) + (index > 0.3) + (index > 0.65)  # type: ignore[no-any-return]
+
+
+def escobedo_class(kt: Floats) -> NDArray[np.int8]:
+    """1 cloudy, 2 partly cloudy, 3 partly clear, 4 clear, 0 no value. Souza et al. (2023), Table 1."""
+    return (kt == kt).view(np.int8) + (kt >= 0.35) + (kt >= 0.55) + (kt >= 0.65)  # type: ignore[no-any-return]
+
+
+def _step_variance(values: Floats) -> Floats:
+    """The sample variance of the four differences among rows t−2 to t+2."""
+    steps = values[1:] - values[:-1]
+    squares, variance = steps * steps, nans(len(values))
+    if len(values) > 4:
+        pairs, total = squares[1:] + squares[:-1], values[4:] - values[:-4]
+        variance[2:-2] = (pairs[2:] + pairs[:-2] - total * total / 4) / 3
+    return variance
+
+
 def clear_by_lusi(index: Floats, zenith: Floats) -> Floats:
     """1 where consecutive minutes' kt′ says clear, 0 where not, NaN where it cannot be tested.
 
     Lusi et al. (2023): 0.65 < kt′ ≤ 1, the sun above 7°, and a sample standard deviation under 0.01
     for the four differences among minutes t−2 to t+2.
     """
-    steps = index - shift(index, 1)
-    deviation = np.std([shift(steps, lag) for lag in (1, 0, -1, -2)], axis=0, ddof=1)
-    clear = (index > 0.65) & (index <= 1) & (deviation < 0.01)
-    return np.where(np.isnan(deviation) | (zenith >= 83), np.nan, clear)
+    variance = _step_variance(index)
+    clear = (index > 0.65) & (index <= 1) & (variance < 0.01**2)
+    return np.where((variance == variance) & (zenith < LOWEST_SUN), clear, np.nan)
 
 
-def describe(minutes: Frame, step: int) -> Frame:
-    ghi = usable(minutes, "ghi")
-    kt = ratio(ghi, minutes["ghi_extra"])
-    index = kt_prime(kt, minutes["airmass"])
+def _over_windows(operation: np.ufunc, values: NDArray[np.generic], length: int) -> Floats:
+    """``operation`` over each run of ``length`` values, in one fixed order so that no result depends on the batch."""
+    count = len(values) - length + 1
+    result = values[:count].copy()
+    for start in range(1, length):
+        operation(result, values[start : start + count], out=result)
+    return result  # type: ignore[return-value]
+
+
+def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats) -> Floats:
+    """1 where a clear ten-minute window holds the minute, 0 where none does, NaN where all have a gap.
+
+    Reno and Hansen (2016), with pvlib's default thresholds, in W/m². ``ghi_clear`` must already suit the site.
+    """
+    size = RENO_HANSEN_MINUTES
+    if len(ghi) < size:
+        return nans(len(ghi))
+    slopes, clear_slopes = np.diff(ghi), np.diff(ghi_clear)
+    mean = _over_windows(np.add, ghi, size) / size
+    peak_gap = _over_windows(np.maximum, ghi, size) - _over_windows(np.maximum, ghi_clear, size)
+    extra_length = _over_windows(np.add, np.hypot(slopes, 1) - np.hypot(clear_slopes, 1), size - 1)
+    squares, total = _over_windows(np.add, slopes * slopes, size - 1), _over_windows(np.add, slopes, size - 1)
+    clear = (
+        (np.abs(mean - _over_windows(np.add, ghi_clear, size) / size) < 75)
+        & (np.abs(peak_gap) < 75)
+        & (extra_length > -5)
+        & (extra_length < 10)
+        & ((squares - total * total / (size - 1)) / (size - 2) < (0.005 * np.maximum(mean, 0)) ** 2)
+        & (_over_windows(np.maximum, np.abs(slopes - clear_slopes), size - 1) < 8)
+    )
+
+    def in_any(windows: Bools) -> Floats:
+        return _over_windows(np.logical_or, np.pad(windows, size - 1), size)
+
+    return np.where(np.logical_and(in_any(mean == mean), zenith < LOWEST_SUN), in_any(clear), np.nan)
+
+
+def indices(minutes: Frame, step: int) -> Frame:
+    """The indices, and ``clear_by_lusi``, from which the site's clear sky learns whichever method is shown."""
+    ghi, extra = usable(minutes, "ghi"), minutes["ghi_extra"]
+    kt = clearness(ghi, extra)
+    per_watt = kt_prime(clearness(np.ones(len(kt)), extra), minutes["airmass"])
+    index = ghi * per_watt
+    clear = clear_by_lusi(minutes["ghi_alone"] * per_watt, minutes["zenith"]) if step == MINUTE else nans(len(kt))
     return {
         "kt": kt,
-        "kd": np.where(minutes["ghi_extra"] > 0, ratio(usable(minutes, "dhi"), ghi), np.nan),
+        "kd": np.where(kt == kt, ratio(usable(minutes, "dhi"), ghi), np.nan),
         "kt_prime": index,
-        "sky": np.select([index > 0.65, index > 0.3, index <= 0.3], [3, 2, 1], 0).astype(np.int8),
-        "clear_sky": clear_by_lusi(index, minutes["zenith"]) if step == MINUTE else nans(len(kt)),
+        "sky": ineichen_zone(index),
+        "clear_by_lusi": clear,
+    }
+
+
+def state(minutes: Frame, step: int, settings: Settings) -> Frame:
+    """``clear_sky``, ``cloudless`` and ``cloud_enhancement``."""
+    clear, kt = minutes["clear_by_lusi"], minutes["kt"]
+    if step != MINUTE:
+        return {name: nans(len(kt)) for name in ("clear_sky", "cloudless", "cloud_enhancement")}
+    if settings.clear_sky_method == "reno_hansen":
+        clear = clear_by_reno_hansen(minutes["ghi_alone"], minutes["ghi_clear"], minutes["zenith"])
+    clouded = np.zeros(len(kt), bool)
+    if "dni" in minutes:
+        dni = usable(minutes, "dni")
+        clouded |= (dni < 0.6 * minutes["dni_climatology"]) | (_step_variance(dni) > 5**2)
+    if "dhi" in minutes:
+        clouded |= usable(minutes, "dhi") > 220 * np.sqrt(minutes["cos_zenith"])
+    # The thresholds are those of Starke et al. (2021), Renewable Energy 177, 700.
+    enhanced = (kt > 0.75) & (kt * minutes["ghi_extra"] >= 1.05 * minutes["ghi_clear"]) & (clear != 1)
+    return {
+        "clear_sky": clear,
+        "cloudless": clear * ~clouded,
+        "cloud_enhancement": np.where((kt == kt) & (minutes["zenith"] < LOWEST_SUN), enhanced, np.nan),
     }

@@ -1,43 +1,41 @@
-"""Limits and comparisons of Long and Dutton (2002), BSRN recommended QC tests V2.0. Irradiances in W/m²."""
+"""Limits of Long and Dutton (2002), BSRN recommended QC tests V2.0. Irradiances in W/m²."""
 
 import numpy as np
 
-from processors.arrays import Bools, Frame, column, ratio
-from processors.columns import BAD, COMPONENTS, GOOD, MISSING, SUSPECT, TESTS
+from processors.arrays import Floats, Frame
+from processors.quality.limits import Limits
+from processors.quality.verdicts import Verdicts
 
-# Lower limit; then factor, exponent and addend of the upper limit, factor · S · μ^exponent + addend.
-_LIMITS = {
-    "physical_limit": {"ghi": (-4, 1.5, 1.2, 100), "dhi": (-4, 0.95, 1.2, 50), "dni": (-4, 1, 0, 0)},
-    "rare_limit": {"ghi": (-2, 1.2, 1.2, 50), "dhi": (-2, 0.75, 1.2, 30), "dni": (-2, 0.95, 0.2, 10)},
-}
+_LEVELS = {"physical_limit": "physical", "rare_limit": "rare"}
+_LOW_SUN = 85
 
 
-def _failures(minutes: Frame, name: str) -> dict[str, Bools]:
-    values, zenith = column(minutes, name), minutes["zenith"]
-    ghi, dhi, dni = (column(minutes, component) for component in COMPONENTS)
-    failed = {}
-    for test, limits in _LIMITS.items():
-        low, factor, exponent, addend = limits[name]
-        high = factor * minutes["dni_extra"] * minutes["cos_zenith"] ** exponent + addend
-        failed[test] = (values < low) | (values > high)
-    total = dni * minutes["cos_zenith"] + dhi
-    apart = np.abs(ghi - total) > np.where(zenith < 75, 0.08, 0.15) * total
-    failed["closure"] = apart & (zenith < 93) & (np.maximum(ghi, total) > 50)
-    if name != "dni":
-        failed["diffuse_ratio"] = (ghi > 50) & (ratio(dhi, ghi) > np.where(zenith < 75, 1.05, 1.10))
-    return failed
+def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, limits: Limits) -> None:
+    """A value exactly on a limit fails, as in pvanalytics.
+
+    A thermopile reads a little below zero in the dark. At night the lower limits are not applied to such
+    an offset, and with the sun low it is only suspect.
+    """
+    lit = cosine > 0
+    shapes: dict[float, Floats] = {0: minutes["dni_extra"]}
+    lit_cosine, low_sun = cosine[lit], minutes["zenith"] > _LOW_SUN
+    for channel in channels:
+        values = channel.values
+        offset = (values >= -limits.night_offset) & (values < 0)
+        night_offset = offset & ~lit
+        for test, level in _LEVELS.items():
+            low, factor, exponent, addend = getattr(limits, f"{channel.name}_{level}")
+            if exponent not in shapes:
+                shapes[exponent] = np.zeros(len(cosine))
+                shapes[exponent][lit] = lit_cosine**exponent
+                shapes[exponent] *= minutes["dni_extra"]
+            too_low = values <= low
+            failing = too_low | (values >= factor * shapes[exponent] + addend)
+            condemning = level == "physical" and ~(offset & low_sun)
+            channel.record(test, channel.known & ~(too_low & night_offset), failing, condemning)
 
 
-def assess(minutes: Frame) -> Frame:
-    """The ``…_qc`` and ``…_flags`` columns."""
-    result: Frame = {}
-    for name in COMPONENTS:
-        failed = _failures(minutes, name)
-        flags = sum(rows.astype(np.int64) << TESTS.index(test) for test, rows in failed.items())
-        result[f"{name}_flags"] = np.asarray(flags)
-        result[f"{name}_qc"] = np.select(
-            [np.isnan(column(minutes, name)), failed["physical_limit"], np.asarray(flags) > 0],
-            [MISSING, BAD, SUSPECT],
-            GOOD,
-        ).astype(np.int8)
-    return result
+def long_wave_limits(channel: Verdicts, limits: Limits) -> None:
+    for test, level in _LEVELS.items():
+        low, high = getattr(limits, f"{channel.name}_{level}")
+        channel.record(test, channel.known, (channel.values <= low) | (channel.values >= high), level == "physical")

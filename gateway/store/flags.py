@@ -1,0 +1,48 @@
+"""Operators' flags. A withdrawn one is kept, as a record of what was once published."""
+
+import time
+from typing import NamedTuple
+
+from gateway.spans import Span
+from gateway.store.database import Store
+
+
+class Flag(NamedTuple):
+    """Times are seconds since 1970."""
+
+    id: int
+    channel: str
+    start: int
+    end: int
+    reason: str
+    created: int
+    withdrawn: int | None
+
+
+def of_station(store: Store, station: str) -> list[Flag]:
+    """Oldest first, withdrawn ones too."""
+    rows = store.query(
+        'SELECT id, channel, start, "end", reason, created, withdrawn FROM flags WHERE station = ? ORDER BY id', station
+    )
+    return [Flag(*row) for row in rows]
+
+
+def in_force(store: Store, station: str, span: Span) -> list[tuple[str, int, int]]:
+    """The channel, start and end of those that overlap a range."""
+    return store.query(
+        'SELECT channel, start, "end" FROM flags WHERE station = ? AND "end" > ? AND start < ? AND withdrawn IS NULL',
+        *(station, *span),
+    )
+
+
+def add(store: Store, station: str, channel: str, span: Span, reason: str) -> Flag:
+    (row,) = store.query(
+        """INSERT INTO flags (station, channel, start, "end", reason, created) VALUES (?, ?, ?, ?, ?, ?)
+        RETURNING id, channel, start, "end", reason, created, withdrawn""",
+        *(station, channel, *span, reason, int(time.time())),
+    )
+    return Flag(*row)
+
+
+def withdraw(store: Store, number: int) -> None:
+    store.execute("UPDATE flags SET withdrawn = ? WHERE id = ?", int(time.time()), number)

@@ -1,0 +1,94 @@
+"""Months from their days."""
+
+import numpy as np
+
+from processors.arrays import DAY, Floats, Frame, column, month_number, month_start, ratio
+from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE, codes
+from processors.days import DAY_MJ, sun_by_day
+from processors.rollup import RAIN_COVERAGE, with_indices
+from processors.site import Site
+
+__all__ = ["Months", "roll_up_months"]
+
+_TOO_MANY_MISSING = 10
+"""Days; the rule of the World Radiation Data Centre."""
+
+
+class Months:
+    """The months that some day rows fall in. Days with no row count as missing."""
+
+    def __init__(self, days: Frame, site: Site) -> None:
+        self._days = days
+        numbers, self._month = np.unique(month_number(days["time"] + site.day_offset), return_inverse=True)
+        self.time = month_start(numbers) - site.day_offset
+        self.lengths = (month_start(numbers + 1) - month_start(numbers)) // DAY
+        firsts = self.lengths.cumsum() - self.lengths
+        every_day = (self.time - firsts * DAY).repeat(self.lengths) + np.arange(self.lengths.sum()) * DAY
+        sun = sun_by_day(every_day, site.latitude)
+        self.sun = {name: np.add.reduceat(sun[name], firsts) / self.lengths for name in sun if name != "time"}
+        """The mean over every day of the month, recorded or not."""
+
+    def total(self, values: Floats) -> Floats:
+        """The sum of the days that have a value."""
+        return np.bincount(self._month, np.where(values == values, values, 0), len(self.time)).astype(float)
+
+    def count(self, values: Floats) -> Floats:
+        return np.bincount(self._month, values == values, len(self.time)).astype(float)
+
+    def if_complete(self, monthly: Floats, values: Floats) -> Floats:
+        return np.where(self.lengths - self.count(values) < _TOO_MANY_MISSING, monthly, np.nan)
+
+    def mean(self, values: Floats) -> Floats:
+        return self.if_complete(ratio(self.total(values), self.count(values)), values)
+
+    def mean_day(self, values: Floats, weight: str = "ghi_extra_mj") -> Floats:
+        """The mean day of a daily sum. Missing days get the index, value over ``weight``, of the others."""
+        seen, whole = self.total(self._days[weight] + 0 * values), self.sun[weight]
+        bridged = np.where(seen >= whole * self.lengths / 2, ratio(self.total(values), seen) * whole, np.nan)
+        return np.where(whole > 0, self.if_complete(bridged, values), self.mean(values))
+
+    def share(self, shares: Floats, of_daylight: bool) -> Floats:
+        """The month's coverage from that of its days."""
+        plain, hours = self.total(shares) / self.lengths, self.sun["day_length"] * self.lengths
+        lit = ratio(self.total(shares * self._days["day_length"]), hours)
+        return np.where(of_daylight & (hours > 0), lit, plain).round(9)
+
+    def extreme(self, pick: np.ufunc, values: Floats) -> Floats:
+        found = np.full(len(self.time), np.nan)
+        pick.at(found, self._month, values)
+        return self.if_complete(found, values)
+
+
+def roll_up_months(days: Frame, site: Site) -> Frame:
+    """Each month's mean day, from the rows of the days that have records; but rain is its total."""
+    months = Months(days, site)
+    frame: Frame = {"time": months.time, "present": np.ones(len(months.time), bool), **months.sun}
+    for name in (name for name in days if name.endswith("_mj") and name not in frame):
+        frame[name] = months.mean_day(days[name], "day_length" if name.startswith("dni") else "ghi_extra_mj")
+    for name in (name for name in CHANNELS if name in days):
+        values, lit = days[name], name in SHORT_WAVE or name == "sunshine"
+        coverage = months.share(column(days, f"{name}_coverage"), lit)
+        frame[f"{name}_coverage"] = coverage if name in COMPONENTS else np.where(coverage > 0, coverage, np.nan)
+        if name in COMPONENTS:
+            frame[name], frame[f"{name}_passed"] = (
+                frame[f"{name}_mj"] / DAY_MJ,
+                months.share(days[f"{name}_passed"], lit),
+            )
+        elif lit:
+            frame[name] = months.mean_day(values, "day_length" if name == "sunshine" else "ghi_extra_mj")
+        elif name == "precipitation":
+            frame[name] = np.where(months.count(values) >= RAIN_COVERAGE * months.lengths, months.total(values), np.nan)
+        elif name.endswith(("_min", "_max")):
+            frame[name] = months.extreme(np.fmin if name.endswith("_min") else np.fmax, values)
+            frame[f"{name}_mean"] = months.mean(values)
+        else:
+            frame[name] = months.mean(values)
+    # The month names the least direct source that any of its days took.
+    source = months.extreme(np.fmax, codes(days["sunshine_source"]) + 0 * days["sunshine"])
+    frame |= {
+        "sunshine_source": codes(source + 0 * frame["sunshine"]).astype(np.int8),
+        "sunshine_measured": months.mean_day(days["sunshine_measured"], "day_length"),
+        "ghi_clear": months.mean_day(column(days, "ghi_clear")),
+        "clear_fraction": months.mean(column(days, "clear_fraction")),
+    }
+    return with_indices(frame)

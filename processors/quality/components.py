@@ -1,0 +1,122 @@
+"""Tests of global, diffuse and direct irradiance against the sun and each other. Irradiances in W/m².
+
+Closure and diffuse ratio: Long and Dutton (2002), BSRN recommended QC tests V2.0.
+K tests and tracker test: Forstinger et al. (2021), ISES Solar World Congress (IEA PVPS Task 16).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processors.arrays import MINUTE, Bools, Floats, Frame
+from processors.quality import series
+from processors.quality.limits import Limits
+from processors.quality.verdicts import Verdicts
+
+__all__ = ["rayleigh_limit"]
+
+_BRIGHT = 50
+_TRACKER_PROOF_MINUTES, _TRACKER_MEMORY_MINUTES, _UNSHADED_MINUTES = 20, 110, 10
+_OWN_EVIDENCE = ("rare_limit", "kt_limit", "kn_limit", "rayleigh")
+
+
+def rayleigh_limit(cos_zenith: Floats, pressure: float | Floats) -> Floats:
+    """The diffuse irradiance in W/m² of clean, dry air at a pressure in hPa.
+
+    Long and Shi (2006), DOE/SC-ARM/TR-074.
+    """
+    mu = cos_zenith
+    limit: Floats = mu * (209.3 + 0.046725 * pressure + mu * (-708.3 + mu * (1128.7 + mu * (-911.2 + mu * 287.85))))
+    return limit
+
+
+def global_alone(ghi: Verdicts, minutes: Frame, limits: Limits) -> None:
+    extra = minutes["ghi_extra"]
+    ghi.record("kt_limit", (ghi.values > _BRIGHT) & (extra > 0), ghi.values >= limits.kt_limit * extra)
+    ghi.record("dark", ghi.known & (minutes["zenith"] < 80), ghi.values < limits.dark_kt * extra, condemning=True)
+
+
+def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
+    """A bright sky with no beam, or at a station without DNI, with no shade on the diffuse sensor."""
+    light = ghi.usable()
+    sun_up, extra = minutes["zenith"] < 85, minutes["ghi_extra"]
+    # Without GHI the diffuse pyranometer stands in: once unshaded, it measures the same.
+    witness = np.where(light == light, light, np.where(dhi.failed("manual", "stuck"), np.nan, dhi.values))
+    sunny = sun_up & (witness > limits.tracker_kt * extra)
+    beam_known = dni.known & ~dni.failed("manual", "physical_limit", "horizon", "obstacle")
+    no_beam = beam_known & (dni.values < limits.tracker_kn * minutes["dni_extra"])
+    off = sunny & no_beam
+    if np.count_nonzero(off):
+        off |= no_beam & (extra > 0) & _still_stopped(off, beam_known & ~no_beam, step)
+    testable = (beam_known & sun_up & (witness == witness)) | off
+    dni.record("tracker_off", testable, off, condemning=True)
+    # Diffuse far below global shows that its shade is in place, and only the pyrheliometer is at fault.
+    off = off & ~(dhi.values < 0.5 * light)
+    alone = ~dni.known & dhi.known & sun_up & (light == light)
+    if np.count_nonzero(alone):
+        bright = sunny & (light > 0.85 * minutes["ghi_climatology"]) & (dhi.values > _BRIGHT)
+        unshaded = alone & bright & (dhi.values > limits.tracker_kd * light)
+        off |= series.sustained(unshaded, max(_UNSHADED_MINUTES * MINUTE // step, 1))
+    dhi.record("tracker_off", (testable & dhi.known) | alone, off, condemning=True)
+
+
+def _still_stopped(off: Bools, beam_seen: Bools, step: int) -> Bools:
+    """Where a stop was proved lately and no beam has been seen since: a passing cloud does not mend a tracker."""
+    rows = np.arange(len(off))
+    last_beam = np.maximum.accumulate(np.where(beam_seen, rows, 0))
+    count = np.concatenate(([0], np.cumsum(off)))
+    since = np.maximum(last_beam, rows - _TRACKER_MEMORY_MINUTES * MINUTE // step)
+    proved: Bools = count[1:] - count[since] >= max(_TRACKER_PROOF_MINUTES * MINUTE // step, 2)
+    return proved
+
+
+def compare(
+    ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, cosine: Floats, step: int, limits: Limits
+) -> Bools:
+    """Runs the comparisons, and gives the rows where closure holds."""
+    zenith, extra = minutes["zenith"], minutes["ghi_extra"]
+    # The product of two long means is not the mean product when the sun rises or sets within them.
+    high_sun, testable = zenith < 75, zenith < (93 if step <= 15 * MINUTE else 80)
+    total, diffuse, beam = ghi.values, dhi.values, dni.values * cosine
+    bright = testable & (total > _BRIGHT)
+    with_diffuse, with_beam = bright & dhi.known, bright & (dni.values > 0) & (extra > 0)
+
+    dni.record("kn_limit", with_beam, dni.values >= limits.kn_limit + 0.03 * minutes["altitude"])
+    floor = rayleigh_limit(cosine, minutes["standard_pressure"]) - limits.rayleigh_margin
+    shaded = with_diffuse & (diffuse < 0.8 * total) & ~ghi.bad
+    dhi.record("rayleigh", shaded, diffuse < floor, condemning=diffuse < floor / 2)
+
+    summed = diffuse + beam
+    closable = testable & (np.maximum(total, summed) > _BRIGHT)
+    apart = np.abs(total - summed) >= np.where(high_sun, *limits.closure) * summed
+    if np.count_nonzero(apart & closable) and ghi.runs("closure"):
+        _condemn_the_odd_one(ghi, dhi, dni, apart & closable)
+    _record_shared("closure", (ghi, dhi, dni), closable, apart)
+    ceiling = np.where(high_sun, *limits.diffuse_ratio) * total
+    _record_shared("diffuse_ratio", (ghi, dhi), with_diffuse, diffuse >= ceiling)
+    sunny = with_diffuse & (total > 0.6 * extra) & (total > 150) & (zenith < 85) & (diffuse > 0)
+    _record_shared("sunny_diffuse", (ghi, dhi), sunny, diffuse >= limits.sunny_diffuse * total)
+    _record_shared("kn_above_kt", (ghi, dni), with_beam, beam >= total)
+    holds: Bools = closable & ~apart
+    return holds
+
+
+def _condemn_the_odd_one(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, apart: Bools) -> None:
+    """Where closure fails and exactly one component is implausible by itself, that one is bad."""
+    # Global far below a plausible diffuse is a pyranometer under snow or a cover.
+    covered = (ghi.values < 0.25 * dhi.values) & ~dhi.failed("rare_limit")
+    odd = [ghi.failed(*_OWN_EVIDENCE) | covered, dhi.failed(*_OWN_EVIDENCE), dni.failed(*_OWN_EVIDENCE)]
+    # A slightly negative beam fails the rare limit too, but cannot be what breaks closure.
+    odd[2] &= dni.values > 0
+    decided = apart & (odd[0].view(np.int8) + odd[1] + odd[2] == 1) & ~(ghi.bad | dhi.bad | dni.bad)
+    for channel, is_odd in zip((ghi, dhi, dni), odd, strict=True):
+        channel.bad |= decided & is_odd
+
+
+def _record_shared(test: str, channels: Sequence[Verdicts], testable: Bools, failing: Bools) -> None:
+    """A comparison with a bad value says nothing about the sound ones, which are left untested."""
+    all_sound = ~channels[0].bad
+    for channel in channels[1:]:
+        all_sound &= ~channel.bad
+    for channel in channels:
+        channel.record(test, testable & (all_sound | channel.bad), failing)

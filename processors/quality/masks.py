@@ -1,0 +1,54 @@
+"""What the operator knows: flagged times, the horizon and obstacles."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from processors.arrays import Bools, Floats, Frame
+from processors.quality.verdicts import Verdicts
+from processors.settings import Obstacle
+from processors.window import Window
+
+
+def operator_flags(channels: dict[str, Verdicts], windows: Sequence[Window], spans: Sequence[slice]) -> None:
+    """Condemns every interval that overlaps a flag."""
+    length = spans[-1].stop
+    flagged: dict[str, Bools] = defaultdict(lambda: np.zeros(length, bool))
+    for window, span in zip(windows, spans, strict=True):
+        for flag in window.flags:
+            first, last = window.readings["time"].searchsorted((flag.start - window.step + 1, flag.end))
+            flagged[flag.channel][span][first:last] = True
+    for name, channel in channels.items():
+        channel.record("manual", channel.known, flagged[name], condemning=True)
+
+
+def shadows(channels: dict[str, Verdicts], minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> None:
+    """Behind the horizon a reading is true of the place but not of the sky: suspect. An obstacle makes it bad."""
+    masked = [
+        pair for pair in zip(windows, spans, strict=True) if pair[0].settings.horizon or pair[0].settings.obstacles
+    ]
+    if not masked:
+        return
+    elevation, azimuth, time = 90 - minutes["zenith"], minutes["azimuth"], minutes["time"]
+    outcomes: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros((2, len(time)), bool))
+    for window, span in masked:
+        if window.settings.horizon:
+            hidden = elevation[span] < np.interp(azimuth[span], *np.array(window.settings.horizon).T, period=360)
+            for name in ("ghi", "dhi", "dni"):
+                outcomes["horizon", name][0, span], outcomes["horizon", name][1, span] = True, hidden
+        for obstacle in window.settings.obstacles:
+            standing = (time[span] >= obstacle.start) & (time[span] < obstacle.end)
+            hidden = standing & _behind(obstacle, azimuth[span], elevation[span])
+            for name in obstacle.channels:
+                outcomes["obstacle", name][:, span] |= (standing, hidden)
+    for (test, name), (applies, hidden) in outcomes.items():
+        if name in channels:
+            testable = applies & channels[name].known & (elevation > 0)
+            channels[name].record(test, testable, hidden, condemning=test == "obstacle")
+
+
+def _behind(obstacle: Obstacle, azimuth: Floats, elevation: Floats) -> Bools:
+    (left, right), (bottom, top) = obstacle.azimuth, obstacle.elevation
+    width = right - left if right > left else right - left + 360
+    return ((azimuth - left) % 360 <= width) & (elevation >= bottom) & (elevation <= top)

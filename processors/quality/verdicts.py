@@ -1,0 +1,46 @@
+"""Collecting the tests' outcomes for one channel."""
+
+import numpy as np
+
+from processors.arrays import Bools, Floats, Frame
+from processors.quality.limits import BITS
+
+
+class Verdicts:
+    """``off`` names the tests whose outcomes are ignored."""
+
+    def __init__(self, name: str, values: Floats, off: tuple[str, ...]) -> None:
+        self.name, self.values, self._off = name, values, off
+        self.known = values == values
+        self.bad = np.zeros(len(values), bool)
+        self.flags = np.zeros(len(values), np.int32)
+        self._tested = np.zeros(len(values), np.int32)
+
+    def runs(self, test: str) -> bool:
+        return test not in self._off
+
+    def record(self, test: str, testable: Bools, failing: Bools, condemning: bool | Bools = False) -> None:
+        """A failure makes the value ``suspect``, or ``bad`` where it is condemning. Only testable rows count."""
+        if test in self._off:
+            return
+        bit = np.int32(BITS[test])
+        self._tested |= testable * bit
+        failing = failing & testable
+        if np.count_nonzero(failing):
+            self.flags |= failing * bit
+            if condemning is not False:
+                self.bad |= failing & condemning
+
+    def failed(self, *tests: str) -> Bools:
+        """The rows that have failed any of these tests so far."""
+        found: Bools = self.flags & sum(BITS[test] for test in tests) != 0
+        return found
+
+    def usable(self) -> Floats:
+        """The values that no test has condemned so far."""
+        return np.where(self.bad, np.nan, self.values) if np.count_nonzero(self.bad) else self.values
+
+    def columns(self) -> Frame:
+        # MISSING, GOOD, SUSPECT and BAD count from 0, and each implies the one before.
+        grade = self.known.view(np.int8) + (self.flags != 0).view(np.int8) + self.bad.view(np.int8)
+        return {f"{self.name}_qc": grade, f"{self.name}_flags": self.flags, f"{self.name}_tested": self._tested}

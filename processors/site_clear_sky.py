@@ -1,0 +1,138 @@
+"""The clear sky of one site: a published model, a fit to the site's history, and the last clear minutes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from processors import clearsky
+from processors.arrays import DAY, MINUTE, Bools, Floats, Frame, Ints, column, ratio, take, trailing_sum
+from processors.bridging import Periods
+from processors.columns import GOOD
+from processors.quality.series import sustained
+from processors.quality.usable import usable
+from processors.window import Window
+
+__all__ = ["FAMILY", "INPUTS", "NAME", "fit", "predict", "training_rows"]
+
+FAMILY, NAME = "clear_sky", "site_adapted"
+INPUTS = ("time", "ghi_solis", "solar_path")
+"""The published model's GHI in W/m², and the secant of the zenith angle up to `_LONGEST_PATH`."""
+
+_AOD700 = 0.07
+_LONGEST_PATH = 8
+_LARGEST_CHANGE = 0.25
+"""Of the logarithm of the irradiance, by the fit and by recent minutes each."""
+_WATER_MINUTES = 20
+_STEADY_MINUTES = 10
+_LAG_MINUTES = 17
+"""A quarter hour and the two minutes that detection looks ahead: no period's value depends on its own GHI."""
+_RECENT_WEIGHTS = {15: 1.0, 40: 0.3, 90: 0.1}
+_LEAST_DAYS = 5
+_MEMORY = 730 * DAY
+_RIDGE = np.array([0.25, 0.25, *[2.0] * 12])
+"""In clear hours at 600 W/m²: a month with fewer stays near the site's mean."""
+
+
+def _as_row(coefficients: Mapping[str, Any]) -> list[float]:
+    return [coefficients.get("level", 0.0), coefficients.get("slope", 0.0), *coefficients.get("months", [0.0] * 12)]
+
+
+def _fitted(rows: Frame, table: Floats, which: Ints | int) -> Floats:
+    season = clearsky.through_the_year(np.ascontiguousarray(table[:, 2:]), which, rows["time"])
+    path = rows["solar_path"]
+    change = table[:, 0].take(which) + table[:, 1].take(which) * np.log(path) + season * np.sqrt(path)
+    ghi: Floats = rows["ghi_solis"] * np.exp(np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE))
+    return ghi
+
+
+def predict(rows: Frame, coefficients: Mapping[str, Any]) -> Floats:
+    """Clear-sky GHI in W/m²: Solis · exp(level + slope · ln m + month · √m). No coefficients give Solis."""
+    return _fitted(rows, np.array([_as_row(coefficients)]), 0)
+
+
+def training_rows(hours: Frame) -> Frame:
+    """The hours that hold a quarter hour of clear, good GHI: `INPUTS` and ``ghi`` as the means of those minutes."""
+    means = {name: column(hours, f"clear_{name}") for name in ("ghi", *INPUTS[1:], "minutes")}
+    return take({"time": hours["time"], **means}, means["minutes"] >= 15)
+
+
+def fit(rows: Frame) -> dict[str, Any]:
+    """Coefficients from `training_rows`, by ridge regression; later and brighter hours count for more."""
+    days = len(np.unique(rows["time"] // DAY))
+    if days < _LEAST_DAYS:
+        raise ValueError(f"clear periods on {days} days, and {_LEAST_DAYS} are needed")
+    count, path = len(rows["time"]), rows["solar_path"]
+    before, after, share = clearsky.between_months(rows["time"])
+    terms = np.zeros((count, 14))
+    terms[:, 0], terms[:, 1] = 1, np.log(path)
+    terms[np.arange(count), 2 + before], terms[np.arange(count), 2 + after] = np.sqrt(path) * [1 - share, share]
+    age = rows["time"].max() - rows["time"]
+    weighted = terms.T * (rows["minutes"] / 60 * (rows["ghi"] / 600) ** 2 * np.exp(-age / _MEMORY))
+    solution = np.linalg.solve(weighted @ terms + np.diag(_RIDGE), weighted @ np.log(rows["ghi"] / rows["ghi_solis"]))
+    level, slope, *months = solution.round(6).tolist()
+    return {"level": level, "slope": slope, "months": months}
+
+
+def summarise(minutes: Frame, hours: Periods) -> Frame:
+    """What each hour keeps for `training_rows`, so that a fit need not derive the minutes again."""
+    chosen = minutes["steadily_clear"] & (minutes["ghi_qc"] == GOOD)
+    count = hours.total(chosen)
+    sums = {name: hours.total(np.where(chosen, column(minutes, name), 0)) for name in ("ghi", *INPUTS[1:])}
+    return {"clear_minutes": count, **{f"clear_{name}": ratio(total, count) for name, total in sums.items()}}
+
+
+def _water(minutes: Frame, lit: Ints, step: int) -> Floats:
+    """Precipitable water in cm at the lit rows: from the air if it is measured, else typical of such a place."""
+    typical = (0.8 + 3 * np.cos(np.radians(minutes["latitude"][lit])) ** 3) * np.exp(-minutes["altitude"][lit] / 2200)
+    if "temp_air" not in minutes or "relative_humidity" not in minutes:
+        return typical  # type: ignore[no-any-return]
+    water = clearsky.precipitable_water(usable(minutes, "temp_air")[lit], usable(minutes, "relative_humidity")[lit])
+    spread, window = np.full(len(minutes["time"]), np.nan), max(_WATER_MINUTES * MINUTE // step, 1)
+    spread[lit] = np.minimum(water, 10)
+    mean = ratio(trailing_sum(spread, window)[lit], trailing_sum(spread == spread, window)[lit])
+    return np.where(mean == mean, mean, typical)
+
+
+def _in_force(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats, Ints]:
+    """A table of coefficients, the first row being no fit, and each minute's row in it."""
+    table, which = [_as_row({})], np.zeros(spans[-1].stop, np.int64)
+    for window, span in zip(windows, spans, strict=True):
+        for version, rows in window.models.spans(FAMILY, window.readings["time"]):
+            if version.name == NAME:
+                which[span][rows] = len(table)
+                table.append(_as_row(version.coefficients))
+    return np.array(table), which
+
+
+def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floats) -> Floats:
+    """The factor that recent clear minutes call for, as a change of optical depth; it fades as they age."""
+    rows = steady.nonzero()[0]
+    depth = np.zeros(len(ghi))
+    depth[rows] = np.log(ghi[rows] / expected[rows]) / root_path[rows]
+    total, weight = (
+        sum(share * trailing_sum(values, length) for length, share in _RECENT_WEIGHTS.items())
+        for values in (depth, steady)
+    )
+    depth[:_LAG_MINUTES], depth[_LAG_MINUTES:] = 0, np.divide(total, weight + 1)[:-_LAG_MINUTES]
+    factor: Floats = np.exp(np.clip(depth * root_path, -_LARGEST_CHANGE, _LARGEST_CHANGE))
+    return factor
+
+
+def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
+    """``ghi_clear``, and what the fit needs, for windows laid end to end at ``spans``."""
+    lit = np.flatnonzero(minutes["ghi_extra"] > 0)
+    extra, normal, pressure = (minutes[name][lit] for name in ("ghi_extra", "dni_extra", "standard_pressure"))
+    rows = {
+        "time": minutes["time"][lit],
+        "ghi_solis": clearsky.solis(extra, normal, _water(minutes, lit, windows[0].step), _AOD700, pressure),
+        "solar_path": np.minimum(normal / extra, _LONGEST_PATH),
+    }
+    ghi_solis, path, ghi_clear = np.zeros((3, len(minutes["time"])))
+    ghi_solis[lit], path[lit] = rows["ghi_solis"], rows["solar_path"]
+    table, which = _in_force(windows, spans)
+    ghi_clear[lit] = _fitted(rows, table, which[lit]) if len(table) > 1 else rows["ghi_solis"]
+    steady = sustained(minutes["clear_by_lusi"] == 1, _STEADY_MINUTES)
+    if np.count_nonzero(steady):
+        ghi_clear *= _recent_change(minutes["ghi_alone"], ghi_clear, steady, np.sqrt(path))
+    return {"ghi_clear": ghi_clear, "ghi_solis": ghi_solis, "solar_path": path, "steadily_clear": steady}

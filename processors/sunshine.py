@@ -1,0 +1,58 @@
+"""Sunshine duration from a heliograph, the beam or the global irradiance."""
+
+import numpy as np
+
+from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame
+from processors.columns import FROM_DNI, FROM_GHI, FROM_HELIOGRAPH
+from processors.quality.usable import usable
+
+__all__ = ["carpentras_threshold", "sunny_by_dni"]
+
+_LONGEST_SHARP_STEP = 10 * MINUTE
+"""A longer mean mixes sun and shade, and is given a share of sunshine instead of all or none."""
+_BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.75), (0.55, 1.35)
+
+
+def carpentras_threshold(day_of_year: Floats, cos_zenith: Floats, a: float = 0.73, c: float = 0.06) -> Floats:
+    """The GHI in W/m² above which the sun shines; the defaults are for southern France.
+
+    Oliviéri's Carpentras method, WMO Guide No. 8.
+    """
+    threshold: Floats = (a + c * np.cos(2 * np.pi * day_of_year / 365)) * 1080 * cos_zenith**1.25
+    return threshold
+
+
+def sunny_by_dni(dni: Floats) -> Floats:
+    """1 where DNI exceeds 120 W/m², else 0 or NaN. WMO Guide No. 8, chapter 8."""
+    return np.where(dni == dni, dni > 120, np.nan)
+
+
+def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
+    return np.clip((values - ends[0]) / (ends[1] - ends[0]), 0, 1)
+
+
+def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[float, float] | None) -> Floats:
+    ghi = usable(minutes, "ghi")
+    cosine = minutes["ghi_extra"] / minutes["dni_extra"]
+    high = np.flatnonzero(cosine > np.sin(np.radians(3)))
+    # The seasonal term is for 44° N; it fades towards the equator and turns over beyond it.
+    a, c = carpentras or (0.73, 0.06 * min(max(latitude / 44, -1), 1))
+    share = ghi[high] / carpentras_threshold(minutes["time"][high] / DAY % 365.2425 + 0.5, cosine[high], a, c)
+    sunny = np.zeros(len(ghi))
+    sunny[high] = share > 1 if step <= _LONGEST_SHARP_STEP else _ramp(share, _GLOBAL_RAMP)
+    return np.where(ghi == ghi, sunny, np.nan)
+
+
+def by_source(minutes: Frame, step: int, latitude: float, carpentras: tuple[float, float] | None) -> dict[int, Floats]:
+    """Hours of sunshine in each row by every source that the station has, the best first."""
+    hours, found = minutes["daylight"] * (step / HOUR), {}
+    if "sunshine" in minutes:
+        found[FROM_HELIOGRAPH] = usable(minutes, "sunshine")
+    if "dni" in minutes:
+        dni = usable(minutes, "dni")
+        sharp = step <= _LONGEST_SHARP_STEP
+        clear = np.maximum(minutes["dni_climatology"], 300)
+        found[FROM_DNI] = hours * (sunny_by_dni(dni) if sharp else _ramp(dni / clear, _BEAM_RAMP))
+    if "ghi" in minutes:
+        found[FROM_GHI] = hours * _sunny_by_ghi(minutes, step, latitude, carpentras)
+    return found
