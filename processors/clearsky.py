@@ -60,7 +60,7 @@ def precipitable_water(temp_air: Floats, relative_humidity: Floats) -> Floats:
     return water
 
 
-def solis(ghi_extra: Floats, dni_extra: Floats, water: Floats, aod700: float, pressure: float | Floats) -> Floats:
+def solis(ghi_extra: Floats, dni_extra: Floats, water: Floats, aod700: Floats, pressure: float | Floats) -> Floats:
     """Clear-sky GHI in W/m² with the sun up; water in cm, aerosol optical depth at 700 nm, pressure in hPa.
 
     The simplified Solis model: Ineichen (2008), Solar Energy 82, 758.

@@ -19,7 +19,7 @@ FAMILY, NAME = "clear_sky", "site_adapted"
 INPUTS = ("time", "ghi_solis", "solar_path")
 """The published model's GHI in W/m², and the secant of the zenith angle up to `_LONGEST_PATH`."""
 
-_AOD700 = 0.07
+_SEA_LEVEL_AOD700, _AEROSOL_HEIGHT = 0.07, 2000
 _LONGEST_PATH = 8
 _LARGEST_CHANGE = 0.25
 """Of the logarithm of the irradiance, by the fit and by recent minutes each."""
@@ -123,9 +123,10 @@ def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence
     """``ghi_clear``, and what the fit needs, for windows laid end to end at ``spans``."""
     lit = np.flatnonzero(minutes["ghi_extra"] > 0)
     extra, normal, pressure = (minutes[name][lit] for name in ("ghi_extra", "dni_extra", "standard_pressure"))
+    aerosol = _SEA_LEVEL_AOD700 * np.exp(-minutes["altitude"][lit] / _AEROSOL_HEIGHT)
     rows = {
         "time": minutes["time"][lit],
-        "ghi_solis": clearsky.solis(extra, normal, _water(minutes, lit, windows[0].step), _AOD700, pressure),
+        "ghi_solis": clearsky.solis(extra, normal, _water(minutes, lit, windows[0].step), aerosol, pressure),
         "solar_path": np.minimum(normal / extra, _LONGEST_PATH),
     }
     ghi_solis, path, ghi_clear = np.zeros((3, len(minutes["time"])))

@@ -28,7 +28,7 @@ def kt_prime(kt: Floats, airmass: Floats) -> Floats:
 
 
 def ineichen_zone(index: Floats) -> NDArray[np.int8]:
-    """From kt′: 1 cloudy, 2 intermediate, 3 clear, 0 no value. Ineichen et al. (2009), Int. J. Remote Sens. 30, 5549."""
+    """1 cloudy, 2 intermediate, 3 clear, 0 no kt′. Ineichen et al. (2009), Int. J. Remote Sens. 30, 5549."""
     return (index == index).view(np.int8) + (index > 0.3) + (index > 0.65)  # type: ignore[no-any-return]
 
 

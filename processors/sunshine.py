@@ -10,7 +10,7 @@ __all__ = ["carpentras_threshold", "sunny_by_dni"]
 
 _LONGEST_SHARP_STEP = 10 * MINUTE
 """A longer mean mixes sun and shade, and is given a share of sunshine instead of all or none."""
-_BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.75), (0.55, 1.35)
+_BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.7), (0.65, 1.4)
 
 
 def carpentras_threshold(day_of_year: Floats, cos_zenith: Floats, a: float = 0.73, c: float = 0.06) -> Floats:
