@@ -32,7 +32,7 @@ class Gathered(NamedTuple):
     weight: Floats
     seen_weight: Floats
     seen_daylight: Floats
-    count: Floats
+    seen_rows: Floats
 
 
 class Periods:
@@ -85,7 +85,7 @@ class Periods:
         if self.blocks > 1:
             index = self._borrowed(series, np.where(series.seen_daylight >= self._block_daylight / 2, index, np.nan))
         filled = np.fmax(index * (series.weight - series.seen_weight), 0)
-        coverage = self.coverage(series.seen_daylight, series.count)
+        coverage = self.coverage(series.seen_daylight, series.seen_rows)
         return np.where(coverage >= self.min_coverage, self.joined(series.amount + filled), np.nan), coverage
 
     def _borrowed(self, series: Gathered, index: Floats) -> Floats:

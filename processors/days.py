@@ -1,6 +1,7 @@
 """Days from their minutes and from daily records."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from processors import calibration, solar
 from processors.arrays import DAY, Frame, Ints, column, nans
@@ -23,7 +24,7 @@ def sun_by_day(day_start: Ints, latitude: float) -> Frame:
 
 def _empty(count: int) -> Frame:
     """The columns that days always have."""
-    days = {f"{name}_{share}": np.zeros(count) for name in COMPONENTS for share in ("coverage", "passed")}
+    days: Frame = {f"{name}_{share}": np.zeros(count) for name in COMPONENTS for share in ("coverage", "passed")}
     days |= {name + unit: nans(count) for name in COMPONENTS for unit in ("", "_mj")}
     days |= {"sunshine": nans(count), "sunshine_measured": nans(count)}
     return days | {"present": np.zeros(count, bool), "sunshine_source": np.zeros(count, np.int8)}
@@ -43,7 +44,7 @@ def join_days(rolled: Frame | None, daily: Window) -> Frame:
         given, flags = values == values, records[f"{name}_flags"]
         if name in SHORT_WAVE or name in TOTALS:
             values = np.maximum(values, 0)
-        replaced = {name: values, f"{name}_coverage": 1.0}
+        replaced: dict[str, ArrayLike] = {name: values, f"{name}_coverage": 1.0}
         if name in COMPONENTS:
             replaced |= {f"{name}_mj": values * DAY_MJ, f"{name}_passed": records[f"{name}_qc"] == GOOD}
         elif name == "sunshine":

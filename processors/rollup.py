@@ -122,7 +122,7 @@ def _timing(minutes: Frame, step: int, length: int, site: Site, periods: Periods
 
 
 def _light(step: int, periods: Periods, blocks: _Blocks) -> Frame:
-    frame = {}
+    frame: Frame = {}
     for name, series in blocks.light.items():
         total, coverage = periods.bridged(series)
         if name != "gri":
@@ -156,7 +156,7 @@ def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
 
 
 def _weather(periods: Periods, blocks: _Blocks) -> Frame:
-    frame = {}
+    frame: Frame = {}
     for name in (name for name in CHANNELS if f"{name}_count" in blocks.sums):
         count = periods.joined(blocks.sums[f"{name}_count"])
         coverage, needed = count / periods.rows, periods.min_coverage

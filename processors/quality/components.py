@@ -89,26 +89,31 @@ def compare(
     summed = diffuse + beam
     closable = testable & (np.maximum(total, summed) > _BRIGHT)
     apart = np.abs(total - summed) >= np.where(high_sun, *limits.closure) * summed
-    if np.count_nonzero(apart & closable) and ghi.runs("closure"):
-        _condemn_the_odd_one(ghi, dhi, dni, apart & closable)
     _record_shared("closure", (ghi, dhi, dni), closable, apart)
     ceiling = np.where(high_sun, *limits.diffuse_ratio) * total
     _record_shared("diffuse_ratio", (ghi, dhi), with_diffuse, diffuse >= ceiling)
     sunny = with_diffuse & (total > 0.6 * extra) & (total > 150) & (zenith < 85) & (diffuse > 0)
     _record_shared("sunny_diffuse", (ghi, dhi), sunny, diffuse >= limits.sunny_diffuse * total)
     _record_shared("kn_above_kt", (ghi, dni), with_beam, beam >= total)
+    if np.count_nonzero(ghi.failed("closure")):
+        _condemn_the_odd_one(ghi, dhi, dni, beam, total > limits.tracker_kt * extra, limits)
     holds: Bools = closable & ~apart
     return holds
 
 
-def _condemn_the_odd_one(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, apart: Bools) -> None:
-    """Where closure fails and exactly one component is implausible by itself, that one is bad."""
-    # Global far below a plausible diffuse is a pyranometer under snow or a cover.
-    covered = (ghi.values < 0.25 * dhi.values) & ~dhi.failed("rare_limit")
-    odd = [ghi.failed(*_OWN_EVIDENCE) | covered, dhi.failed(*_OWN_EVIDENCE), dni.failed(*_OWN_EVIDENCE)]
-    # A slightly negative beam fails the rare limit too, but cannot be what breaks closure.
-    odd[2] &= dni.values > 0
-    decided = apart & (odd[0].view(np.int8) + odd[1] + odd[2] == 1) & ~(ghi.bad | dhi.bad | dni.bad)
+def _condemn_the_odd_one(
+    ghi: Verdicts, dhi: Verdicts, dni: Verdicts, beam: Floats, sunny: Bools, limits: Limits
+) -> None:
+    """Where closure fails and the evidence points to exactly one component, that one is bad; the others stay suspect."""
+    # Global and diffuse alike under a strong beam: if both are bright, the shade is off; if dim, GHI is in a shadow.
+    alike = (dhi.values > limits.tracker_kd * ghi.values) & (beam > 0.5 * ghi.values)
+    covered = ghi.values < 0.25 * dhi.values
+    odd = [
+        ghi.failed(*_OWN_EVIDENCE) | (((alike & ~sunny) | covered) & ~dhi.failed("rare_limit")),
+        dhi.failed(*_OWN_EVIDENCE) | (alike & sunny),
+        dni.failed(*_OWN_EVIDENCE) & (beam > 0),  # a slightly negative beam is rare too, but breaks no closure
+    ]
+    decided = ghi.failed("closure") & (odd[0].view(np.int8) + odd[1] + odd[2] == 1) & ~(ghi.bad | dhi.bad | dni.bad)
     for channel, is_odd in zip((ghi, dhi, dni), odd, strict=True):
         channel.bad |= decided & is_odd
 

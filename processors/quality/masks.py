@@ -34,7 +34,8 @@ def shadows(channels: dict[str, Verdicts], minutes: Frame, windows: Sequence[Win
     outcomes: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros((2, len(time)), bool))
     for window, span in masked:
         if window.settings.horizon:
-            hidden = elevation[span] < np.interp(azimuth[span], *np.array(window.settings.horizon).T, period=360)
+            bearings, heights = np.array(window.settings.horizon).T
+            hidden = elevation[span] < np.interp(azimuth[span], bearings, heights, period=360)
             for name in ("ghi", "dhi", "dni"):
                 outcomes["horizon", name][0, span], outcomes["horizon", name][1, span] = True, hidden
         for obstacle in window.settings.obstacles:

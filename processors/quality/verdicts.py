@@ -16,9 +16,6 @@ class Verdicts:
         self.flags = np.zeros(len(values), np.int32)
         self._tested = np.zeros(len(values), np.int32)
 
-    def runs(self, test: str) -> bool:
-        return test not in self._off
-
     def record(self, test: str, testable: Bools, failing: Bools, condemning: bool | Bools = False) -> None:
         """A failure makes the value ``suspect``, or ``bad`` where it is condemning. Only testable rows count."""
         if test in self._off:
