@@ -104,7 +104,7 @@ def compare(
 def _condemn_the_odd_one(
     ghi: Verdicts, dhi: Verdicts, dni: Verdicts, beam: Floats, sunny: Bools, limits: Limits
 ) -> None:
-    """Where closure fails and the evidence points to exactly one component, that one is bad; the others stay suspect."""
+    """Where closure fails and the evidence points to just one component, it is bad; the others stay suspect."""
     # Global and diffuse alike under a strong beam: if both are bright, the shade is off; if dim, GHI is in a shadow.
     alike = (dhi.values > limits.tracker_kd * ghi.values) & (beam > 0.5 * ghi.values)
     covered = ghi.values < 0.25 * dhi.values
