@@ -62,7 +62,7 @@ def _samples(store: Store, station: Station, entries: Iterable[tuple[StoredLayou
         records, ranks = raw.read(store, entry, stamps)
         if len(records):
             middles = utc_middles(records, ranks, base)
-            channels = science.calibrated(records, middles, base.interval, station.feed(entry.source))
+            channels = science.calibrated(records, middles, base.interval, station.feed(entry.source), base.day_offset)
             parts.append({"time": middles, **channels})
             all_ranks.append(ranks)
     if not parts:
