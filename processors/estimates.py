@@ -1,59 +1,97 @@
 """Estimates from a station's models, and the best value of each component."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from processors.arrays import Floats, Frame, column, nans, ratio
+from processors.arrays import Floats, Frame, Ints, nans, take
 from processors.columns import CLOSURE, COMPONENTS, MEASURED, MODEL, NONE
-from processors.models.base import Timeline
-from processors.models.catalogue import CATALOGUE
+from processors.models import inputs, intervals
+from processors.models.base import Version
+from processors.models.catalogue import CATALOGUE, minute_default
+from processors.period_estimates import estimate_months, estimate_periods
 from processors.quality.usable import usable
 from processors.window import Window
 
+__all__ = ["estimate_minutes", "estimate_months", "estimate_periods"]
+
+_FAMILY = "minute_diffuse"
+_LOWEST_COSINE = float(np.cos(np.radians(87)))
+"""With the sun any lower, all light counts as diffuse."""
+
 
 def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """Estimates and best values for windows laid end to end at ``spans``."""
+    """Estimates for the wanted rows of windows laid end to end at ``spans``, and best values."""
     ghi, dhi, dni = (usable(minutes, name) for name in COMPONENTS)
-    cosine = np.where(minutes["zenith"] < 87, minutes["cos_zenith"], 0)
-    kd = np.where(cosine > 0, CATALOGUE["hourly_diffuse", "erbs"].predict(minutes, {}), 1.0)
-    dhi_est = kd * np.maximum(ghi, 0)
-    dni_est = np.where(cosine > 0, ratio(np.maximum(ghi, 0) - dhi_est, cosine), 0 * ghi)
-    result: Frame = {"dhi_est": dhi_est, "dni_est": dni_est}
-    result["model"] = np.array(["erbs@published", None]).take(np.isnan(dhi_est))
-    beam = dni * minutes["cos_zenith"]
+    light, cosine = np.maximum(ghi, 0), minutes["ghi_extra"] / minutes["dni_extra"]
+    fractions, labels = _fractions(minutes, windows, spans, light, cosine)
+    dhi_est, low, high = fractions * light
+    divisor = np.maximum(cosine, _LOWEST_COSINE)
+    dni_est = (light - dhi_est) / divisor
+    result: Frame = {"dhi_est": dhi_est, "dhi_est_low": low, "dhi_est_high": high, "dni_est": dni_est, "model": labels}
+    beam = np.maximum(dni, 0) * cosine
     choices = {
-        "ghi": (ghi, dhi + beam, nans(len(ghi))),
-        "dhi": (dhi, ghi - beam, dhi_est),
-        "dni": (dni, ratio(ghi - dhi, cosine), dni_est),
+        "ghi": (ghi, np.maximum(dhi, 0) + beam, np.nan),
+        "dhi": (dhi, np.maximum(ghi - beam, 0), dhi_est),
+        "dni": (dni, np.clip((ghi - dhi) / divisor, 0, minutes["dni_extra"]) * (cosine > 0), dni_est),
     }
-    for name, values in choices.items():
-        known = [np.isfinite(value) for value in values]
-        result[f"{name}_best"] = np.select(known, values, np.nan)
-        result[f"{name}_best_source"] = np.select(known, [MEASURED, CLOSURE, MODEL], NONE).astype(np.int8)
+    for name, (measured, closed, modelled) in choices.items():
+        lacking = np.isnan(measured)
+        best, source = measured.copy(), np.full(len(measured), MEASURED, np.int8)
+        if lacking.any():
+            rest = np.where(np.isnan(closed), modelled, closed)[lacking]
+            best[lacking] = rest
+            source[lacking] = np.where(np.isnan(rest), NONE, np.where(np.isnan(closed[lacking]), MODEL, CLOSURE))
+        result |= {f"{name}_best": best, f"{name}_best_source": source}
     return result
 
 
-def _predict(family: str, rows: Frame, models: Timeline) -> tuple[Floats, np.ndarray]:
-    values, labels = nans(len(rows["time"])), np.full(len(rows["time"]), None)
-    for version, where in models.spans(family, rows["time"]):
-        model = CATALOGUE[family, version.name]
-        values[where] = model.predict({name: column(rows, name)[where] for name in model.inputs}, version.coefficients)
-        labels[where & np.isfinite(values)] = version.label
-    return values, labels
+def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[Version, Ints]:
+    """The wanted rows, by the version in force. One learned at another interval gives way to the default."""
+    step = windows[0].step
+    default = minute_default(step)
+    ranges: dict[Version, list[tuple[int, int]]] = defaultdict(list)
+    for window, span in zip(windows, spans, strict=True):
+        first, last, _ = window.wanted.indices(span.stop - span.start)
+        if first >= last:
+            continue
+        origin = int(window.readings["time"][0])
+        for version, start, _ in window.models.runs(_FAMILY, origin + first * step, origin + last * step):
+            begins = -((origin - start) // step)
+            suits = version.coefficients.get("step", step) == step
+            ranges[version if suits else default].append((span.start + begins, span.start + last))
+            last = begins
+        if first < last:
+            ranges[default].append((span.start + first, span.start + last))
+    return {version: np.concatenate([np.arange(*part) for part in parts]) for version, parts in ranges.items()}
 
 
-def estimate_periods(periods: dict[str, Frame], minutes: Frame | None, step: int, daily: Window) -> dict[str, Frame]:
-    """The periods with their estimates added."""
-    days = periods["day"]
-    days["ghi_est_mj"], days["ghi_model"] = _predict("daily_global", days, daily.models)
-    if "hour" in periods:
-        hours = periods["hour"]
-        kd, hours["dhi_model"] = _predict("hourly_diffuse", hours, daily.models)
-        hours["dhi_est_mj"] = np.where(np.isnan(kd), hours["dhi_est_mj"], kd * hours["ghi_mj"])
-    return periods
-
-
-def estimate_months(months: Frame, daily: Window) -> Frame:
-    """The months with their estimates added."""
-    return months
+def _fractions(
+    minutes: Frame, windows: Sequence[Window], spans: Sequence[slice], light: Floats, cosine: Floats
+) -> tuple[Floats, np.ndarray]:
+    """The diffuse fraction with its two bounds, and the label of the version that gave it."""
+    fractions, labels = nans(3 * len(light)).reshape(3, -1), np.full(len(light), None)
+    known, lit = np.isfinite(light), (cosine > _LOWEST_COSINE) & (light > 0)
+    work = []
+    for version, rows in _rows_by_version(windows, spans).items():
+        rows = rows[known[rows]]
+        fractions[:, rows], labels[rows] = 1.0, version.label
+        if len(rows := rows[lit[rows]]):
+            work.append((version, CATALOGUE[_FAMILY, version.name], rows))
+    if not work:
+        return fractions, labels
+    given = inputs.prepared(inputs.minute_inputs(minutes), [model for _, model, _ in work], windows[0].step)
+    for version, model, rows in work:
+        own, coefficients = take(given, rows), version.coefficients
+        kd = model.predict(own, coefficients)
+        if model.interval:
+            low, high = model.interval(own, coefficients, kd)
+        elif "interval" in coefficients:
+            low, high = intervals.bounds(coefficients["interval"], kd)
+        else:
+            low = high = nans(len(rows))
+        # The beam cannot pass what Long and Dutton (2002) hold to be extremely rare.
+        most_beam = (0.95 * minutes["dni_extra"][rows] * cosine[rows] ** 0.2 + 10) * cosine[rows]
+        fractions[:, rows] = np.maximum([kd, low, high], 1 - most_beam / light[rows])
+    return fractions, labels

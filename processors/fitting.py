@@ -1,42 +1,206 @@
-"""Fitting and scoring the catalogue on a station's own data."""
+"""Fitting a family's models on some of a station's days, and ranking them on the others."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from processors.arrays import Floats, Frame, column, take
-from processors.models.catalogue import CATALOGUE
+from processors import metrics
+from processors.arrays import Bools, Floats, Frame, Ints, column, take
+from processors.models import intervals
+from processors.models.base import PUBLISHED, Coefficients, FitError, Model, shown
+from processors.models.catalogue import CATALOGUE, DEFAULTS
+from processors.models.families import Family
+from processors.models.splits import Split
 
-_MIN_DAYS = 10
+__all__ = ["Contest", "Entry", "contests", "fit"]
+
+_SKY_CLASSES = np.array(["cloudy", "partly_cloudy", "partly_clear", "clear"])
+_SKY_BREAKS = (0.35, 0.55, 0.65)
+_FEWEST_A_SIDE = 2
+_FAIR_SHARE = 0.25
+"""A model that gives a value for less of the test rows than this is not ranked."""
 
 
-def _scores(measured: Floats, estimated: Floats) -> dict[str, float]:
-    errors = estimated - measured
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A model fitted on the training days, or one of its presets, with its estimates for the test rows.
+
+    ``refused`` says why it may not be promoted, whatever its score.
+    """
+
+    model: Model
+    preset: str | None
+    coefficients: Coefficients
+    estimates: Floats
+    scores: metrics.Scores
+    refused: str | None = None
+
+    @property
+    def name(self) -> str:
+        plain = self.preset is None or (self.preset == PUBLISHED and self.model.fit is None)
+        return self.model.name if plain else f"{self.model.name}@{self.preset}"
+
+
+@dataclass
+class Contest:
+    """The models of some tiers on one split of the rows; ``problem`` says why there was none."""
+
+    family: Family
+    tiers: list[int]
+    rows: Frame
+    test: Frame
+    entries: list[Entry] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    problem: str | None = None
+
+    def contenders(self, tier: int) -> list[Entry]:
+        """Those that could serve in a tier, best first on the test rows that all of them estimate."""
+        able = [entry for entry in self.entries if entry.model.tier >= tier and not entry.refused]
+        common = np.isfinite([entry.estimates for entry in able]).all(axis=0)
+        if not common.any():
+            return able
+        measured = self.test[self.family.measured][common]
+        return sorted(able, key=lambda entry: float(np.mean((entry.estimates[common] - measured) ** 2)))
+
+
+def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
+    """A model's coefficients from the rows that have its inputs. Raises `FitError`."""
+    assert model.fit is not None
+    known = _known(rows, model.inputs)
+    if not known.any():
+        raise FitError(f"the days to train on lack its inputs: {', '.join(model.inputs)}")
+    rows = rows if known.all() else take(rows, known)
+    return model.fit(rows, family.fraction(rows))
+
+
+def contests(
+    family: Family, rows: Frame, split: Split, day_offset: int = 0, days: Ints | None = None
+) -> Iterator[Contest]:
+    """One contest for each run of tiers with the same needs, if any row meets them.
+
+    ``rows`` come from `processors.models.inputs`. ``days`` are those to split, where two families must agree on it.
+    """
+    for needs, tiers in groupby(enumerate(family.tiers), lambda pair: pair[1].needs):
+        own = take(rows, _known(rows, needs)) if needs else rows
+        own_days = np.unique(own["day"])
+        if not len(own_days):
+            continue
+        all_days = own_days if days is None else days
+        held = np.isin(own["day"], all_days[split.held_out(all_days, day_offset)])
+        contest = Contest(family, [number for number, _ in tiers], own, take(own, held))
+        unit, tested = family.counted, len(np.unique(contest.test["day"]))
+        if len(own_days) < family.fewest:
+            contest.problem = f"too little data: {len(own_days)} of the {family.fewest} sound {unit} needed"
+        elif min(tested, len(own_days) - tested) < _FEWEST_A_SIDE:
+            contest.problem = f"the split {split} leaves {len(own_days) - tested} {unit} to fit and {tested} to test"
+        else:
+            _compete(contest, take(own, ~held))
+        yield contest
+
+
+def _known(rows: Frame, names: tuple[str, ...]) -> Bools:
+    known = np.ones(len(rows["time"]), bool)
+    for name in names:
+        known &= np.isfinite(column(rows, name))
+    return known
+
+
+def _ranked_presets(model: Model) -> list[str]:
+    """The daily global presets are nearly all for single stations in Peru, and would only fill the table."""
+    if model.family != "daily_global":
+        return list(model.presets)
+    defaults = {version.label for version in DEFAULTS if version.family == model.family}
+    return [name for name in model.presets if f"{model.name}@{name}" in defaults]
+
+
+def _compete(contest: Contest, train: Frame) -> None:
+    family, test = contest.family, contest.test
+    for model in CATALOGUE.values():
+        if model.family != family.name or model.tier not in contest.tiers:
+            continue
+        if not _known(test, model.inputs).any():
+            contest.skipped[model.name] = f"the test days lack its inputs: {', '.join(model.inputs)}"
+            continue
+        sets: dict[str | None, Coefficients] = {name: model.presets[name] for name in _ranked_presets(model)}
+        try:
+            sets = {None: fit(family, model, train), **sets} if model.fit else sets
+        except FitError as error:
+            contest.skipped[model.name] = str(error)
+        for preset, coefficients in sets.items():
+            estimates = family.estimate(model, test, coefficients)
+            if not np.isfinite(estimates).any() or (model.fit and np.isfinite(estimates).mean() < _FAIR_SHARE):
+                contest.skipped[model.name] = "too few of the test days have all that it was fitted with"
+                continue
+            refused = None if model.live else "it needs the rest of the day or hour, so it cannot run live"
+            if preset is None:
+                refused = refused or family.unphysical(model, contest.rows, coefficients)
+            scores = _scores(family, model, coefficients, test, estimates)
+            contest.entries.append(Entry(model, preset, coefficients, estimates, scores, refused))
+    contest.entries.sort(key=lambda entry: entry.scores["rmse"])
+
+
+def _count(value: Any) -> int:
+    if isinstance(value, Mapping):
+        return sum(_count(item) for name, item in value.items() if name not in ("months", "hours", "ends"))
+    return sum(map(_count, value)) if isinstance(value, list) else int(isinstance(value, float | int))
+
+
+def _scores(family: Family, model: Model, coefficients: Coefficients, test: Frame, estimates: Floats) -> metrics.Scores:
+    scores = metrics.scores(test[family.measured], estimates)
+    scores["aic"] = metrics.aic(scores["mse"], scores["n"], coefficients.get("leaves") or _count(coefficients))
+    if model.interval:
+        measured = family.fraction(test)
+        low, high = model.interval(test, coefficients, estimates / test[family.scale])
+        scores["coverage"] = float(np.mean((measured >= low) & (measured <= high)))
+    return scores
+
+
+def held_out_interval(contest: Contest, entry: Entry) -> Coefficients:
+    """An interval for a minute model that brings none, from its errors on the test days."""
+    if contest.family.level != "minute" or entry.model.interval:
+        return {}
+    scale = contest.test[contest.family.scale]
+    return {"interval": intervals.calibrate(entry.estimates / scale, contest.family.fraction(contest.test))}
+
+
+def ranking(held: list[Contest]) -> list[dict[str, Any]]:
+    """The entries of a family's contests as JSON, lowest RMSE first."""
+    pairs = sorted(((e, contest) for contest in held for e in contest.entries), key=lambda pair: pair[0].scores["rmse"])
+    if not pairs:
+        return []
+    differences = metrics.delta_aic([entry.scores["aic"] for entry, _ in pairs])
+    positions = metrics.position_values([entry.scores for entry, _ in pairs])
+    return [
+        _described(entry, contest) | {"test": entry.scores | {"delta_aic": difference, "position": position}}
+        for (entry, contest), difference, position in zip(pairs, differences, positions, strict=True)
+    ]
+
+
+def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
+    test, estimates = contest.test, entry.estimates
+    measured = test[contest.family.measured]
+    sky = np.searchsorted(_SKY_BREAKS, test["kt"], side="right")
+    by_class = metrics.scores_by(np.where(np.isnan(test["kt"]), np.nan, measured), estimates, sky)
     return {
-        "n": len(errors),
-        "mbe": float(errors.mean()),
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "r2": float(1 - np.mean(errors**2) / measured.var()),
+        "name": entry.name,
+        "fitted": entry.preset is None,
+        "tier": contest.family.tiers[entry.model.tier].name,
+        "refused": entry.refused,
+        "coefficients": shown(entry.coefficients),
+        "by_sky": {str(_SKY_CLASSES[int(code)]): scores for code, scores in by_class.items()},
+        "by_season": metrics.scores_by(measured, estimates, test["season"]),
+        "by_sign": metrics.scores_by_sign(measured, estimates),
     }
 
 
-def rank(family: str, rows: Frame, day: np.ndarray) -> list[dict[str, Any]]:
-    """A family's models, fitted on the first two thirds of the days and ranked on the rest."""
-    diffuse = family == "hourly_diffuse"
-    sound = column(rows, "ghi_passed") >= 0.9
-    if diffuse:
-        sound &= (column(rows, "dhi_passed") >= 0.9) & (column(rows, "ghi") > 20)
-    ranked = []
-    for model in (model for model in CATALOGUE.values() if model.family == family):
-        target = column(rows, "kd" if diffuse else "ghi_mj")
-        kept = sound & np.isfinite([target, *(column(rows, name) for name in model.inputs)]).all(axis=0)
-        days = np.unique(day[kept])
-        if len(days) < _MIN_DAYS:
-            continue
-        train = kept & (day < days[len(days) * 2 // 3])
-        coefficients = model.fit(take(rows, train), target[train]) if model.fit else {}
-        test = take(rows, kept & ~train)
-        scale = test["ghi"] if diffuse else 1
-        scores = _scores(target[kept & ~train] * scale, model.predict(test, coefficients) * scale)
-        ranked.append({"name": model.name, "coefficients": coefficients, "test": scores})
-    return sorted(ranked, key=lambda entry: entry["test"]["rmse"])
+def sample(contest: Contest, most: int = 2000) -> dict[str, Any]:
+    """Held-out points of the best entry, for plots."""
+    best = contest.entries[0]
+    rows = np.flatnonzero(np.isfinite(best.estimates))
+    rows = rows[:: -(-len(rows) // most)]
+    values = {"kt": contest.test["kt"], "measured": contest.test[contest.family.measured], "estimated": best.estimates}
+    points = {name: series[rows].round(3).tolist() for name, series in values.items()}
+    return {"model": best.name, "time": contest.test["time"][rows].tolist(), **points}

@@ -1,38 +1,77 @@
-from typing import Annotated
+import os
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.options import (
-    DEFAULT_CONFIG,
-    AsJson,
-    ConfigFile,
-    StationId,
-    open_pipeline,
-    print_json,
-    span_of,
-)
+from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, StationId, open_pipeline, print_json, span_of
+from gateway.errors import UsageError
+
+_SPLIT_HELP = "chronological:0.66, random:0.6 or months:2/3; the number is the share of the days to train on."
+_COLUMNS = (("n", "n", "d"), ("MBE", "mbe", ".3g"), ("RMSE", "rmse", ".4g"), ("%", "rrmse", ".1f"), ("R²", "r2", ".3f"))
+_COLUMNS_OF_RANK = (("d", "d", ".3f"), ("ΔAIC", "delta_aic", ".3f"), ("Pv", "position", "d"))
 
 
 def command(
     station: StationId,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="Use only data before this.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Use only the days before this.")] = None,
+    split: Annotated[str | None, typer.Option(metavar="KIND:SHARE", help=_SPLIT_HELP)] = None,
     as_json: AsJson = False,
     scheduled: Annotated[bool, typer.Option(hidden=True)] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Fit and rank the models that the data allow, and promote the winners."""
-    from gateway import catch_up
+    if scheduled:
+        os.nice(10)
+    from gateway import catch_up, model_changes, reconfigure
     from gateway.refit import refit
+    from processors.models.splits import Split
 
+    try:
+        parsed = None if split is None else Split.parse(split)
+    except ValueError as error:
+        raise UsageError(f"--split: {error}") from None
     pipeline = open_pipeline(config, station)
+    end = span_of(None, until, pipeline.site(station).day_offset)[1]
     if not scheduled:
+        reconfigure.notice_changes(pipeline, [station])
         catch_up.roll_up(pipeline, station)
-    result = refit(pipeline, station, span_of(None, until, pipeline.site(station).day_offset)[1])
+    result = refit(pipeline, station, end, parsed, scheduled)
     if not scheduled:
-        catch_up.roll_up(pipeline, station)
-        catch_up.deliver(pipeline)
+        model_changes.catch_up(pipeline, station)
+    for outcome in result["families"].values():
+        outcome.pop("sample", None)
     if as_json:
         print_json(result)
-        return
+    elif scheduled:
+        _print_briefly(result["families"])
+    else:
+        _print_rankings(result)
+
+
+def _print_briefly(families: dict[str, Any]) -> None:
+    for family, outcome in families.items():
+        if outcome["promoted"]:
+            print(f"{family}: promoted {', '.join(outcome['promoted'])}: {outcome['reason']}")
+        elif outcome["models"]:
+            print(f"{family}: kept: {outcome['reason']}")
+    if waiting := {family: outcome["reason"] for family, outcome in families.items() if not outcome["models"]}:
+        print(f"{', '.join(waiting)}: not fitted: {next(iter(waiting.values()))}")
+
+
+def _print_rankings(result: dict[str, Any]) -> None:
+    columns = (*_COLUMNS, *_COLUMNS_OF_RANK)
     for family, outcome in result["families"].items():
-        print(f"{family}: {outcome['active']}, RMSE {outcome['models'][0]['test']['rmse']:.3g} on unseen days")
+        print(
+            f"{family}, {outcome['from'][:10]} to {outcome['to'][:10]}, split {outcome['split']}, in {outcome['unit']}"
+        )
+        if outcome["models"]:
+            print(f"  {'on the unseen days':36}", *(f"{title:>8}" for title, _, _ in columns))
+        for model in outcome["models"]:
+            cells = (f"{model['test'][key]:>8{form}}" for _, key, form in columns)
+            print(f"  {model['name']:36}", *cells, *([f" refused: {model['refused']}"] if model["refused"] else []))
+        for name, why in outcome["skipped"].items():
+            print(f"  {name} was not fitted: {why}")
+        done = f"Promoted {', '.join(outcome['promoted'])}" if outcome["promoted"] else "Nothing promoted"
+        print(f"  {done}: {outcome['reason']}.\n  In force: {', then '.join(outcome['in_force']) or 'none'}.\n")
+    if result["without_data"]:
+        print(f"No sound measurements to fit: {', '.join(result['without_data'])}.")

@@ -1,0 +1,99 @@
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json
+from gateway.errors import UsageError
+from gateway.timetext import iso
+
+if TYPE_CHECKING:
+    from gateway.pipeline import Pipeline
+
+_PIN_HELP = "Keep a version, such as sigmoid@2, or a preset in force, whatever later fits find."
+
+
+def command(
+    station: AnyStation = None,
+    family: Annotated[str | None, typer.Option(metavar="NAME", help="Only this family.")] = None,
+    pin: Annotated[str | None, typer.Option(metavar="LABEL", help=_PIN_HELP)] = None,
+    unpin: Annotated[str | None, typer.Option(metavar="FAMILY", help="Let fits promote again.")] = None,
+    rollback: Annotated[str | None, typer.Option(metavar="FAMILY", help="Withdraw the active version.")] = None,
+    as_json: AsJson = False,
+    config: ConfigFile = DEFAULT_CONFIG,
+) -> None:
+    """List the catalogue of models, or a station's versions; pin or roll back one."""
+    from gateway import model_changes
+
+    actions = [action for action in (pin, unpin, rollback) if action is not None]
+    if len(actions) > 1 or (actions and station is None):
+        raise UsageError("give one of --pin, --unpin and --rollback, and --station with it")
+    if family is not None:
+        model_changes.known_family(family)
+    if station is None:
+        _show_catalogue(family, as_json)
+        return
+    pipeline = open_pipeline(config, station)
+    if pin is not None:
+        family = model_changes.pin(pipeline, station, pin, family).family
+    elif unpin is not None:
+        family = model_changes.unpin(pipeline, station, unpin).family
+    elif rollback is not None:
+        family = model_changes.roll_back(pipeline, station, rollback).family
+    if actions:
+        model_changes.catch_up(pipeline, station)
+    _show_versions(pipeline, station, family, as_json)
+
+
+def _show_catalogue(only: str | None, as_json: bool) -> None:
+    from processors.models.catalogue import CATALOGUE
+    from processors.models.families import FAMILIES
+
+    models = [m for family in FAMILIES for m in CATALOGUE.values() if m.family == family and only in (None, family)]
+    if as_json:
+        keys = ("name", "family", "inputs", "formula", "valid_range", "citation", "live", "presets", "warnings")
+        print_json([{key: getattr(m, key) for key in keys} | {"can_be_fitted": m.fit is not None} for m in models])
+        return
+    for before, model in zip([None, *models], models, strict=False):
+        if before is None or before.family != model.family:
+            print(f"{'' if before is None else chr(10)}{model.family}")
+        print(f"  {model.name}{'' if model.live else ' (scored for comparison only)'}: {model.formula}")
+        print(f"      from {', '.join(model.inputs)}; valid for {model.valid_range}\n      {model.citation}")
+        if model.presets:
+            print(f"      presets: {', '.join(model.presets)}")
+        for warning in dict.fromkeys(model.warnings.values()):
+            print(f"      {', '.join(name for name, text in model.warnings.items() if text == warning)}: {warning}")
+
+
+def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json: bool) -> None:
+    from gateway import timelines
+    from gateway.store import versions
+    from processors.models.base import ALWAYS
+    from processors.models.families import FAMILIES
+
+    current, history = (
+        timelines.timeline(pipeline.config, pipeline.store, station),
+        versions.history(pipeline.store, station),
+    )
+    for version in history:
+        for key in ("valid_from", "trained_from", "trained_to"):
+            version[key] = None if version[key] in (None, ALWAYS) else iso(version[key])
+    families: dict[str, Any] = {}
+    for family in (name for name in FAMILIES if only in (None, name)):
+        chain = current.chain(family)
+        families[family] = {
+            "active": chain[0].name if chain else None,
+            "in_force": list(dict.fromkeys(version.label for version in chain)),
+            "versions": [version for version in history if version["family"] == family],
+        }
+    if as_json:
+        print_json({"station": station, "families": families})
+        return
+    for family, listed in families.items():
+        print(f"{family}: {', then '.join(listed['in_force']) or 'none'}")
+        for version in listed["versions"]:
+            marks = [mark for mark in ("pinned", "withdrawn") if version[mark]]
+            notes = [f"preset {version['preset']}"] if version["preset"] else []
+            if version["trained_to"]:
+                notes.append(f"data {version['trained_from'][:10]} to {version['trained_to'][:10]}")
+                notes.append(f"RMSE {version['test']['rmse']:.4g} {FAMILIES[family].unit} on unseen days")
+            print(f"  {version['label']:28} {', '.join(notes + marks)}")

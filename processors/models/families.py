@@ -1,0 +1,120 @@
+"""The families: what each estimates, from which rows, and what a physical model of it looks like."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.arrays import Floats, Frame, ratio, take
+from processors.models.base import Coefficients, Model
+from processors.models.daily_global import SUN_INPUTS, TEMPERATURE_INPUTS, temperature_range
+
+__all__ = ["FAMILIES", "Family", "Tier"]
+
+_SWEEP_POINTS = 41
+_TOLERANCE = 0.1
+"""How far past 0 or 1 a fitted fraction may stray before it is held to them."""
+
+
+class Tier(NamedTuple):
+    """A place in a family's chain of fallbacks. Tiers with the same ``needs`` are judged on the same rows."""
+
+    name: str
+    needs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Family:
+    """A model's fraction times the ``scale`` column estimates the ``measured`` column, in ``unit``.
+
+    ``sweep(rows, model)`` makes rows from overcast to clear, along which the fraction ``rises`` or falls.
+    Fractions that are ``shares`` of a day are scaled to add up to 1. ``fewest`` counts days, or months.
+    """
+
+    name: str
+    level: str
+    measured: str
+    scale: str
+    unit: str
+    tiers: tuple[Tier, ...] = (Tier("all"),)
+    sweep: Callable[[Frame, Model], Frame] | None = None
+    rises: bool = False
+    shares: bool = False
+    fewest: int = 10
+
+    @property
+    def counted(self) -> str:
+        return "months" if self.level == "month" else "days"
+
+    def estimate(self, model: Model, rows: Frame, coefficients: Coefficients) -> Floats:
+        fraction = model.predict(rows, coefficients)
+        if self.shares:
+            day = np.unique(rows["day"], return_inverse=True)[1]
+            total = np.bincount(day, fraction)[day]
+            fraction = np.where(total == 0, 0, ratio(fraction, total))
+        estimate: Floats = fraction * rows[self.scale]
+        return estimate
+
+    def fraction(self, rows: Frame) -> Floats:
+        """What the models are fitted to."""
+        return ratio(rows[self.measured], rows[self.scale])
+
+    def unphysical(self, model: Model, rows: Frame, coefficients: Coefficients) -> str | None:
+        """Why a fitted model must not be used, if so. ``rows`` are the station's own."""
+        own = model.equation(take(rows, slice(None, None, len(rows["time"]) // 2000 + 1)), coefficients)
+        if not np.isfinite(own).any() or np.mean(np.abs(own - 0.5) > 0.5 + _TOLERANCE) > 0.05:
+            return "it leaves the range 0 to 1 on the station's own data"
+        if self.sweep is None:
+            return None
+        swept = model.equation(self.sweep(rows, model), coefficients).reshape(-1, _SWEEP_POINTS)
+        if not (np.abs(swept - 0.5) <= 0.5 + _TOLERANCE).all():
+            return f"it runs from {swept.min():.2f} to {swept.max():.2f} over its range, and must stay within 0 to 1"
+        overcast, clear = (part.mean(axis=1) for part in np.array_split(swept, 2, axis=1))
+        if ((clear > overcast) != self.rises).any():
+            return f"it must {'rise' if self.rises else 'fall'} as the sky clears, and does not"
+        return None
+
+
+def _clearness(low: float, high: float, rows: Frame, model: Model) -> Frame:
+    month, kt = np.meshgrid(np.arange(1, 13), np.linspace(low, high, _SWEEP_POINTS), indexing="ij")
+    return {"kt": kt.ravel(), "month": month.ravel()}
+
+
+def _weather(rows: Frame, model: Model) -> Frame:
+    """The station's median day, from no sunshine to all, and over the ranges of temperature it has seen."""
+    known = {name: values[np.isfinite(values)] for name, values in rows.items() if values.dtype.kind in "fi"}
+    day = {name: np.full(_SWEEP_POINTS, np.median(values) if len(values) else np.nan) for name, values in known.items()}
+    if "sunshine" in model.inputs:
+        day["sunshine"] = np.linspace(0, 1, _SWEEP_POINTS) * day["day_length"]
+    else:
+        half = np.linspace(*np.nanquantile(temperature_range(rows), [0.005, 0.995]), _SWEEP_POINTS) / 2
+        middle = (day["temp_air_max"] + day["temp_air_min"]) / 2
+        # A wider range only upward keeps the minimum, by which some terms divide, where the station has it.
+        day["temp_air_min"] = np.maximum(middle - half, day["temp_air_min"])
+        day["temp_air_max"] = day["temp_air_min"] + 2 * half
+    return day
+
+
+_WATTS, _JOULES = "W/m²", "MJ/m²"
+_SUMMED_FIRST = (Tier("minutes"), Tier("clearness"))
+_SUN_FIRST = (
+    Tier("sunshine", SUN_INPUTS),
+    Tier("weather", TEMPERATURE_INPUTS),
+    Tier("temperature", TEMPERATURE_INPUTS),
+)
+
+# In the order of fitting: the sums of minutes are scored with the minute model that has just won.
+_FAMILIES = (
+    Family("minute_diffuse", "minute", "dhi", "ghi", _WATTS),
+    Family("hourly_diffuse", "hour", "dhi", "ghi", _WATTS, _SUMMED_FIRST, partial(_clearness, 0, 1)),
+    Family("daily_diffuse", "day", "dhi_mj", "ghi_mj", _JOULES, _SUMMED_FIRST, partial(_clearness, 0, 1)),
+    Family("monthly_diffuse", "month", "dhi_mj", "ghi_mj", _JOULES, sweep=partial(_clearness, 0.35, 0.75), fewest=8),
+    Family("daily_global", "day", "ghi_mj", "ghi_extra_mj", _JOULES, _SUN_FIRST, _weather, rises=True),
+    Family("monthly_global", "month", "ghi_mj", "ghi_extra_mj", _JOULES, _SUN_FIRST[:1], _weather, True, fewest=8),
+    Family("hourly_global_ratio", "hour", "ghi", "day_total", _WATTS, shares=True),
+    Family("hourly_diffuse_ratio", "hour", "dhi", "day_total", _WATTS, shares=True),
+    Family("clear_sky", "hour", "ghi", "ghi_extra", _WATTS, fewest=5),
+)
+FAMILIES = {family.name: family for family in _FAMILIES}

@@ -1,0 +1,149 @@
+"""The rows that each family's models are given, in a fit and in use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from processors import solar
+from processors.arrays import DAY, HOUR, Bools, Floats, Frame, column, month_number, ratio, take
+from processors.models.base import Model
+from processors.models.catalogue import CATALOGUE
+from processors.quality.selections import select
+from processors.quality.usable import passed, usable
+from processors.site import Site
+
+WEATHER = ("temp_air_max", "temp_air_min", "precipitation", "relative_humidity", "pressure", "wind_speed")
+_MINUTE_COLUMNS = (
+    *("time", "zenith", "cos_zenith", "hour_angle", "solar_time", "airmass", "standard_pressure"),
+    *("ghi_extra", "ghi_climatology"),
+)
+_SOUND = 0.9
+"""The share of a period's daylight that must have passed quality control for it to be fitted to."""
+_DIMMEST = 20.0
+_LOWEST_SUN = 85.0
+
+
+def minute_inputs(minutes: Frame) -> Frame:
+    """GHI and the sun, and so nothing that DHI or DNI could have touched."""
+    ghi = usable(minutes, "ghi")
+    return {name: minutes[name] for name in _MINUTE_COLUMNS} | {"ghi": ghi, "kt": ratio(ghi, minutes["ghi_extra"])}
+
+
+def calendar(rows: Frame, site: Site) -> Frame:
+    time = rows["time"]
+    return {"time": time, "day": site.day_start(time), "month": month_number(time + site.day_offset) % 12 + 1}
+
+
+def diffuse_inputs(periods: Frame, site: Site, ghi_mj: Floats | None = None) -> Frame:
+    """For the measured GHI, or another. A period without sun counts as overcast."""
+    ghi = np.maximum(column(periods, "ghi_mj") if ghi_mj is None else ghi_mj, 0)
+    extra, summed = periods["ghi_extra_mj"], column(periods, "dhi_summed_mj")
+    return calendar(periods, site) | {
+        "ghi_mj": ghi,
+        "kt": np.where(extra > 0, ratio(ghi, extra), 0 * ghi),
+        "kd_summed": np.where(ghi > 0, ratio(summed, ghi), 0 * summed),
+    }
+
+
+def global_inputs(days: Frame, site: Site) -> Frame:
+    """Nothing that comes from GHI, so not the sunshine that a station derives from it."""
+    sunshine = column(days, "sunshine_measured" if "sunshine_measured" in days else "sunshine")
+    constants = {"latitude": site.latitude, "altitude": site.altitude}
+    return (
+        calendar(days, site)
+        | {name: column(days, name) for name in (*WEATHER, "ghi_extra_mj", "day_length")}
+        | {name: np.full(len(sunshine), value) for name, value in constants.items()}
+        | {"sunshine": sunshine}
+    )
+
+
+def ratio_inputs(periods: Frame, length: int, site: Site) -> Frame:
+    """For periods ``length`` seconds long that make up whole days."""
+    day = site.day_start(periods["time"] + length // 2)
+    starts, index = np.unique(day, return_inverse=True)
+    extra = periods["ghi_extra_mj"]
+    return {
+        "time": periods["time"],
+        "day": day,
+        "extra_share": np.nan_to_num(ratio(extra, np.bincount(index, extra)[index])),
+        "hour_angle": solar.position(periods["time"] + length / 2, site.latitude, site.longitude)["hour_angle"],
+        "sunset_angle": solar.daily_geometry(starts, site.latitude)["sunset_angle"][index],
+    }
+
+
+def prepared(rows: Frame, models: Sequence[Model], step: int) -> Frame:
+    """The rows with what these models take from their neighbours."""
+    for prepare in dict.fromkeys(model.prepare for model in models if model.prepare):
+        rows = rows | prepare(rows, step)
+    return rows
+
+
+def _models(family: str) -> list[Model]:
+    return [model for model in CATALOGUE.values() if model.family == family]
+
+
+def sound_share(periods: Frame) -> Floats:
+    """The share of each period's daylight with a GHI that passed quality control."""
+    return np.nan_to_num(column(periods, "ghi_passed"))
+
+
+def _sound(periods: Frame, *names: str) -> Bools:
+    sound = np.ones(len(periods["time"]), bool)
+    for name in names:
+        sound &= (column(periods, f"{name}_passed") >= _SOUND) & (column(periods, f"{name}_mj") >= 0)
+    return sound
+
+
+def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[str]) -> Frame:
+    """The minutes to fit and score on, from derived rows of whole days."""
+    ghi, dhi = passed(minutes, "ghi"), passed(minutes, "dhi")
+    kept = (minutes["zenith"] < _LOWEST_SUN) & (ghi > _DIMMEST) & (dhi > 0) & (dhi < 1.1 * ghi)
+    rows = prepared(minute_inputs(minutes), _models("minute_diffuse"), step) | {"dhi": dhi}
+    rows = take(rows, kept & select(minutes, selections))
+    return rows | calendar(rows, site)
+
+
+def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[str] = ()) -> Frame:
+    """The hours, days or months to fit and score a family on: measurements that passed quality control."""
+    if family.endswith("_ratio"):
+        return _ratio_sample(periods, "dhi" if "diffuse" in family else "ghi", site)
+    measured = {name: column(periods, name) for name in ("ghi", "dhi", "ghi_mj", "dhi_mj", "kt")}
+    kept = _sound(periods, "ghi") & (measured["kt"] > 0) & (measured["kt"] < 1)
+    if family.endswith("_global"):
+        return take(prepared(global_inputs(periods, site), _models(family), DAY) | measured, kept)
+    kept &= _sound(periods, "dhi") & (measured["dhi_mj"] < 1.1 * measured["ghi_mj"])
+    if family == "hourly_diffuse":
+        kept &= measured["ghi"] > _DIMMEST
+        if "zenith" in periods:
+            kept &= select(periods, selections)
+    return take(diffuse_inputs(periods, site) | measured, kept)
+
+
+def _ratio_sample(hours: Frame, name: str, site: Site) -> Frame:
+    """The daylight of days that have every hour, nearly all of it sound."""
+    rows = ratio_inputs(hours, HOUR, site)
+    day = np.unique(rows["day"], return_inverse=True)[1]
+    lit = rows["extra_share"] > 0
+    values = np.where(lit, np.maximum(column(hours, name), 0), 0)
+    total = np.bincount(day, values)[day]
+    good = np.bincount(day, np.nan_to_num(column(hours, f"{name}_passed")) * rows["extra_share"])[day]
+    rows |= {name: values, "day_total": total, "kt": column(hours, "kt"), "month": calendar(hours, site)["month"]}
+    return take(rows, lit & (np.bincount(day)[day] == 24) & (total > 0) & (good >= _SOUND))
+
+
+def with_summed(rows: Frame, minutes: Frame, level: str) -> Frame:
+    """Hours or days whose ``kd_summed`` comes from these minutes' ``dhi_est``, and is NaN where they have none."""
+    starts = rows["time"]
+    period = np.searchsorted(starts, minutes["time"], side="right") - 1
+    inside = (period >= 0) & (minutes["time"] < starts[period] + (HOUR if level == "hour" else DAY))
+    diffuse, total = (np.bincount(period[inside], minutes[name][inside], len(starts)) for name in ("dhi_est", "ghi"))
+    return rows | {"kd_summed": ratio(diffuse, total)}
+
+
+def with_seasons(rows: Frame, seasons: Mapping[str, Sequence[int]]) -> Frame:
+    """Adds each row's ``season`` and, as bits, that season's months."""
+    of_month = {month: name for name, months in seasons.items() for month in months}
+    names = [of_month[month] for month in range(1, 13)]
+    bits = [sum(1 << (month - 1) for month in seasons[name]) for name in names]
+    index = rows["month"] - 1
+    return rows | {"season": np.array(names)[index], "season_months": np.array(bits)[index]}
