@@ -71,7 +71,7 @@ def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
     assert model.fit is not None
     known = _known(rows, model.inputs)
     if not known.any():
-        raise FitError(f"the days to train on lack its inputs: {', '.join(model.inputs)}")
+        raise FitError(f"the days to train on lack {_lacking(rows, model)}")
     rows = rows if known.all() else take(rows, known)
     return model.fit(rows, family.fraction(rows))
 
@@ -108,6 +108,10 @@ def _known(rows: Frame, names: tuple[str, ...]) -> Bools:
     return known
 
 
+def _lacking(rows: Frame, model: Model) -> str:
+    return ", ".join([name for name in model.inputs if not _known(rows, (name,)).any()] or model.inputs)
+
+
 def _ranked_presets(model: Model) -> list[str]:
     """The daily global presets are nearly all for single stations in Peru, and would only fill the table."""
     if model.family != "daily_global":
@@ -122,7 +126,7 @@ def _compete(contest: Contest, train: Frame) -> None:
         if model.family != family.name or model.tier not in contest.tiers:
             continue
         if not _known(test, model.inputs).any():
-            contest.skipped[model.name] = f"the test days lack its inputs: {', '.join(model.inputs)}"
+            contest.skipped[model.name] = f"the test days lack {_lacking(test, model)}"
             continue
         sets: dict[str | None, Coefficients] = {name: model.presets[name] for name in _ranked_presets(model)}
         try:

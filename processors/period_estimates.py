@@ -58,7 +58,7 @@ def _choose(periods: Frame, name: str, modelled: Bools, last_resort: Floats | fl
     values = [measured, summed, np.broadcast_to(last_resort, len(measured))]
     known = [np.isfinite(value) for value in values]
     periods[f"{name}_best_mj"] = np.select(known, values, np.nan)
-    sources = [MEASURED, np.where(modelled, MODEL, CLOSURE), MODEL]
+    sources: list[Any] = [MEASURED, np.where(modelled, MODEL, CLOSURE), MODEL]
     periods[f"{name}_best_source"] = np.select(known, sources, NONE).astype(np.int8)
 
 
@@ -110,7 +110,7 @@ def _estimate_within_days(periods: Frame, length: int, days: Frame, minutes: Fra
     if length == HOUR:
         _diffuse("hourly_diffuse", periods, minutes, daily)
     elif minutes is not None:
-        periods["dhi_model"] = np.where(np.isnan(periods["dhi_est_mj"]), None, _minute_labels(minutes, count))
+        periods["dhi_model"] = _minute_labels(minutes, count)
     own = np.isfinite(periods["dhi_est_mj"])
     ghi_best, dhi_best = spread("best")
     _choose(periods, "ghi", _has_modelled_minutes(minutes, "ghi", count), ghi_best)

@@ -9,7 +9,7 @@ from processors import fitting, metrics
 from processors.arrays import Floats, Frame, take
 from processors.fitting import Contest, Entry
 from processors.models.base import ALWAYS, Coefficients, FitError, Version, shown
-from processors.models.catalogue import CATALOGUE
+from processors.models.catalogue import CATALOGUE, DEFAULTS
 from processors.models.families import Family
 
 __all__ = ["Promotion", "Verdict", "judge"]
@@ -61,6 +61,9 @@ def _judge_tier(
     if not contenders:
         return Verdict(tier, f"{contest.entries[0].name} is refused: {contest.entries[0].refused}")
     winner, family = contenders[0], contest.family
+    is_empty = not (own or given or any((v.family, v.tier) == (family.name, tier) for v in DEFAULTS))
+    if is_empty and winner.model.tier > tier:
+        return None  # it will serve from its own tier
     if own and winner.preset and own.name == winner.model.name and _same(own, winner.coefficients):
         return Verdict(tier, f"{own.label} is still the best")
     try:

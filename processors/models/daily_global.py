@@ -6,6 +6,7 @@ Fits minimise the error of H itself, in MJ/m². n/N is sunshine over day length;
 import contextlib
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -54,10 +55,10 @@ def _positive(values: Floats) -> Floats:
 
 
 def _range_terms(**powers: float) -> Terms:
-    def term(power: float):  # type: ignore[no-untyped-def]
-        return lambda rows: temperature_range(rows) ** power if power else 1.0
+    def term(power: float, rows: Frame) -> Floats:
+        return temperature_range(rows) ** power
 
-    return {name: term(power) for name, power in powers.items()}
+    return {name: partial(term, power) for name, power in powers.items()}
 
 
 _ANGSTROM: Terms = {"a": _one, "b": sunshine_fraction}

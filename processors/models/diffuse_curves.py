@@ -17,10 +17,11 @@ _SOUZA_LIMIT, _SOUZA_BREAK = 0.82, 0.55
 
 
 def piecewise(rows: Frame, c: Coefficients) -> Floats:
-    """``pieces`` are polynomials, lowest power first; each ends before its entry in ``below`` or at it in ``to``."""
+    """``pieces`` are polynomials, lowest power first; ``ends`` say whether each holds ``below`` or up ``to`` a Kt."""
     kt = rows["kt"]
     ends = [kt < end if kind == "below" else kt <= end for kind, end in c["ends"]]
-    return np.select([*ends, np.isfinite(kt)], [polyval(kt, piece) for piece in c["pieces"]], np.nan)
+    kd: Floats = np.select([*ends, np.isfinite(kt)], [polyval(kt, piece) for piece in c["pieces"]], np.nan)
+    return kd
 
 
 def _pieces(*parts: Sequence[float] | tuple[str, float]) -> Coefficients:
@@ -48,7 +49,7 @@ def _fit_polynomial(kt: Floats, kd: Floats, degree: int) -> dict[str, float]:
 
 def _with_plateaus(rows: Frame, c: Coefficients) -> Floats:
     kt = rows["kt"]
-    return np.select([kt < c["kt_low"], kt > c["kt_high"]], [c["overcast"], c["clear"]], _polynomial(kt, c))
+    return np.where(kt < c["kt_low"], c["overcast"], np.where(kt > c["kt_high"], c["clear"], _polynomial(kt, c)))
 
 
 def _plateau_fit(degree: int, low: float, high: float) -> Fit:

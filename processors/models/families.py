@@ -89,7 +89,8 @@ def _weather(rows: Frame, model: Model) -> Frame:
     if "sunshine" in model.inputs:
         day["sunshine"] = np.linspace(0, 1, _SWEEP_POINTS) * day["day_length"]
     else:
-        half = np.linspace(*np.nanquantile(temperature_range(rows), [0.005, 0.995]), _SWEEP_POINTS) / 2
+        narrowest, widest = np.nanquantile(temperature_range(rows), [0.005, 0.995]).tolist()
+        half = np.linspace(narrowest, widest, _SWEEP_POINTS) / 2
         middle = (day["temp_air_max"] + day["temp_air_min"]) / 2
         # A wider range only upward keeps the minimum, by which some terms divide, where the station has it.
         day["temp_air_min"] = np.maximum(middle - half, day["temp_air_min"])

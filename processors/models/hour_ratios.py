@@ -16,7 +16,7 @@ from processors.models.regression import solve
 _INPUTS = ("extra_share", "hour_angle", "sunset_angle")
 _HOURS = np.arange(-11.5, 12)
 _COLLARES_PEREIRA, _LIU_JORDAN = (0.409, 0.5016, 0.6609, -0.4767), (1.0, 0.0, 0.0, 0.0)
-_PRIOR_DAYS = 0.5
+_PRIOR_DAYS = 2
 """The pull toward the prior is worth this many days of data."""
 
 # Fashé-Raymundo's Table 4: r, s, p and q from 5.5 hours before solar noon to 5.5 after.
@@ -49,7 +49,7 @@ def _nearest_hour(rows: Frame, hours: Sequence[float] | Floats) -> Ints:
 
 def _near(prior: Floats, rows: Frame, share: Floats) -> Floats:
     """Least squares with a ridge: near the equator ωs hardly varies, and the data cannot tell the terms apart."""
-    ridge = np.eye(len(prior)) * np.sqrt(_PRIOR_DAYS * np.mean(rows["extra_share"] ** 2) / 100)
+    ridge = np.eye(len(prior)) * np.sqrt(_PRIOR_DAYS * np.mean(rows["extra_share"] ** 2))
     terms = _terms(rows).T
     solution: Floats = prior + solve(np.vstack([terms, ridge]), np.append(share - terms @ prior, 0 * prior))
     return solution
