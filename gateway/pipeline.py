@@ -41,6 +41,7 @@ class Pipeline:
     """``model`` arguments are the value of ``--model``; None gives the versions in force at each time."""
 
     def __init__(self, config: Config, store: Store) -> None:
+        timelines.check(config)
         self.config = config
         self.store = store
         self._science: dict[str, tuple[Site, Settings]] = {}

@@ -5,7 +5,6 @@ from typing import Any
 
 from gateway import changes
 from gateway.config.feed import Feed
-from gateway.config.modelling import ModelOptions
 from gateway.config.outputs import without_credentials
 from gateway.config.science import ScienceOptions
 from gateway.config.station import Station
@@ -17,7 +16,7 @@ from processors.arrays import DAY
 _log = logging.getLogger(__name__)
 _FEED_KEYS = {"timezone", "interval", "stamp", "channels", "missing"} & set(Feed.model_fields)
 _STATION_KEYS = {"latitude", "longitude", "altitude", "configured_day_offset"}
-_STATION_KEYS |= _FEED_KEYS | set(ScienceOptions.model_fields) | set(ModelOptions.model_fields)
+_STATION_KEYS |= _FEED_KEYS | set(ScienceOptions.model_fields) | {"presets", "borrow"}
 
 
 def _what_rows_depend_on(station: Station) -> dict[str, Any]:
