@@ -3,7 +3,7 @@
 import logging
 import os
 import socket
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 _log = logging.getLogger(__name__)
 
@@ -14,24 +14,13 @@ class Notifier:
     def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
         address = environment.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._watched = "WATCHDOG_USEC" in environment
-        self._hung: Collection[str] = ()
 
     def ready(self) -> None:
         self._send("READY=1")
 
-    def alive(self, hung: Collection[str]) -> None:
-        """Feeds the watchdog, unless some of the service's threads are ``hung``.
-
-        A thread that is retrying a dead broker, database or disk is not hung: a restart would not mend it.
-        """
-        if not self._watched:
-            return
-        if not hung:
-            self._send("WATCHDOG=1")
-        elif hung != self._hung:
-            _log.error("%s stopped responding; systemd will restart the service", ", ".join(hung))
-        self._hung = hung
+    def alive(self, *_: object) -> None:
+        """Feeds the watchdog. Call it from the loop that watches the other threads, so that it too is watched."""
+        self._send("WATCHDOG=1")
 
     def stopping(self) -> None:
         self._send("STOPPING=1")
