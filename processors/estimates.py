@@ -1,4 +1,4 @@
-"""Estimates from a station's models, and the best value of each component."""
+"""Minute estimates from a station's models, and the best value of each component."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,12 +9,10 @@ from processors.arrays import Floats, Frame, Ints, nans, take
 from processors.columns import CLOSURE, COMPONENTS, MEASURED, MODEL, NONE
 from processors.models import inputs, intervals
 from processors.models.base import Version
-from processors.models.catalogue import CATALOGUE, minute_default
-from processors.period_estimates import estimate_months, estimate_periods
+from processors.models.catalogue import CATALOGUE, MINUTE_DEFAULT
+from processors.quality.outcomes import failed
 from processors.quality.usable import usable
 from processors.window import Window
-
-__all__ = ["estimate_minutes", "estimate_months", "estimate_periods"]
 
 _FAMILY = "minute_diffuse"
 _LOWEST_COSINE = float(np.cos(np.radians(87)))
@@ -24,7 +22,9 @@ _LOWEST_COSINE = float(np.cos(np.radians(87)))
 def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     """Estimates for the wanted rows of windows laid end to end at ``spans``, and best values."""
     ghi, dhi, dni = (usable(minutes, name) for name in COMPONENTS)
-    light, cosine = np.maximum(ghi, 0), minutes["ghi_extra"] / minutes["dni_extra"]
+    # A GHI that only the other components speak against still gives an estimate, which then is not the best.
+    light = np.maximum(np.where(failed(minutes, "ghi", "horizon"), ghi, minutes["ghi_alone"]), 0)
+    cosine = minutes["ghi_extra"] / minutes["dni_extra"]
     fractions, labels = _fractions(minutes, windows, spans, light, cosine)
     dhi_est, low, high = fractions * light
     divisor = np.maximum(cosine, _LOWEST_COSINE)
@@ -33,8 +33,8 @@ def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[
     beam = np.maximum(dni, 0) * cosine
     choices = {
         "ghi": (ghi, np.maximum(dhi, 0) + beam, np.nan),
-        "dhi": (dhi, np.maximum(ghi - beam, 0), dhi_est),
-        "dni": (dni, np.clip((ghi - dhi) / divisor, 0, minutes["dni_extra"]) * (cosine > 0), dni_est),
+        "dhi": (dhi, np.maximum(ghi - beam, 0), dhi_est + 0 * ghi),
+        "dni": (dni, np.clip((ghi - dhi) / divisor, 0, minutes["dni_extra"]) * (cosine > 0), dni_est + 0 * ghi),
     }
     for name, (measured, closed, modelled) in choices.items():
         lacking = np.isnan(measured)
@@ -50,7 +50,6 @@ def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[
 def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[Version, Ints]:
     """The wanted rows, by the version in force. One learned at another interval gives way to the default."""
     step = windows[0].step
-    default = minute_default(step)
     ranges: dict[Version, list[tuple[int, int]]] = defaultdict(list)
     for window, span in zip(windows, spans, strict=True):
         first, last, _ = window.wanted.indices(span.stop - span.start)
@@ -60,10 +59,10 @@ def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[
         for version, start, _ in window.models.runs(_FAMILY, origin + first * step, origin + last * step):
             begins = -((origin - start) // step)
             suits = version.coefficients.get("step", step) == step
-            ranges[version if suits else default].append((span.start + begins, span.start + last))
+            ranges[version if suits else MINUTE_DEFAULT].append((span.start + begins, span.start + last))
             last = begins
         if first < last:
-            ranges[default].append((span.start + first, span.start + last))
+            ranges[MINUTE_DEFAULT].append((span.start + first, span.start + last))
     return {version: np.concatenate([np.arange(*part) for part in parts]) for version, parts in ranges.items()}
 
 
@@ -72,7 +71,7 @@ def _fractions(
 ) -> tuple[Floats, np.ndarray]:
     """The diffuse fraction with its two bounds, and the label of the version that gave it."""
     fractions, labels = nans(3 * len(light)).reshape(3, -1), np.full(len(light), None)
-    known, lit = np.isfinite(light), (cosine > _LOWEST_COSINE) & (light > 0)
+    known, lit = np.isfinite(light), (cosine > _LOWEST_COSINE) & (minutes["ghi_alone"] > 0)
     work = []
     for version, rows in _rows_by_version(windows, spans).items():
         rows = rows[known[rows]]

@@ -9,16 +9,16 @@ import numpy as np
 
 from processors import metrics
 from processors.arrays import Bools, Floats, Frame, Ints, column, take
+from processors.columns import LABELS
 from processors.models import intervals
 from processors.models.base import PUBLISHED, Coefficients, FitError, Model, shown
 from processors.models.catalogue import CATALOGUE, DEFAULTS
 from processors.models.families import Family
 from processors.models.splits import Split
+from processors.sky import escobedo_class
 
 __all__ = ["Contest", "Entry", "contests", "fit"]
 
-_SKY_CLASSES = np.array(["cloudy", "partly_cloudy", "partly_clear", "clear"])
-_SKY_BREAKS = (0.35, 0.55, 0.65)
 _FEWEST_A_SIDE = 2
 _FAIR_SHARE = 0.25
 """A model that gives a value for less of the test rows than this is not ranked."""
@@ -148,7 +148,7 @@ def _compete(contest: Contest, train: Frame) -> None:
 
 def _count(value: Any) -> int:
     if isinstance(value, Mapping):
-        return sum(_count(item) for name, item in value.items() if name not in ("months", "hours", "ends"))
+        return sum(_count(item) for name, item in value.items() if name not in ("months", "hours", "ends", "interval"))
     return sum(map(_count, value)) if isinstance(value, list) else int(isinstance(value, float | int))
 
 
@@ -186,15 +186,14 @@ def ranking(held: list[Contest]) -> list[dict[str, Any]]:
 def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
     test, estimates = contest.test, entry.estimates
     measured = test[contest.family.measured]
-    sky = np.searchsorted(_SKY_BREAKS, test["kt"], side="right")
-    by_class = metrics.scores_by(np.where(np.isnan(test["kt"]), np.nan, measured), estimates, sky)
+    by_class = metrics.scores_by(measured, estimates, escobedo_class(test["kt"]))
     return {
         "name": entry.name,
         "fitted": entry.preset is None,
         "tier": contest.family.tiers[entry.model.tier].name,
         "refused": entry.refused,
         "coefficients": shown(entry.coefficients),
-        "by_sky": {str(_SKY_CLASSES[int(code)]): scores for code, scores in by_class.items()},
+        "by_sky": {LABELS["sky_class"][int(code)]: scores for code, scores in by_class.items() if int(code)},
         "by_season": metrics.scores_by(measured, estimates, test["season"]),
         "by_sign": metrics.scores_by_sign(measured, estimates),
     }

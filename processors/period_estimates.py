@@ -1,5 +1,6 @@
 """Estimates and best values for quarter hours, hours, days and months."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -125,16 +126,19 @@ def _estimate_within_days(periods: Frame, length: int, days: Frame, minutes: Fra
 
 def _blank_hours(days: Frame, daily: Window) -> Frame:
     time = (days["time"][:, None] + np.arange(0, DAY, HOUR)).ravel()
-    extra = solar.geometry(time, HOUR, daily.site.latitude, daily.site.longitude)["ghi_extra"]
-    return {"time": time, "present": np.zeros(len(time), bool), "ghi_extra": extra, "ghi_extra_mj": extra * HOUR / 1e6}
+    sun = solar.geometry(time, HOUR, daily.site.latitude, daily.site.longitude)
+    hours = {name: sun[name] for name in ("time", "ghi_extra", "hour_angle")}
+    return hours | {"present": np.zeros(len(time), bool), "ghi_extra_mj": sun["ghi_extra"] * (HOUR / 1e6)}
 
 
-def estimate_periods(periods: dict[str, Frame], minutes: Frame | None, step: int, daily: Window) -> dict[str, Frame]:
+def estimate_periods(
+    periods: dict[str, Frame], minutes: Frame | None, daily: Window, levels: Collection[str]
+) -> dict[str, Frame]:
     """The periods of whole days with their estimates added; a station with only daily records gains hours."""
     days = periods["day"]
     if not len(days["time"]):
         return periods
-    if minutes is None:
+    if minutes is None and "hour" in levels:
         periods["hour"] = _blank_hours(days, daily)
     for frame in periods.values():
         frame["dhi_summed_mj"] = column(frame, "dhi_est_mj")

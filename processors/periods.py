@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from processors import estimates
 from processors.arrays import DAY, HOUR, Frame
 from processors.days import join_days
 from processors.months import roll_up_months
+from processors.period_estimates import estimate_months, estimate_periods
 from processors.rollup import roll_up
 from processors.window import Window
 
@@ -25,9 +25,9 @@ def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Coll
     rolled = {} if minutes is None else roll_up(minutes, step, [*wanted.values(), DAY], daily.site, daily.settings)
     periods = {level: rolled[length] for level, length in wanted.items() if length in rolled}
     periods["day"] = join_days(rolled.get(DAY), daily)
-    return estimates.estimate_periods(periods, minutes, step, daily)
+    return estimate_periods(periods, minutes, daily, levels)
 
 
 def derive_months(days: Frame, daily: Window) -> Frame:
     """Months from the ``day`` rows of whole months; ``daily`` gives the site, settings and models."""
-    return estimates.estimate_months(roll_up_months(days, daily.site), daily)
+    return estimate_months(roll_up_months(days, daily.site), daily)

@@ -88,7 +88,8 @@ def _judge_tier(
 
 
 def _same(version: Version, coefficients: Coefficients) -> bool:
-    return all(version.coefficients.get(name) == value for name, value in shown(coefficients).items())
+    fitted = shown(coefficients).keys() - {"interval"}
+    return all(version.coefficients.get(name) == coefficients[name] for name in fitted)
 
 
 def _first_place(winner: Entry, family: Family) -> str:

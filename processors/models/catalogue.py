@@ -1,11 +1,19 @@
 """Every model, by family and name. A new model is one more entry in the ``MODELS`` of its module."""
 
-from processors.models import daily_global, diffuse_curves, hour_ratios, learned_day, learned_minute, separation
+from processors.models import (
+    clear_sky,
+    daily_global,
+    diffuse_curves,
+    hour_ratios,
+    learned_day,
+    learned_minute,
+    separation,
+)
 from processors.models.base import PUBLISHED, Model, Version
 
 __all__ = ["CATALOGUE", "DEFAULTS", "preset"]
 
-_MODULES = (separation, learned_minute, diffuse_curves, daily_global, learned_day, hour_ratios)
+_MODULES = (separation, learned_minute, diffuse_curves, daily_global, learned_day, hour_ratios, clear_sky)
 CATALOGUE: dict[tuple[str, str], Model] = {
     (model.family, model.name): model for module in _MODULES for model in module.MODELS
 }
@@ -17,8 +25,9 @@ def preset(family: str, name: str, which: str = PUBLISHED) -> Version:
     return Version(family, name, f"{name}@{which}", model.presets[which], tier=model.tier)
 
 
+MINUTE_DEFAULT = preset("minute_diffuse", "engerer2", "2015")
 DEFAULTS = (
-    preset("minute_diffuse", "engerer2", "2019"),
+    MINUTE_DEFAULT,
     preset("hourly_diffuse", "summed_minutes"),
     preset("hourly_diffuse", "erbs"),
     preset("daily_diffuse", "summed_minutes"),
@@ -27,12 +36,6 @@ DEFAULTS = (
     preset("daily_global", "hargreaves_samani", "fao"),
     preset("hourly_global_ratio", "collares_pereira_rabl"),
     preset("hourly_diffuse_ratio", "liu_jordan"),
+    preset("clear_sky", "solis"),
 )
 """What a station starts on, and what each tier falls back to."""
-
-_FOR_SLOW_LOGGERS = preset("minute_diffuse", "engerer2", "2019_hourly")
-
-
-def minute_default(step: int) -> Version:
-    """The published model for rows ``step`` seconds long."""
-    return DEFAULTS[0] if step < 1800 else _FOR_SLOW_LOGGERS

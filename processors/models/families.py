@@ -116,6 +116,6 @@ _FAMILIES = (
     Family("monthly_global", "month", "ghi_mj", "ghi_extra_mj", _JOULES, _SUN_FIRST[:1], _weather, True, fewest=8),
     Family("hourly_global_ratio", "hour", "ghi", "day_total", _WATTS, shares=True),
     Family("hourly_diffuse_ratio", "hour", "dhi", "day_total", _WATTS, shares=True),
-    Family("clear_sky", "hour", "ghi", "ghi_extra", _WATTS, fewest=5),
+    Family("clear_sky", "hour", "ghi", "ghi_extra", _WATTS),
 )
 FAMILIES = {family.name: family for family in _FAMILIES}

@@ -6,10 +6,11 @@ import numpy as np
 
 from processors import solar
 from processors.arrays import DAY, HOUR, Bools, Floats, Frame, column, month_number, ratio, take
+from processors.models import clear_sky
 from processors.models.base import Model
 from processors.models.catalogue import CATALOGUE
 from processors.quality.selections import select
-from processors.quality.usable import passed, usable
+from processors.quality.usable import passed
 from processors.site import Site
 
 WEATHER = ("temp_air_max", "temp_air_min", "precipitation", "relative_humidity", "pressure", "wind_speed")
@@ -25,7 +26,7 @@ _LOWEST_SUN = 85.0
 
 def minute_inputs(minutes: Frame) -> Frame:
     """GHI and the sun, and so nothing that DHI or DNI could have touched."""
-    ghi = usable(minutes, "ghi")
+    ghi = minutes["ghi_alone"]
     return {name: minutes[name] for name in _MINUTE_COLUMNS} | {"ghi": ghi, "kt": ratio(ghi, minutes["ghi_extra"])}
 
 
@@ -47,7 +48,7 @@ def diffuse_inputs(periods: Frame, site: Site, ghi_mj: Floats | None = None) -> 
 
 def global_inputs(days: Frame, site: Site) -> Frame:
     """Nothing that comes from GHI, so not the sunshine that a station derives from it."""
-    sunshine = column(days, "sunshine_measured" if "sunshine_measured" in days else "sunshine")
+    sunshine = column(days, "sunshine_measured")
     constants = {"latitude": site.latitude, "altitude": site.altitude}
     return (
         calendar(days, site)
@@ -66,7 +67,7 @@ def ratio_inputs(periods: Frame, length: int, site: Site) -> Frame:
         "time": periods["time"],
         "day": day,
         "extra_share": np.nan_to_num(ratio(extra, np.bincount(index, extra)[index])),
-        "hour_angle": solar.position(periods["time"] + length / 2, site.latitude, site.longitude)["hour_angle"],
+        "hour_angle": periods["hour_angle"],
         "sunset_angle": solar.daily_geometry(starts, site.latitude)["sunset_angle"][index],
     }
 
@@ -98,6 +99,7 @@ def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[st
     """The minutes to fit and score on, from derived rows of whole days."""
     ghi, dhi = passed(minutes, "ghi"), passed(minutes, "dhi")
     kept = (minutes["zenith"] < _LOWEST_SUN) & (ghi > _DIMMEST) & (dhi > 0) & (dhi < 1.1 * ghi)
+    kept &= np.isfinite(minutes["ghi_alone"])
     rows = prepared(minute_inputs(minutes), _models("minute_diffuse"), step) | {"dhi": dhi}
     rows = take(rows, kept & select(minutes, selections))
     return rows | calendar(rows, site)
@@ -105,6 +107,9 @@ def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[st
 
 def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[str] = ()) -> Frame:
     """The hours, days or months to fit and score a family on: measurements that passed quality control."""
+    if family == "clear_sky":
+        rows = clear_sky.sample(periods)
+        return rows | calendar(rows, site)
     if family.endswith("_ratio"):
         return _ratio_sample(periods, "dhi" if "diffuse" in family else "ghi", site)
     measured = {name: column(periods, name) for name in ("ghi", "dhi", "ghi_mj", "dhi_mj", "kt")}
@@ -113,9 +118,7 @@ def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[
         return take(prepared(global_inputs(periods, site), _models(family), DAY) | measured, kept)
     kept &= _sound(periods, "dhi") & (measured["dhi_mj"] < 1.1 * measured["ghi_mj"])
     if family == "hourly_diffuse":
-        kept &= measured["ghi"] > _DIMMEST
-        if "zenith" in periods:
-            kept &= select(periods, selections)
+        kept &= (measured["ghi"] > _DIMMEST) & select(periods, selections)
     return take(diffuse_inputs(periods, site) | measured, kept)
 
 

@@ -45,7 +45,7 @@ def minute_station(project, keys, train, test, unseen, most, *export):
     columns = "ghi,dhi,dni,zenith,ghi_qc,dhi_est,dhi_est_low,dhi_est_high"
     minutes = project.export("s", "minute", "--columns", columns, *export)
     published = project.export(
-        "s", "minute", "--columns", "dhi_est,dhi_est_low,dhi_est_high", "--model", "engerer2@2019"
+        "s", "minute", "--columns", "dhi_est,dhi_est_low,dhi_est_high", "--model", "engerer2@2015"
     )
     total = minutes.dni * np.cos(np.radians(minutes.zenith)) + minutes.dhi
     scored = (minutes.zenith < 85) & (minutes.ghi > 20) & (minutes.dhi < 1.1 * minutes.ghi)
