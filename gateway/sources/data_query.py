@@ -2,7 +2,6 @@
 
 import base64
 import http.client
-import json
 import re
 import ssl
 import time
@@ -10,9 +9,12 @@ from contextlib import closing
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
+import orjson
+
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import HttpSource
 from gateway.errors import GatewayError
+from gateway.formats import json_forms
 from gateway.formats.messages import MessageDecoder
 from gateway.records import Parsed
 from gateway.sources import polling
@@ -22,7 +24,8 @@ from gateway.sources.inlet import Inlet
 LARGEST_PAGE = 1 << 19
 """Bytes read of one reply. The records beyond them are asked for again."""
 _LONGEST_PAGE = 60.0
-_END_OF_RECORD = re.compile(rb'(?s:.*)"vals"\s*:\s*\[(?:[^\]"]|"(?:[^"\\]|\\.)*+")*+\][^{}]*+\}')
+_VALUES = re.compile(rb'"vals"\s*+:\s*+\[')
+_REST_OF_RECORD = re.compile(rb'(?:[^\]"]|"(?:[^"\\]|\\.)*+")*+\][^{}]*+\}')
 _REMEDIES = {
     401: "set username and password to those of an account on the logger",
     403: "this account may not read data",
@@ -67,11 +70,12 @@ def _download(source: HttpSource, mode: str, parameter: int) -> bytes:
 def _document(body: bytes) -> Any:
     """A reply that was cut short gives its whole records, so that even a poor link makes progress."""
     try:
-        return json.loads(body)
+        return json_forms.loads(body)
     except ValueError:
-        if not (whole := _END_OF_RECORD.match(body)):
-            raise
-        return json.loads(whole[0] + b'],"more":true}')
+        for values in list(_VALUES.finditer(body))[:-3:-1]:
+            if whole := _REST_OF_RECORD.match(body, values.end()):
+                return json_forms.loads(body[: whole.end()] + b'],"more":true}')
+        raise
 
 
 def page_of(body: bytes, source: HttpSource) -> Page:
@@ -81,14 +85,14 @@ def page_of(body: bytes, source: HttpSource) -> Page:
         marks = [Mark(int(row["no"]), str(row["time"])) for row in rows]
         if not all(0 <= mark.number < 2**32 and mark.stamp.isprintable() for mark in marks):
             raise ValueError
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError):
         raise GatewayError(
             f"{source.url} does not answer with numbered records: is it a logger with a table {source.table!r}?"
         ) from None
 
     def decode(start: int) -> Parsed:
-        payload = json.dumps({"head": head, "data": rows[start:]}).encode()
-        return MessageDecoder(ReadingOptions()).decode(payload, f"{source.url} {source.table}")
+        payload = orjson.dumps({"head": head, "data": rows[start:]})
+        return MessageDecoder(ReadingOptions(columns=None)).decode(payload, f"{source.url} {source.table}")
 
     return Page(source.table.lower(), marks, decode, document.get("more") in (True, "true"))
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote, unquote_to_bytes
 
 from gateway.config.sources import FileSource
 from gateway.errors import GatewayError
@@ -24,27 +25,36 @@ class Folder:
         self._source, self._inlet, self._path = source, inlet, Path(source.path or "")
         cursor = inlet.cursor()
         saved = cursor.get("files", {}) if isinstance(cursor, dict) and cursor.get("path") == str(self._path) else {}
-        self._files = {name: FollowedFile(Path(name), source, Progress(*entry)) for name, entry in saved.items()}
+        progress = {os.fsdecode(unquote_to_bytes(name)): Progress(*entry) for name, entry in saved.items()}
+        self._files = {name: FollowedFile(Path(name), source, each) for name, each in progress.items()}
         self._saved, self._saved_at = self._progress(), 0.0
-        self._unreadable: dict[str, str] = {}
+        self._recent: dict[str, FollowedFile] = {}
 
     def step(self) -> bool:
+        began = time.monotonic()
         found = self._find()
+        looking = time.monotonic() - began
         if not found and not self._path.is_dir():  # progress is kept, for a share that is mounted again
             raise GatewayError(f"there is no file at {self._path} yet")
         changed = [name for name, status in found.items() if not self._is_read(name, status)]
         self._follow(found, changed)
-        self._unreadable = {name: why for name, why in self._unreadable.items() if name in changed}
         self._report()
         changed.sort(key=lambda name: (found[name].st_mtime_ns, name))  # so that the newer file's value wins
         for name in changed:
             self._read(name)
-        for name in sorted(found, key=lambda name: found[name].st_mtime_ns)[:-_HEADERS_KEPT] if changed else ():
-            self._files[name].forget_header()
+            self._remember(name)
         if self._progress() != self._saved:
             self._deliver(Parsed(), save=True)
         self._report()
+        self._inlet.stop.wait(min(10 * looking, 30))  # looking at a huge or distant folder is not to be a full-time job
         return False
+
+    def _remember(self, name: str) -> None:
+        """Only the files read last keep their headers in memory."""
+        self._recent.pop(name, None)
+        self._recent[name] = self._files[name]
+        if len(self._recent) > _HEADERS_KEPT:
+            self._recent.pop(next(iter(self._recent))).forget_header()
 
     def _is_read(self, name: str, status: os.stat_result) -> bool:
         known = self._files[name].progress if name in self._files else Progress()
@@ -86,26 +96,28 @@ class Folder:
                 self._deliver(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
                 if self._inlet.stop.is_set():
                     return
-            self._unreadable.pop(name, None)
         except FileNotFoundError:
             pass  # renamed this instant; the next look finds it
         except OSError as error:
-            self._unreadable[name] = error.strerror or str(error)
+            self._files[name].problem = error.strerror or str(error)
 
     def _progress(self) -> dict[str, Progress]:
-        return {name: file.progress for name, file in self._files.items()}
+        """Not of refused files: the next run tries them again, and its settings may be better."""
+        return {name: file.progress for name, file in self._files.items() if not file.problem}
 
     def _deliver(self, parsed: Parsed, save: bool) -> None:
         cursor = None
         if save:
             self._saved, self._saved_at = self._progress(), time.monotonic()
-            cursor = {"path": str(self._path), "files": {name: list(entry) for name, entry in self._saved.items()}}
+            # Names as ASCII: one that is not valid UTF-8 could not be stored.
+            files = {quote(os.fsencode(name)): list(entry) for name, entry in self._saved.items()}
+            cursor = {"path": str(self._path), "files": files}
         self._inlet.deliver_paced(parsed, cursor)
 
     def _report(self) -> None:
-        if self._unreadable:
-            name, why = min(self._unreadable.items())
-            self._inlet.failing(f"cannot read {len(self._unreadable)} file(s), among them {name}: {why}")
+        if problems := [f"{name}: {file.problem}" for name, file in self._files.items() if file.problem]:
+            first = min(problems).encode(errors="replace").decode()
+            self._inlet.failing(f"cannot read {len(problems)} of {len(self._files)} file(s); {first}")
         else:
             self._inlet.well(f"following {len(self._files)} file(s) at {self._path}")
 

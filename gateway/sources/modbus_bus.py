@@ -60,7 +60,7 @@ class Bus:
             raise DeviceError(f"registers {first} to {first + count - 1} are refused: {why}")
         if reply.function_code != function or len(reply.registers) != count:
             raise DeviceError("its reply does not fit the request")
-        return reply.registers
+        return list(reply.registers)
 
     def _exchange(self, request: ModbusPDU, seconds: float) -> ModbusPDU | None:
         sent = self._framer.buildFrame(request)
@@ -77,10 +77,10 @@ class Bus:
 
     def _reply_in(self, received: bytes, request: ModbusPDU, sent: bytes) -> ModbusPDU | None:
         """Looks past noise, other devices' late replies, and the echo that some two-wire adapters give."""
-        opening = sent[:1] if self._is_rtu else sent[:4]
-        start = -1
-        while (start := received.find(opening, start + 1)) >= 0:
-            if received.startswith(sent, start):
+        refusal = bytes([request.dev_id, request.function_code | 0x80])
+        openings = (sent[:2], refusal) if self._is_rtu else (sent[:4],)
+        for start in range(len(received)):
+            if not received.startswith(openings, start) or received.startswith(sent, start):
                 continue
             try:
                 _, reply = self._framer.handleFrame(received[start:], request.dev_id, request.transaction_id)

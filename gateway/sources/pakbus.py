@@ -5,10 +5,13 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
-from gateway.config.base import nearest
+from pydantic import TypeAdapter
+
+from gateway.config.base import Interval, nearest
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import PakbusSource
 from gateway.errors import GatewayError
@@ -17,8 +20,8 @@ from gateway.formats.pakbus import messages
 from gateway.formats.pakbus.messages import Collected, Fragment
 from gateway.formats.pakbus.reader import MalformedError
 from gateway.formats.pakbus.tables import Record, Table, parse_definitions
-from gateway.formats.pakbus.values import EPOCH, NANOSECONDS, time_cell
-from gateway.records import Parsed, Records
+from gateway.formats.pakbus.values import EPOCH, NANOSECONDS, time_text
+from gateway.records import Parsed
 from gateway.sources import polling
 from gateway.sources.collector import Collector, Mark, Page
 from gateway.sources.inlet import Inlet
@@ -28,6 +31,7 @@ from gateway.timetext import parse_zone
 _log = logging.getLogger(__name__)
 _LARGEST_DEFINITIONS = 1 << 20
 _FRAGMENT = 512
+_INTERVAL = TypeAdapter[int](Interval)
 _BUILT_IN = ("status", "public", "datatableinfo", "settings")
 _CLOCK_PERIOD = 600.0
 _CLOCK_TOLERANCE = 10
@@ -100,19 +104,16 @@ class Logger:
     def page(self, number: int | None) -> Page:
         records, _, more = self.collect(messages.ALL) if number is None else self.collect(messages.SINCE_RECORD, number)
         table = self.table
-        marks = [Mark(record.number, time_cell(record.time).strip('"')) for record in records]
+        marks = [Mark(record.number, time_text(record.time)) for record in records]
         return Page(f"{table.name}/{table.signature}", marks, lambda start: self._decoded(table, records[start:]), more)
 
     def _decoded(self, table: Table, records: Sequence[Record]) -> Parsed:
         """By way of TOA5, so that a record equals the same one in a file from this logger."""
         text = table.toa5_header() + table.toa5_rows(records)
-        parsed = MessageDecoder(ReadingOptions()).decode(text, f"{self._source.endpoint} {table.name}")
+        parsed = MessageDecoder(ReadingOptions(columns=None)).decode(text, f"{self._source.endpoint} {table.name}")
         interval = _usable_interval(table)
         if interval and interval != self._source.interval:
-            parsed.records = [
-                Records(part.layout._replace(interval=interval), part.time, part.values, part.texts)
-                for part in parsed.records
-            ]
+            parsed.records = [replace(part, layout=part.layout._replace(interval=interval)) for part in parsed.records]
         return parsed
 
     def clock_error(self) -> int | None:
@@ -138,9 +139,10 @@ def _continues_at(offset: int, reply: bytes) -> bool:
 
 def _usable_interval(table: Table) -> int | None:
     """In seconds, if it is one that a station can have."""
-    seconds, fraction = divmod(table.interval, NANOSECONDS)
-    fits = seconds > 0 and (60 % seconds == 0 or (seconds % 60 == 0 and 3600 % seconds == 0) or seconds == 86400)
-    return seconds if fits and not fraction else None
+    try:
+        return _INTERVAL.validate_python(f"{table.interval / NANOSECONDS:.9f}s")
+    except ValueError:
+        return None
 
 
 def _chosen(tables: Sequence[Table], source: PakbusSource) -> Table:
@@ -201,6 +203,6 @@ def probe(source: PakbusSource) -> str:
     with closing(Link(source, threading.Event())) as link:
         logger = Logger(source, link)
         description, newest = logger.description(), logger.collect(messages.NEWEST, 1).records
-        contents = f"its newest record is of {time_cell(newest[-1].time)[1:-1]}" if newest else "it is empty"
+        contents = f"its newest record is of {time_text(newest[-1].time)}" if newest else "it is empty"
         columns = ", ".join(column.name for column in logger.table.columns)
         return f"{description}; {_clock_remark(logger.clock_error())}; {logger.table.name} has {columns}; {contents}"

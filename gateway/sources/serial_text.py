@@ -1,22 +1,21 @@
 """Lines of text from a serial port or a serial device server."""
 
 import re
+import time
 from contextlib import closing
 
 from gateway.config.sources import SerialSource
+from gateway.formats.limits import LONGEST_LINE
 from gateway.formats.messages import MessageDecoder
 from gateway.records import Parsed, Reject
 from gateway.sources.inlet import Inlet
 from gateway.sources.wire import Wire, WireError
 
-LONGEST_LINE = 1 << 20
 _QUIET = 0.25
 """Seconds of silence after which the next byte is taken to begin a line."""
 _REOPEN_AFTER = 0.5
 _LINE_END = re.compile(rb"[\r\n]")
-_SURE_START = re.compile(rb'"?TOA5|"?\d{4}-\d\d-\d\d[ T]\d|\{\s*"')
-# Campbell's quoted stamp, where no cell can begin: a new line after noise, or after one that was cut short.
-_STRAY_STAMP = re.compile(rb'(?<=[^,;\t\r\n :\[{"\xbf])"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d')
+_MAYBE_CUT_NUMBER = re.compile(rb"(?!\d{4}-\d\d-\d\d[ T]\d)[-+.\d]")
 
 
 class LineCutter:
@@ -41,19 +40,12 @@ class LineCutter:
         if len(self._unfinished) > LONGEST_LINE:
             rejects += self.rest(f"no line end in {LONGEST_LINE} bytes: check baud")
             self._overlong, self._mid_line = True, False
-        if _STRAY_STAMP.search(lines):
-            lines = b"".join(self._last_part(line, rejects) for line in lines.splitlines(keepends=True))
         if lines and self._mid_line:
             self._mid_line = False
-            if not _SURE_START.match(lines):  # "812.4,95" may have lost its 8, and would still look like a row
+            if _MAYBE_CUT_NUMBER.match(lines):  # "812.4,95" may have lost its 8, and would still look like a row
                 first, lines = _LINE_END.split(lines, 1)
                 rejects += self._refused(first, "the port was opened in mid-line")
         return lines, rejects
-
-    def _last_part(self, line: bytes, rejects: list[Reject]) -> bytes:
-        start = max((match.start() for match in _STRAY_STAMP.finditer(line)), default=0)
-        rejects += self._refused(line[:start], "noise, or a line that was cut short by the next")
-        return line[start:]
 
     def rest(self, reason: str) -> list[Reject]:
         """Gives up the unfinished line."""
@@ -89,7 +81,7 @@ def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
     try:
         while True:
             lines, rejects = cutter.feed(data)
-            parsed = decoder.decode(lines, wire.name) if lines else Parsed()
+            parsed = decoder.decode(lines, wire.name, time.time()) if lines else Parsed()
             parsed.rejects += rejects
             if parsed.records or parsed.rejects:
                 inlet.deliver(parsed)

@@ -32,7 +32,7 @@ class Wire:
     def __init__(self, source: WiredSource, patience: float) -> None:
         self.name = source.endpoint
         self._source, self._patience = source, patience
-        self._line: serial.SerialBase | socket.socket | None = None
+        self._line: serial.Serial | socket.socket | None = None
 
     @property
     def is_open(self) -> bool:
@@ -42,7 +42,7 @@ class Wire:
         """How long so many bytes take on the cable."""
         return 0.0 if self._source.host else size * 11 / self._source.baud
 
-    def open(self) -> serial.SerialBase | socket.socket:
+    def open(self) -> serial.Serial | socket.socket:
         if self._line is None:
             try:
                 address = self._source.tcp_address()
@@ -62,7 +62,7 @@ class Wire:
         connection.settimeout(self._patience)
         return connection
 
-    def _open_port(self) -> serial.SerialBase:
+    def _open_port(self) -> serial.Serial:
         source = self._source
         # Linux refuses parity and 7 bits on a pseudo-terminal, where they would mean nothing.
         virtual = os.path.realpath(self.name).startswith("/dev/pts/")

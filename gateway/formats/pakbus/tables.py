@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gateway.errors import GatewayError
+from gateway.formats.limits import MOST_COLUMNS
 from gateway.formats.pakbus.frames import signature
 from gateway.formats.pakbus.reader import Reader
-from gateway.formats.pakbus.values import NSEC, STRING, TIMES, TYPES, Type, quoted, time_cell
+from gateway.formats.pakbus.values import NSEC, STRING, TIMES, TYPES, Type, quoted, time_text
 
-MOST_COLUMNS = 4096
 LARGEST_RECORD = 1 << 18
 _MOST_DIMENSIONS = 8
 
@@ -68,7 +68,7 @@ class Table:
             for column in _columns_of(field):
                 columns.append(column)
                 size += column.type.size
-                if len(columns) > MOST_COLUMNS or size > LARGEST_RECORD:
+                if len(columns) + 2 > MOST_COLUMNS or size > LARGEST_RECORD:
                     raise GatewayError(
                         f"table {self.name} has more than {MOST_COLUMNS} columns or {LARGEST_RECORD} bytes a record"
                     )
@@ -94,7 +94,7 @@ class Table:
         return _text(map(self._cells, records))
 
     def _cells(self, record: Record) -> Iterator[str]:
-        yield time_cell(record.time)
+        yield quoted(time_text(record.time))
         yield str(record.number)
         at = 0
         for *_, (size, cell) in self.columns:

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from gateway.formats.fp2 import decode_fp2
 from gateway.formats.pakbus.reader import text_of
+from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND, campbell_text
 
 EPOCH = datetime(1990, 1, 1)
 NANOSECONDS = 10**9
@@ -41,13 +42,11 @@ TIMES: dict[int, tuple[int, Callable[[bytes], int]]] = {
 """Each time type's size, and its value in nanoseconds since `EPOCH` on the logger's clock."""
 
 
-def time_cell(nanoseconds: int) -> str:
-    seconds, fraction = divmod(nanoseconds, NANOSECONDS)
+def time_text(nanoseconds: int) -> str:
     try:
-        whole = (EPOCH + timedelta(seconds=seconds)).isoformat(" ")
+        return campbell_text(CAMPBELL_EPOCH * SECOND + nanoseconds // 1000)
     except OverflowError:
-        return quoted(f"{seconds} seconds after 1990")
-    return quoted(whole + f".{fraction:09}".rstrip("0").rstrip("."))
+        return f"{nanoseconds // NANOSECONDS} seconds after 1990"
 
 
 def _decimal(value: float, digits: int) -> str:
@@ -65,7 +64,7 @@ def _packed(form: str, digits: int = 10) -> Type:
 
 def _time(code: int) -> Type:
     size, value = TIMES[code]
-    return Type(size, lambda data: time_cell(value(data)))
+    return Type(size, lambda data: quoted(time_text(value(data))))
 
 
 def _boolean(data: bytes) -> str:
@@ -88,7 +87,7 @@ TYPES: dict[int, Type] = {
     10: Type(1, _boolean),
     27: Type(2, _boolean),
     28: Type(4, _boolean),
-    17: Type(1, lambda data: quoted(f"{data[0]:08b}")),
+    17: Type(1, lambda data: quoted(f"{data[0]:08b}"[::-1])),  # the lowest bit first
     STRING: Type(1, lambda data: quoted(text_of(data.partition(b"\0")[0]))),
     # FP4 and FP3, whose layouts are not known here. The bytes are kept, so nothing is lost.
     8: Type(4, _undeciphered),

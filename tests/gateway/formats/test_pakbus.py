@@ -13,7 +13,7 @@ from gateway.errors import GatewayError
 from gateway.formats.pakbus import frames, messages
 from gateway.formats.pakbus.frames import BMP5, PAKCTRL, READY, RING, Deframer, Frame
 from gateway.formats.pakbus.tables import Field, Record, Table, parse_definitions
-from gateway.formats.pakbus.values import FP2, IEEE4, NSEC, STRING, TYPES, time_cell
+from gateway.formats.pakbus.values import FP2, IEEE4, NSEC, STRING, TYPES, time_text
 from gateway.simulator.pakbus import PakbusLogger, RingTable
 
 RINGING, IS_READY = "90010FFE71D2", "AFFE00015A89"
@@ -83,8 +83,8 @@ def test_commands_equal_the_captured_ones():
 
 
 def test_captured_replies_are_understood():
-    assert time_cell(messages.parse_clock(frame_of(CLOCK).message[3:])) == '"2012-07-26 09:40:26.99"'
-    assert time_cell(messages.parse_clock(frame_of(CLOCK_WITH_BAD_FRACTION).message[3:])) == '"2004-11-15 15:14:41"'
+    assert time_text(messages.parse_clock(frame_of(CLOCK).message[3:])) == "2012-07-26 09:40:26.99"
+    assert time_text(messages.parse_clock(frame_of(CLOCK_WITH_BAD_FRACTION).message[3:])) == "2004-11-15 15:14:41"
     assert messages.parse_upload(frame_of(UPLOAD_REFUSED).message[3:]) == (108, b"")
     assert messages.parse_program(frame_of(PROGRAM).message[3:]) == ("CR1000.Std.24", "E4668", "CPU:CR1000_LABO.CR1")
 
@@ -135,7 +135,7 @@ def test_the_simulator_answers_with_the_captured_bytes(real_data):
         *[(4, "FE", "-2"), (5, "FFFE", "-2"), (6, "80000000", "-2147483648"), (19, "FEFF", "-2")],
         *[(20, "FEFFFFFF", "-2"), (22, "01000000", "1"), (10, "FF", "-1"), (27, "0000", "0"), (28, "00000001", "-1")],
         *[(12, "0000003C", '"1990-01-01 00:01:00"'), (13, "000000000065", '"1990-01-01 00:00:01.01"')],
-        *[(23, "010000000065CD1D", '"1990-01-01 00:00:01.5"'), (17, "FF", '"11111111"')],
+        *[(23, "010000000065CD1D", '"1990-01-01 00:00:01.5"'), (17, "03", '"11000000"')],
         *[(STRING, "61220D62007A", '"a"" b"'), (8, "01020304", '"hex 01020304"')],
     ],
 )
