@@ -20,7 +20,7 @@ NAME = "store"
 _OBJECT_BYTES = 1000
 """About what the objects around a piece of input take in memory."""
 LANE_BYTES = 64 << 20
-_GROUP_BYTES = 1 << 20
+GROUP_BYTES = 1 << 20
 _COMMIT_SECONDS = 20
 INPUT = "input"
 QUIET_SECONDS, _QUIET_INTERVALS = 900, 3
@@ -93,11 +93,10 @@ class Ingest:
         self.wait_for_room(lane)
         self.submit_all(lane, [delivery], delivery.on_stored)
 
-    def wait_for_room(self, lane: Hashable, seconds: float | None = None) -> bool:
+    def wait_for_room(self, lane: Hashable, seconds: float | None = None, most_bytes: int | None = None) -> bool:
+        limit = most_bytes or LANE_BYTES
         with self._changed:
-            return self._changed.wait_for(
-                lambda: lane not in self._lanes or self._lanes[lane].size < LANE_BYTES, seconds
-            )
+            return self._changed.wait_for(lambda: lane not in self._lanes or self._lanes[lane].size < limit, seconds)
 
     def submit_all(self, lane: Hashable, deliveries: Sequence[Delivery], on_stored: Callable[[], None] | None) -> None:
         """For a sender that serves many sources. It never waits: ask `wait_for_room` before reading more."""
@@ -148,7 +147,7 @@ class Ingest:
         with self._changed:
             self._changed.wait_for(lambda: self._lanes, 0.5)
             size = 0
-            while self._lanes and size < _GROUP_BYTES:
+            while self._lanes and size < GROUP_BYTES:
                 name = next(iter(self._lanes))
                 lane = self._lanes.pop(name)
                 entry = lane.entries.popleft()

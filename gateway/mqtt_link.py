@@ -28,7 +28,7 @@ _RECEIVED_AT_ONCE = 60_000
 drops what exceeds this number plus its ``max_queued_messages``."""
 _SENT_AT_ONCE = 100
 _HEADER_BYTES = 16
-_READ_BYTES = 1 << 15
+_READ_BYTES, _TLS_RECORD_BYTES = 1 << 15, 1 << 14
 _DISCONNECT = b"\xe0\x00"
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -164,14 +164,18 @@ class Link:
     def is_open(self) -> bool:
         return self.client.socket() is not None and self._socket.fileno() >= 0
 
-    def exchange(self, seconds: float = 0, waker: socket.socket | None = None, read: bool = True) -> None:
-        """Sends what is due and handles what comes, waiting for that or for ``waker``. Raises if the link is lost."""
-        client = self.client
+    def exchange(self, seconds: float = 0, waker: socket.socket | None = None, read: bool = True) -> bool:
+        """Sends what is due and handles what comes, waiting for that or for ``waker``. Raises if the link is lost.
+
+        True if more may be there to read.
+        """
+        client, more = self.client, False
         try:
             client.loop_misc()
             self._flush()
             if read and self.is_open and self._wait(seconds, waker):
                 client.receive()
+                more = len(client.unread) >= _TLS_RECORD_BYTES
                 while client.unread and self.is_open:
                     client.loop_read()
                 self._flush()
@@ -179,6 +183,7 @@ class Link:
             self._socket.close()
         if not self.is_open:
             raise GatewayError(f"lost the connection to {self.url}{self._farewell}")
+        return more
 
     def _flush(self) -> None:
         while self.is_open:

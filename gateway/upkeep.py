@@ -51,6 +51,8 @@ class Upkeep:
             self._on_clock_step()
             if step > 0:  # records that seemed to come from the future may have been right
                 retry_parked(self._pipeline, after=self._parked_before)
+            else:  # or what is held back for a while would wait until the clock had returned
+                self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
         self._clock_offset = offset
 
 

@@ -1,7 +1,7 @@
 """Turning MQTT messages into deliveries for the sources whose topics they match."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -67,10 +67,14 @@ class Routes:
             readers.append(_Reader(source, inlet))
         self._readers = lru_cache(maxsize=4 * len(sources) + 1024)(self._find_readers)
 
-    def _find_readers(self, topic: str) -> list[_Reader]:
+    def _find_readers(self, topic: str) -> tuple[_Reader, ...]:
         if topics.is_own(self._prefix, topic):  # a wildcard must not feed the gateway its own output
-            return self._by_pattern.get(topic, [])
-        return [reader for group in self._matcher.iter_match(topic) for reader in group]
+            return tuple(self._by_pattern.get(topic, ()))
+        return tuple(reader for group in self._matcher.iter_match(topic) for reader in group)
+
+    def recipients(self, topic: str) -> Hashable:
+        """Equal for topics that go to the same sources, whose messages must keep their order."""
+        return self._readers(topic)
 
     def deliveries(self, topic: str, payload: bytes) -> list[Delivery]:
         return [reader.read(payload, topic) for reader in self._readers(topic)]

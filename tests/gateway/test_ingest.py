@@ -16,8 +16,9 @@ from tests.support.waiting import wait_for
 
 @pytest.fixture
 def pipeline(project):
-    source = 'sources.logger = { type = "serial", port = "unused" }\n'
-    return project.configure("".join(f"[stations.{name}]\n{SITE}{COLUMNS}{source}" for name in "ab")).pipeline()
+    source = 'sources.logger = { type = "mqtt", topic = "unused" }\n'
+    stations = "".join(f"[stations.{name}]\n{SITE}{COLUMNS}{source}" for name in "ab")
+    return project.configure(f"[mqtt]\n{stations}").pipeline()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import subprocess
 import threading
+import time
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
@@ -13,6 +14,7 @@ from gateway.formats.messages import MessageDecoder
 from gateway.ingest import Ingest
 from gateway.monitor import Monitor
 from gateway.mqtt_link import Link
+from gateway.sources import mqtt_session
 from gateway.sources.inlet import Inlet
 from gateway.sources.mqtt import NAME, Subscriber
 from gateway.store import layouts, rejects, state
@@ -36,8 +38,10 @@ def receiving(pipeline, storing=True):
     """Through the embedded broker, if the configuration says so. Gives the monitor and the store's writer."""
     config, monitor, stop = pipeline.config.mqtt, Monitor(), threading.Event()
     intake = Ingest(pipeline, monitor, lambda: None)
-    inlet = Inlet("a", "radio", pipeline.store, intake, monitor, stop)
-    sources = [(pipeline.config.stations["a"].sources["radio"], inlet)]
+    sources = [
+        (station.sources["radio"], Inlet(name, "radio", pipeline.store, intake, monitor, stop))
+        for name, station in pipeline.config.stations.items()
+    ]
     name, work = broker.NAME, partial(broker.serve, config, monitor, stop, sources)
     if not config.embedded:
         name, work = NAME, Subscriber(config, "gateway", sources, intake, monitor, stop).work
@@ -58,7 +62,7 @@ def wait_until_stored(pipeline, count):
 
 
 def test_what_was_not_stored_comes_again_and_what_was_does_not(project, mosquitto, monkeypatch):
-    monkeypatch.setattr("gateway.sources.mqtt._LAST_ACKNOWLEDGEMENTS_SECONDS", 0)
+    monkeypatch.setattr("gateway.sources.mqtt_session._LAST_ACKNOWLEDGEMENTS_SECONDS", 0)
     pipeline = opened(project, mosquitto.port)
     with receiving(pipeline, storing=False) as (_, intake):
         send(mosquitto.port, map(row, range(100)))
@@ -78,6 +82,27 @@ def test_a_burst_far_beyond_mosquitto_s_default_queue_is_not_dropped(project, tm
             peer.publish("loggers/a", map(row, range(4000)))
             with working(ingest.NAME, intake.work, monitor):
                 wait_until_stored(pipeline, 4000)
+
+
+def test_a_record_does_not_wait_behind_another_station_s_flood(project, mosquitto, monkeypatch):
+    decode, order = MessageDecoder.decode, []
+
+    def slowly(self, payload, topic):
+        order.append(topic)
+        time.sleep(0.002 * ("loggers/a" not in order))
+        return decode(self, payload, topic)
+
+    monkeypatch.setattr(MessageDecoder, "decode", slowly)
+    noisy = f'[stations.noisy]\n{SITE}{COLUMNS}sources.radio = {{ type = "mqtt", topic = "junk" }}'
+    pipeline = opened(project, mosquitto.port, keys=noisy)
+    with receiving(pipeline):
+        pass
+    with Peer(mosquitto.port, None) as peer:
+        peer.publish("junk", [b"junk %d" % number for number in range(2000)])
+        peer.publish("loggers/a", [row(0)])
+    with receiving(pipeline):
+        wait_for(lambda: rejects.counts(pipeline.store) == {"noisy": 2000}, "all the junk")
+    assert stored(pipeline.store, "a") == 1 and order.index("loggers/a") < 1000
 
 
 def test_a_header_outlives_a_restart_before_its_first_row(project, mosquitto):
@@ -134,11 +159,12 @@ def test_a_connection_that_hangs_is_given_up(project, mosquitto, monkeypatch, ca
 
 
 def test_a_full_lane_stops_the_reading_and_loses_nothing(project, mosquitto, monkeypatch):
-    monkeypatch.setattr(ingest, "LANE_BYTES", 50_000)
+    monkeypatch.setattr(mqtt_session, "GROUP_BYTES", 10_000)
+    monkeypatch.setattr(mqtt_session, "LANE_BYTES", 10_000)
     pipeline = opened(project, mosquitto.port)
     with receiving(pipeline, storing=False) as (monitor, intake):
         send(mosquitto.port, map(row, range(300)))
-        wait_for(lambda: not intake.wait_for_room(NAME, 0), "the lane to fill")
+        wait_for(lambda: not intake.wait_for_room(mqtt_session.LANE, 0, 10_000), "the lane to fill")
         with working(ingest.NAME, intake.work, monitor):
             wait_until_stored(pipeline, 300)
 
