@@ -13,8 +13,8 @@ from gateway.layout import Layout
 from gateway.records import MICROSECONDS, Records
 from gateway.satellite.series import MONTH, Reading, Series, intervals, key, named, ordered
 from gateway.timetext import parse_offset, parse_zone
-from processors import calibration
-from processors.arrays import DAY, Frame, Ints, take
+from processors import units
+from processors.arrays import DAY, HOUR, Frame, Ints, take
 
 _LIKELY = (r"^ghi$", r"cams|heliosat", r"ghi|glob|^g\(h\)|sw_dwn|shortwave|ssrd", r"sat|model|estim|irrad")
 _UNLIKELY = r"extra|toa|_qc|flag|_best|coverage|passed|_mj|dhi|dni|bhi|bni|diff|direct"
@@ -38,8 +38,7 @@ def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
     columns = [column for column, has_numbers in zip(layout.columns, numeric, strict=True) if has_numbers]
     all_sky, clear_sky = _chosen(columns, reading, path)
 
-    stamps = np.unique(np.concatenate([part.time for part in parts])) // MICROSECONDS
-    step = layout.interval or _step(stamps, path)
+    step = _step(np.concatenate([part.time for part in parts]) // MICROSECONDS, layout, path)
     wanted = [column for column in (*all_sky, clear_sky) if column]
     rows = ordered([_rows(part, wanted, step, reading, day_offset) for part in parts])
     rows = take(rows, np.append(True, rows["time"][1:] >= rows["end"][:-1]))
@@ -65,14 +64,13 @@ def _chosen(columns: Sequence[str], reading: Reading, path: Path) -> tuple[tuple
     return tuple(dict.fromkeys(likely)), clear[0] if clear else None
 
 
-def _step(stamps: Ints, path: Path) -> int:
+def _step(stamps: Ints, layout: Layout, path: Path) -> int:
     gaps, counts = np.unique(np.diff(np.unique(stamps)), return_counts=True)
-    if not len(gaps):
-        raise GatewayError(f"{path.name} has a single row, which does not tell how long its intervals are")
-    step = int(gaps[counts.argmax()])
-    if 28 * DAY <= gaps[0] <= 31 * DAY:
+    if len(gaps) and 28 * DAY <= gaps[0] <= 31 * DAY:
         return MONTH
-    return min(step, DAY)
+    if not len(gaps) and not layout.interval:
+        raise GatewayError(f"{path.name} has a single row, which does not tell how long its intervals are")
+    return layout.interval or min(int(gaps[counts.argmax()]), DAY)
 
 
 def _convention(layout: Layout, reading: Reading) -> tuple[str, str]:
@@ -82,8 +80,9 @@ def _convention(layout: Layout, reading: Reading) -> tuple[str, str]:
 def _rows(records: Records, columns: Sequence[str], step: int, reading: Reading, day_offset: int) -> Frame:
     layout, stamps = records.layout, records.time // MICROSECONDS
     zone, stamp = _convention(layout, reading)
-    if step >= DAY:
-        starts = (stamps - (stamp == "end")) // DAY * DAY
+    if step == MONTH or (step == DAY and not layout.timezone):
+        # A month's first midnight, written in UTC, may lie in the month before.
+        starts = (stamps + (step == MONTH) * 14 * HOUR - (stamp == "end") * DAY) // DAY * DAY
         rows = {edge: times - day_offset for edge, times in intervals(starts, step).items()}
     else:
         rows = intervals(_in_utc(stamps, zone) - round(_LEADS[stamp] * step), step)
@@ -91,10 +90,10 @@ def _rows(records: Records, columns: Sequence[str], step: int, reading: Reading,
         index = layout.columns.index(column)
         values = np.where(records.values[:, index] > _NO_VALUE_BELOW, records.values[:, index], np.nan)
         try:
-            watts = calibration.convert(values, "ghi", reading.unit or layout.units[index], min(step, DAY))
-        except calibration.UnitError as error:
+            factor, _ = units.conversion("ghi", reading.unit or layout.units[index], min(step, DAY))
+        except units.UnitError as error:
             raise UsageError(f"column {column!r}: {error}; --unit sets it") from None
-        rows[key(column)] = np.where(np.isfinite(watts), watts, np.nan)
+        rows[key(column)] = np.where(np.isfinite(values), values * factor, np.nan)
     return rows
 
 

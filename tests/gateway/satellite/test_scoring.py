@@ -135,6 +135,13 @@ def test_a_table_may_have_its_own_zone_stamp_unit_and_gaps(network, truth, zone)
     assert "probably wrong" in " ".join(scored(network, "hours", text, unit="kJ/m2")["notes"])
 
 
+@pytest.mark.parametrize(("step", "written"), [("1D", "%Y-%m-%d"), ("1D", "%Y-%m-%dT%H:%M%z"), ("MS", "%Y-%m-%d")])
+def test_a_table_of_days_or_months_goes_by_the_stations_days(network, truth, step, written):
+    means = truth.tz_convert("-05:00").resample(step).sum() * 1.1 / (1440 * (28 if step == "MS" else 1))
+    found = scored(network, "hours", means.rename("ghi").to_csv(index_label="date", date_format=written))["all_sky"]
+    assert found["rmbd"] == pytest.approx(10, abs=0.1) and (found["n"] == 1) == (step == "MS")
+
+
 def test_the_stations_own_column_is_never_scored_silently(network, truth):
     hours = truth.resample("1h").mean()
     both = pd.DataFrame({"ghi": hours, "ghi_model": hours * 1.1, "other": hours * 2})

@@ -1,0 +1,31 @@
+"""What a route answers, apart from how it is sent."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import orjson
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A ``body`` that is an iterator is sent piece by piece."""
+
+    status: int
+    content_type: str
+    body: bytes | Iterator[bytes] = b""
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+class RefusedError(Exception):
+    """A request that gets an error for its answer."""
+
+    def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.reply = as_json({"error": message}, status, headers)
+
+
+def as_json(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Reply:
+    """NaN becomes null."""
+    body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Reply(status, "application/json", body, headers or {})
