@@ -17,11 +17,11 @@ def time_in_name() -> str:
     return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
 
 
-def _checked_copy(source: Path, draft: Path) -> None:
+def _checked_copy(source: Path, draft: Path, access: str = "mode=rw") -> None:
     """The source as it stood at one moment. It is only read, so a running service goes on writing."""
     try:
         with (
-            closing(sqlite3.connect(f"{source.absolute().as_uri()}?mode=rw", 60, uri=True)) as original,
+            closing(sqlite3.connect(f"{source.absolute().as_uri()}?{access}", 60, uri=True)) as original,
             closing(sqlite3.connect(draft)) as copy,
         ):
             schema.format_of(original, source)
@@ -67,7 +67,8 @@ def restore(folder: Path, backup: Path) -> Path | None:
             raise GatewayError(f"'heliogate run' is using {folder}; stop it first")
         _remove(draft)
         try:
-            _checked_copy(backup, draft)
+            # A backup with no log is whole, and can be read even where no file may be made beside it.
+            _checked_copy(backup, draft, "mode=ro" if Path(f"{backup}-wal").exists() else "immutable=1")
             # The old log must go too: SQLite would apply it to the new file.
             old = [part for suffix in _PARTS if (part := Path(f"{path}{suffix}")).exists()]
             aside = folder / f"replaced-{time_in_name()}"

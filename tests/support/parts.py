@@ -1,5 +1,6 @@
 """Parts of the service, run as threads of the test's own process."""
 
+import os
 import threading
 from contextlib import contextmanager
 
@@ -34,6 +35,13 @@ def problem(monitor, part):
 
 def is_well(monitor, part):
     return part in monitor.conditions() and not problem(monitor, part)
+
+
+def without_privilege(project):
+    """Makes file permissions bind its commands, even if the tests run as root."""
+    if os.getuid() == 0:
+        project.command = ("setpriv", "--bounding-set=-dac_override", *project.command)
+    return project
 
 
 @contextmanager

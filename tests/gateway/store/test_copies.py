@@ -1,6 +1,7 @@
 import sqlite3
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from gateway.errors import GatewayError
 from gateway.store import copies
 from gateway.store.database import Store
-from tests.support.parts import NOON, SITE, feed_minutes, stored
+from tests.support.parts import NOON, SITE, feed_minutes, stored, without_privilege
 
 
 @pytest.fixture
@@ -31,7 +32,8 @@ def test_a_backup_restores_to_an_equal_store_and_the_replaced_one_is_kept(projec
         assert "stop it first" in project.run("backup", "--restore", backup, expect=1).stderr
     assert "--force" in project.run("backup", backup, expect=2).stderr
     feed_minutes(pipeline, "a", 5, NOON - pd.Timedelta(days=1))  # and stays in the log, as after a crash
-    project.run("backup", "--restore", backup)
+    Path(backup).parent.chmod(0o555)
+    without_privilege(project).run("backup", "--restore", backup)
     assert dump(pipeline.store.path) == before
     (aside,) = pipeline.store.folder.glob("replaced-*")
     assert stored(Store(aside), "a") == 3005

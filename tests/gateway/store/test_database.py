@@ -1,4 +1,3 @@
-import os
 import sqlite3
 from contextlib import closing
 
@@ -7,7 +6,7 @@ import pytest
 from gateway.errors import GatewayError
 from gateway.store import state
 from gateway.store.database import DamagedStoreError, Store
-from tests.support.parts import SITE
+from tests.support.parts import SITE, without_privilege
 
 
 @pytest.fixture
@@ -77,6 +76,4 @@ def test_a_commit_is_synced_unless_it_is_said_not_to_matter(store):
 def test_a_folder_that_may_not_be_written_is_named(project):
     project.configure(f"[stations.a]\n{SITE}").pipeline().store.close()
     (project.folder / "data").chmod(0o555)
-    if os.getuid() == 0:
-        project.command = ("setpriv", "--bounding-set=-dac_override", *project.command)
-    assert f"may not write to {project.folder / 'data'}" in project.run("rejects", expect=1).stderr
+    assert f"may not write to {project.folder / 'data'}" in without_privilege(project).run("rejects", expect=1).stderr
