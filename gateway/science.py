@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Sequence
+from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gateway.config.base import nearest
 from gateway.config.feed import Feed
 from gateway.config.science import CHANNEL_NAMES, Channel
 from gateway.config.station import Station
@@ -114,9 +114,13 @@ def channel_problems(layout: Layout, feed: Feed) -> list[str]:
     if not feed.channels:
         unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
         return [*plan.unit_problems] if plan.names else [unmapped]
-    absent = {name: channel.column for name, channel in feed.channels.items() if name not in plan.names}
-    lacking = [f"no column {column!r} for {name}; {nearest(column, layout.columns)}" for name, column in absent.items()]
-    return [*plan.unit_problems, *lacking]
+    problems, spelt = [*plan.unit_problems], {column.lower(): column for column in layout.columns}
+    for name, channel in feed.channels.items():
+        if name not in plan.names:
+            close = get_close_matches(channel.column.lower(), spelt, n=1)
+            remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"mend or remove channels.{name}"
+            problems.append(f"there is no column {channel.column!r} for {name}; {remedy}")
+    return problems
 
 
 # A feed cannot be hashed, so it is known by its identity; its plan keeps it alive.

@@ -27,7 +27,8 @@ _WATER_MINUTES = 20
 _STEADY_MINUTES = 10
 _LAG_MINUTES = 17
 """A quarter hour and the two minutes that detection looks ahead: no period's value depends on its own GHI."""
-_RECENT_WEIGHTS = {15: 1.0, 40: 0.3, 90: 0.1}
+_RECENT_WEIGHTS = {15: 1.0, 40: 0.3, 80: 0.1}
+_EASING_MINUTES = 10
 _LEAST_DAYS = 5
 _MEMORY = 730 * DAY
 _RIDGE = np.array([0.25, 0.25, *[2.0] * 12])
@@ -114,7 +115,8 @@ def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floa
         sum(share * trailing_sum(values, length) for length, share in _RECENT_WEIGHTS.items())
         for values in (depth, steady)
     )
-    depth[:_LAG_MINUTES], depth[_LAG_MINUTES:] = 0, np.divide(total, weight + 1)[:-_LAG_MINUTES]
+    eased = trailing_sum(np.divide(total, weight + 1), _EASING_MINUTES) / _EASING_MINUTES
+    depth[:_LAG_MINUTES], depth[_LAG_MINUTES:] = 0, eased[:-_LAG_MINUTES]
     factor: Floats = np.exp(np.clip(depth * root_path, -_LARGEST_CHANGE, _LARGEST_CHANGE))
     return factor
 
@@ -129,11 +131,11 @@ def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence
         "ghi_solis": clearsky.solis(extra, normal, _water(minutes, lit, windows[0].step), aerosol, pressure),
         "solar_path": np.minimum(normal / extra, _LONGEST_PATH),
     }
-    ghi_solis, path, ghi_clear = np.zeros((3, len(minutes["time"])))
+    ghi_solis, path, fitted = np.zeros((3, len(minutes["time"])))
     ghi_solis[lit], path[lit] = rows["ghi_solis"], rows["solar_path"]
     table, which = _in_force(windows, spans)
-    ghi_clear[lit] = _fitted(rows, table, which[lit]) if len(table) > 1 else rows["ghi_solis"]
+    fitted[lit] = _fitted(rows, table, which[lit]) if len(table) > 1 else rows["ghi_solis"]
     steady = sustained(minutes["clear_by_lusi"] == 1, _STEADY_MINUTES)
-    if np.count_nonzero(steady):
-        ghi_clear *= _recent_change(minutes["ghi_alone"], ghi_clear, steady, np.sqrt(path))
-    return {"ghi_clear": ghi_clear, "ghi_solis": ghi_solis, "solar_path": path, "steadily_clear": steady}
+    recent = _recent_change(minutes["ghi_alone"], fitted, steady, np.sqrt(path)) if np.count_nonzero(steady) else 1
+    columns = {"ghi_solis": ghi_solis, "ghi_fitted": fitted, "ghi_clear": fitted * recent}
+    return columns | {"solar_path": path, "steadily_clear": steady}

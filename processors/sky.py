@@ -1,9 +1,10 @@
 """Clearness indices and the state of the sky."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from processors.arrays import MINUTE, Bools, Floats, Frame, nans, ratio
+from processors.arrays import MINUTE, Floats, Frame, nans, ratio
 from processors.quality.usable import usable
 from processors.settings import RENO_HANSEN_MINUTES, Settings
 
@@ -58,41 +59,33 @@ def clear_by_lusi(index: Floats, zenith: Floats) -> Floats:
     return np.where((variance == variance) & (zenith < LOWEST_SUN), clear, np.nan)
 
 
-def _over_windows(operation: np.ufunc, values: NDArray[np.generic], length: int) -> Floats:
-    """``operation`` over each run of ``length`` values, in one fixed order so that no result depends on the batch."""
-    count = len(values) - length + 1
-    result = values[:count].copy()
-    for start in range(1, length):
-        operation(result, values[start : start + count], out=result)
-    return result  # type: ignore[return-value]
-
-
-def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats) -> Floats:
+def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats, scale: Floats | None = None) -> Floats:
     """1 where a clear ten-minute window holds the minute, 0 where none does, NaN where all have a gap.
 
-    Reno and Hansen (2016), with pvlib's default thresholds, in W/m². ``ghi_clear`` must already suit the site.
+    Reno and Hansen (2016), with pvlib's default thresholds, in W/m². Their one scale for the clear sky is fitted
+    to the whole series, which cannot be done live; here each window takes ``scale`` at its first minute.
     """
     size = RENO_HANSEN_MINUTES
     if len(ghi) < size:
         return nans(len(ghi))
-    slopes, clear_slopes = np.diff(ghi), np.diff(ghi_clear)
-    mean = _over_windows(np.add, ghi, size) / size
-    peak_gap = _over_windows(np.maximum, ghi, size) - _over_windows(np.maximum, ghi_clear, size)
-    extra_length = _over_windows(np.add, np.hypot(slopes, 1) - np.hypot(clear_slopes, 1), size - 1)
-    squares, total = _over_windows(np.add, slopes * slopes, size - 1), _over_windows(np.add, slopes, size - 1)
+    starts = np.flatnonzero(sliding_window_view(zenith < LOWEST_SUN, size).any(axis=1))
+    measured, expected = (sliding_window_view(values, size)[starts] for values in (ghi, ghi_clear))
+    if scale is not None:
+        expected = expected * scale[starts, None]
+    mean, slopes, clear_slopes = measured.mean(axis=1), np.diff(measured), np.diff(expected)
+    extra_length = (np.hypot(slopes, 1) - np.hypot(clear_slopes, 1)).sum(axis=1)
     clear = (
-        (np.abs(mean - _over_windows(np.add, ghi_clear, size) / size) < 75)
-        & (np.abs(peak_gap) < 75)
+        (np.abs(mean - expected.mean(axis=1)) < 75)
+        & (np.abs(measured.max(axis=1) - expected.max(axis=1)) < 75)
         & (extra_length > -5)
         & (extra_length < 10)
-        & ((squares - total * total / (size - 1)) / (size - 2) < (0.005 * np.maximum(mean, 0)) ** 2)
-        & (_over_windows(np.maximum, np.abs(slopes - clear_slopes), size - 1) < 8)
+        & (slopes.std(axis=1, ddof=1) < 0.005 * mean)
+        & (np.abs(slopes - clear_slopes).max(axis=1) < 8)
     )
-
-    def in_any(windows: Bools) -> Floats:
-        return _over_windows(np.logical_or, np.pad(windows, size - 1), size)
-
-    return np.where(np.logical_and(in_any(mean == mean), zenith < LOWEST_SUN), in_any(clear), np.nan)
+    found = nans(len(ghi))
+    for verdict, windows in ((0, mean == mean), (1, clear)):
+        found[starts[windows, None] + np.arange(size)] = verdict
+    return np.where(zenith < LOWEST_SUN, found, np.nan)
 
 
 def indices(minutes: Frame, step: int) -> Frame:
@@ -117,7 +110,8 @@ def state(minutes: Frame, step: int, settings: Settings) -> Frame:
     if step != MINUTE:
         return {name: nans(len(kt)) for name in ("clear_sky", "cloudless", "cloud_enhancement")}
     if settings.clear_sky_method == "reno_hansen":
-        clear = clear_by_reno_hansen(minutes["ghi_alone"], minutes["ghi_clear"], minutes["zenith"])
+        scale = np.nan_to_num(ratio(minutes["ghi_clear"], minutes["ghi_fitted"]), nan=1)
+        clear = clear_by_reno_hansen(minutes["ghi_alone"], minutes["ghi_fitted"], minutes["zenith"], scale)
     clouded = np.zeros(len(kt), bool)
     if "dni" in minutes:
         dni = usable(minutes, "dni")

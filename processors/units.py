@@ -68,7 +68,7 @@ _REWRITES = (
     *((r"milli", "m"), (r"micro", "u"), (r"kilo", "k"), (r"mega", "m"), (r"miles?", "mi"), (r"\bper\b", "/")),
     *((r"(?:square|sq)\.? ?(c?m)\b", r"\g<1>2"), (r"(c?m) ?(?:squared|sq)\b", r"\g<1>2")),
     *((r"[\s^*·()\[\]{}_\"']|\.(?!\d)", ""), (r"/?(c?m)-2", r"/\g<1>2"), (r"/?(s|min|h|d|day)-1", r"/\1")),
-    *((r"/sec(ond)?s?$", "/s"), (r"/h(ou)?rs?$", "/h"), (r"^(°|deg(ree)?s?)(?=.)(?!rees?$|s$)", "")),
+    *((r"/sec(ond)?s?$", "/s"), (r"/h(ou)?rs?$", "/h"), (r"(°|deg(ree)?s?)(?=[cfk])", "")),
 )
 _POWER_OF_TEN = re.compile(r"(.+?)[x×]10(-\d{1,2})")
 _TENTHS = re.compile(r"(0\.0*1)(\D.*)")

@@ -43,7 +43,9 @@ def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: i
     # Without GHI the diffuse pyranometer stands in: once unshaded, it measures the same.
     witness = np.where(light == light, light, np.where(dhi.failed("manual", "stuck"), np.nan, dhi.values))
     sunny = sun_up & (witness > limits.tracker_kt * extra)
-    beam_known = dni.known & ~dni.failed("manual", "physical_limit", "horizon", "obstacle")
+    # A pyrheliometer that looks at the cold sky may read below the physical limit, and still shows the stop.
+    beam_known = (dni.values >= -limits.night_offset) & (dni.values < minutes["dni_extra"])
+    beam_known &= ~dni.failed("manual", "horizon", "obstacle")
     no_beam = beam_known & (dni.values < limits.tracker_kn * minutes["dni_extra"])
     off = sunny & no_beam
     if np.count_nonzero(off):

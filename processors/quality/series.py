@@ -46,10 +46,13 @@ def stuck(channel: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
     still, repeats = unchanged(values) & testable, repeats_in(limits.stuck_minutes, step)
     failing = sustained(still, repeats)
     if np.count_nonzero(failing):
-        whole = np.flatnonzero(failing & (values == np.rint(values)) & (values > 0))
-        failing[whole] = values[whole] * _travel(extra, whole, repeats) > _VISIBLE_CHANGE[channel.name] * extra[whole]
+        rows = np.flatnonzero(failing & (values == np.rint(values)) & (values > 0))
+        per_watt = values[rows] / extra[rows]
+        failing[rows] = per_watt * _travel(extra, rows, repeats) > _VISIBLE_CHANGE[channel.name]
         if channel.name != "ghi":  # GHI feeds two hours of history, and the margins reach no further
-            failing |= sustained(still, COARSE_STUCK_FACTOR * repeats)
+            longer = COARSE_STUCK_FACTOR * repeats
+            moved = per_watt * _travel(extra, rows, longer) > _VISIBLE_CHANGE[channel.name] / 2
+            failing[rows] |= moved & sustained(still, longer)[rows]
     channel.record("stuck", testable, failing, condemning=True)
 
 

@@ -21,7 +21,8 @@ def rolled_up(project, site, zone, start, days, interval=1, keys=""):
     ).pipeline()
     readings = averaged(clear_days(site, start, days), interval)
     stamps = pd.to_datetime(readings["time"] + interval * 60, unit="s", utc=True).tz_convert(zone)
-    feed(pipeline, "s", stamps, {name: readings[name] for name in ("ghi", "dhi", "dni")})
+    columns = {name: readings[name] for name in ("ghi", "dhi", "dni")}
+    feed(pipeline, "s", stamps, {"RECORD": np.arange(len(stamps)), **columns})
     catch_up.roll_up(pipeline, "s")
     levels = {level: derived.read(pipeline.store, "s", level, EVERYTHING) for level in ("hour", "day", "month")}
     return levels | {"minute": pipeline.frame("s", "minute")}, readings
@@ -95,9 +96,7 @@ def test_a_leap_day_belongs_to_february(project):
 @pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
 def test_a_logger_that_keeps_daylight_saving_time(project, start, interval):
     levels, readings = rolled_up(project, Site(55.8, 12.5, 0, 3600), "Europe/Copenhagen", start, 3, interval)
-    np.testing.assert_array_equal(
-        levels["minute"]["ghi"], readings["ghi"][np.isin(readings["time"], levels["minute"]["time"])]
-    )
+    for name in ("time", "ghi"):
+        np.testing.assert_array_equal(levels["minute"][name], readings[name])
     np.testing.assert_allclose(levels["day"]["ghi_mj"], daily_energy(readings, 3))
     assert set(np.diff(levels["day"]["time"])) == {86400}
-    assert len(levels["minute"]["time"]) == len(readings["time"])

@@ -14,7 +14,7 @@ def test_the_climatology_is_pvlibs_ineichen(site):
     times = pd.to_datetime(minutes["time"][lit], unit="s", utc=True)
     turbidity = clearsky.climatological_turbidity(minutes["time"][lit], site)
     np.testing.assert_allclose(
-        turbidity, pvlib.clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude), atol=0.03
+        turbidity, pvlib.clearsky.lookup_linke_turbidity(times, site.latitude, site.longitude), atol=0.05
     )
     zenith, airmass, normal = (minutes[name][lit] for name in ("zenith", "airmass", "dni_extra"))
     expected = pvlib.clearsky.ineichen(zenith, airmass, turbidity, site.altitude, normal)

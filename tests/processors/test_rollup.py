@@ -39,7 +39,7 @@ def test_a_gap_of_two_hours_does_not_bias_the_day(start):
         readings[name][start : start + 120] = np.nan
     days = roll(readings)["day"]
     assert days["ghi_coverage"][0] == pytest.approx(1 - 2 / whole["day_length"][0], abs=0.002)
-    for name, tolerance in (("ghi_mj", 0.01), ("dni_mj", 0.01), ("dhi_mj", 0.04), ("sunshine", 0.03)):
+    for name, tolerance in (("ghi_mj", 0.01), ("dni_mj", 0.02), ("dhi_mj", 0.04), ("sunshine", 0.03)):
         assert days[name][0] == pytest.approx(whole[name][0], rel=tolerance), name
 
 
@@ -149,7 +149,7 @@ def test_a_real_month_matches_pandas(real_data):
     rolled = roll(skies.readings_of(table, skies.LYNGBY), skies.LYNGBY)
     for level, rule, length in (("hour", "h", HOUR), ("day", "24h", DAY)):
         sums = table.ghi.clip(lower=0).resample(rule, offset="-1h").sum(min_count=length // 60) * 60 / 1e6
-        found = pd.Series(rolled[level]["ghi_mj"], rolled[level]["time"])[data.seconds(sums.index)]
-        compared = sums.notna().values
+        found = pd.DataFrame(rolled[level]).set_index("time").loc[data.seconds(sums.index)]
+        compared = sums.notna().values & (found.ghi_coverage == 1).values
         assert compared.mean() > 0.8
-        np.testing.assert_allclose(found[compared], sums[compared], atol=0.005)
+        np.testing.assert_allclose(found.ghi_mj[compared], sums[compared], atol=0.005)

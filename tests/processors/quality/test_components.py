@@ -57,6 +57,7 @@ def test_each_comparison_alone(values, channel, test):
         pytest.param((0.5, 104, 900), ("bad", "good", "good"), id="dead pyranometer"),
         pytest.param((900, 2, 900), ("good", "bad", "good"), id="dead diffuse sensor"),
         pytest.param((900, 890, 1), ("good", "bad", "bad"), id="stopped tracker"),
+        pytest.param((900, 890, -6), ("good", "bad", "bad"), id="stopped tracker facing the cold sky"),
         pytest.param((900, 104, 1), ("good", "good", "bad"), id="blind pyrheliometer"),
         pytest.param((900, 840, 900), ("suspect", "bad", "suspect"), id="shade off"),
         pytest.param((108, 104, 900), ("bad", "suspect", "suspect"), id="pyranometer in a shadow"),

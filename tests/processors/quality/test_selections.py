@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from processors.quality.selections import SELECTIONS, removed_shares, select
-from processors.site import Site
-from tests.support.skies import clear_days, derive, roll
+from tests.support.skies import clear_days, roll
 
 SOUND = {"zenith": 60, "cos_zenith": 0.5, "ghi_extra": 680, "ghi": 500, "dhi": 100, "dni": 800}
 
@@ -40,6 +39,6 @@ def test_shares_are_of_the_daylight_rows_at_any_level():
 
 
 def test_escobedos_kt_limit_would_discard_36_per_cent_at_la_quiaca(real_data):
-    hours = pd.read_csv(real_data / "satellite" / "lq60.csv", index_col=0, parse_dates=True).asfreq("h")
-    readings = {"time": hours.index.as_unit("s").asi8, "present": hours.ghi.notna().values, "ghi": hours.ghi.values}
-    assert removed_shares(derive(readings, Site(-22.104, -65.6, 3500)))["escobedo_kt"] == pytest.approx(0.36, abs=0.01)
+    hours = pd.read_csv(real_data / "satellite" / "lq60.csv")
+    rows = {"time": hours.index.values, "ghi": hours.ghi.values, "ghi_extra": hours.TOA.values}
+    assert removed_shares(rows)["escobedo_kt"] == pytest.approx(0.36, abs=0.005)
