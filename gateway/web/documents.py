@@ -29,8 +29,9 @@ def overview(pipeline: Pipeline) -> dict[str, Any]:
     for name, configured in pipeline.config.stations.items():
         found, own = collected["stations"][name], alerts.get(name, [])
         worst = max((alert["severity"] for alert in own), key=_SEVERITIES.index, default=None)
+        calm = "empty" if not found["last"] else "ok" if configured.sources else "imported"
         stations.append(
-            {"station": name, "state": worst or ("ok" if found["last"] else "empty")}
+            {"station": name, "state": worst or calm}
             | {key: getattr(configured, key) for key in _STATION_KEYS}
             | {key: found[key] for key in ("first", "last", "last_arrival", "stored", "rejected", "backlog")}
             | {"alerts": own}

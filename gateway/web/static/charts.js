@@ -11,6 +11,13 @@ const OPTIONS = { displayModeBar: false, responsive: true };
 const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const hasValues = (values) => values?.some((value) => value !== null);
 
+// The first row, and the row after the last, of each run of true values.
+function stretches(marked) {
+  const starts = marked.flatMap((on, row) => (on && !marked[row - 1] ? [row] : []));
+  const ends = marked.flatMap((on, row) => (on && !marked[row + 1] ? [row + 1] : []));
+  return starts.map((first, index) => [first, ends[index]]);
+}
+
 function layout(revision, xaxis, yaxis) {
   // On a touch screen a drag must scroll the page.
   const fixedrange = matchMedia("(pointer: coarse)").matches;
@@ -29,32 +36,48 @@ function layout(revision, xaxis, yaxis) {
   };
 }
 
-function clearShading(day, x) {
-  const corners = { x: [], y: [] };
-  const clear = day.minutes.clear_sky ?? [];
-  clear.forEach((value, row) => {
-    if (value !== 1) return;
-    if (clear[row - 1] !== 1) corners.x.push(x[row], x[row]), corners.y.push(0, 1);
-    if (clear[row + 1] !== 1) {
-      const end = clock(day.minutes.time[row], day.day_offset + day.step);
-      corners.x.push(end, end), corners.y.push(1, 0);
-    }
-  });
+function clearShading(day) {
+  const shade = { x: [], y: [] };
+  const { time, clear_sky: clear } = day.minutes;
+  for (const [first, after] of stretches(clear.map((value) => value === 1))) {
+    const [start, end] = [clock(time[first], day.day_offset), clock(time[after - 1], day.day_offset + day.step)];
+    shade.x.push(start, start, end, end);
+    shade.y.push(0, 1, 1, 0);
+  }
   return {
-    ...corners, name: "Clear minutes", yaxis: "y2", mode: "none", hoverinfo: "skip",
-    fill: "toself", fillcolor: "rgba(255, 208, 80, 0.2)", legendrank: 1002,
+    ...shade, name: "Clear minutes", yaxis: "y2", mode: "none", hoverinfo: "skip",
+    fill: "toself", fillcolor: "rgba(255, 208, 80, 0.2)", legendrank: 8,
   };
 }
 
-function flagMarks(day, x, quality, marker) {
+// Plotly would join a fill across gaps, so each stretch gets an outline of its own.
+function estimateBand({ dhi_est_low: low = [], dhi_est_high: high }, x) {
+  const band = { x: [], y: [] };
+  for (const part of stretches(low.map((value) => value !== null))) {
+    band.x.push(...x.slice(...part), ...x.slice(...part).reverse(), null);
+    band.y.push(...high.slice(...part), ...low.slice(...part).reverse(), null);
+  }
+  return {
+    ...band, name: "90 % band", mode: "none", hoverinfo: "skip",
+    fill: "toself", fillcolor: "rgba(31, 116, 184, 0.16)", legendrank: 6,
+  };
+}
+
+// In a lane for each component under the curves, which marks on them would hide.
+function flagMarks(day, x, quality, color) {
   const marks = { x: [], y: [], text: [] };
   for (const flag of day.flags.filter((flag) => flag.qc === quality)) {
     const why = asText(`${COMPONENTS[flag.channel]}: ${reasons(flag)}`);
     for (let row = day.minutes.time.indexOf(flag.start); day.minutes.time[row] < flag.end; row++) {
-      marks.x.push(x[row]), marks.y.push(day.minutes[flag.channel][row]), marks.text.push(why);
+      marks.x.push(x[row]);
+      marks.y.push(Object.keys(COMPONENTS).indexOf(flag.channel));
+      marks.text.push(why);
     }
   }
-  return { ...marks, name: `Flagged ${quality}`, mode: "markers", marker, hovertemplate: "%{text}", legendrank: 1003 };
+  return {
+    ...marks, name: `Flagged ${quality}`, yaxis: "y3", mode: "markers", hovertemplate: "%{text}<extra></extra>",
+    marker: { symbol: "line-ns", size: 7, line: { color, width: 3 } }, legendrank: 9,
+  };
 }
 
 export const reasons = (flag) => [...flag.tests.map(words), ...flag.reasons].join("; ");
@@ -70,41 +93,35 @@ function shownRange(day, x) {
 
 export function drawMinutes(target, day) {
   const rows = day.minutes;
-  const x = rows.time.map((time) => clock(time, day.day_offset));
-  const line = (column, name, look, more) =>
-    ({ x, y: rows[column], name, mode: "lines", line: look, hovertemplate: "%{y:.0f} W/m²", ...more });
-  const estimate = (name, more) => line(`${name}_est`, `${COMPONENTS[name]}, estimated`,
-    { color: colour(name), width: 1, dash: "dot" }, { legendrank: 1001, ...more });
-  // Plotly would join a fill across gaps, so the band is made of one closed outline for each stretch.
-  const band = { x: [], y: [] };
-  let first = null;
-  for (let row = 0; row <= x.length; row++) {
-    const known = rows.dhi_est_low?.[row] != null;
-    if (known) first ??= row;
-    else if (first !== null) {
-      band.x.push(...x.slice(first, row), ...x.slice(first, row).reverse(), null);
-      band.y.push(...rows.dhi_est_high.slice(first, row), ...rows.dhi_est_low.slice(first, row).reverse(), null);
-      first = null;
-    }
-  }
+  const x = rows.time.map((time) => clock(time, day.day_offset + day.step / 2));
+  const line = (column, name, legendrank, look, more) =>
+    ({ x, y: rows[column], name, legendrank, mode: "lines", line: look, hovertemplate: "%{y:.0f} W/m²", ...more });
+  const measured = (name, rank, width) => line(name, COMPONENTS[name], rank, { color: colour(name), width },
+    day.step >= 900 ? { mode: "lines+markers" } : {});
+  const estimated = (name, rank, more) =>
+    line(`${name}_est`, `${COMPONENTS[name]}, estimated`, rank, { color: colour(name), width: 1, dash: "dot" }, more);
   const traces = [
-    clearShading(day, x),
-    { ...band, name: "90 % band", mode: "none", fill: "toself", fillcolor: "rgba(31, 116, 184, 0.16)",
-      hoverinfo: "skip", legendrank: 1001.5 },
-    line("ghi_clear", "Clear sky", { color: "#7b8896", width: 1.2, dash: "dash" }, { legendrank: 1000.5 }),
-    estimate("dni", { visible: hasValues(rows.dni) ? "legendonly" : true }),
-    estimate("dhi"),
-    line("dni", COMPONENTS.dni, { color: colour("dni"), width: 1.1 }, { legendrank: 2 }),
-    line("dhi", COMPONENTS.dhi, { color: colour("dhi"), width: 1.7 }, { legendrank: 3 }),
-    line("ghi", COMPONENTS.ghi, { color: colour("ghi"), width: 2 }, { legendrank: 1 }),
-    flagMarks(day, x, "suspect", { symbol: "circle-open", size: 5, color: colour("ink") }),
-    flagMarks(day, x, "bad", { symbol: "x", size: 5, color: colour("critical") }),
+    clearShading(day),
+    estimateBand(rows, x),
+    line("ghi_clear", "Clear sky", 4, { color: "#7b8896", width: 1.2, dash: "dash" }),
+    estimated("dni", 7, { visible: hasValues(rows.dni) ? "legendonly" : true }),
+    estimated("dhi", 5),
+    measured("dni", 2, 1.1),
+    measured("dhi", 3, 1.6),
+    measured("ghi", 1, 1.8),
+    flagMarks(day, x, "suspect", "#6d5bd0"),
+    flagMarks(day, x, "bad", colour("critical")),
   ].filter((trace) => hasValues(trace.y)).map((trace) => ({ ...trace, uid: trace.name.replace(/\W/g, "") }));
+  const lanes = day.flags.length > 0;
   const frame = layout(`${day.station} ${day.date}`,
-    { range: shownRange(day, x), tickformat: "%H:%M", hoverformat: "%H:%M",
+    { range: shownRange(day, x), tickformat: "%H:%M", hoverformat: "%H:%M", anchor: lanes ? "y3" : "y",
       title: { text: `Station time, ${zoneName(day.day_offset)}`, standoff: 6 } },
-    { title: { text: "W/m²", standoff: 4 }, overlaying: "y2" });
-  frame.yaxis2 = { range: [0, 1], visible: false, fixedrange: true };
+    { title: { text: "W/m²", standoff: 4 }, overlaying: "y2", tickmode: "auto" });
+  frame.yaxis2 = { range: [0, 1], domain: [lanes ? 0.15 : 0, 1], visible: false, fixedrange: true };
+  frame.yaxis3 = {
+    range: [2.6, -0.6], domain: [0, 0.12], tickvals: [0, 1, 2], ticktext: Object.values(COMPONENTS),
+    tickfont: { size: 10 }, tickmode: "array", gridcolor: "#edf0f4", zeroline: false, fixedrange: true, automargin: true,
+  };
   return Plotly.react(target, traces, frame, OPTIONS);
 }
 

@@ -28,7 +28,7 @@ export function table(headings, rows) {
 }
 
 export const fixed = (value, digits = 0) => (value == null ? "–" : value.toFixed(digits).replace(/^-(0\.?0*)$/, "$1"));
-export const significant = (value) => (value == null ? "–" : String(Number(value.toPrecision(3))));
+export const significant = (value) => (value == null ? "–" : String(Number(Number(value.toFixed(6)).toPrecision(3))));
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 export const words = (name) => name.replaceAll("_", " ");
 
@@ -39,9 +39,9 @@ export const addDays = (date, days) => clock(date, days * 86400).slice(0, 10);
 export const zoneName = (offset) =>
   offset ? `UTC${offset < 0 ? "−" : "+"}${clock("1970-01-01", Math.abs(offset)).slice(11)}` : "UTC";
 
-export function age(time, now) {
+export function when(time, now, offset) {
   const minutes = Math.floor((Date.parse(now) - Date.parse(time)) / 60000);
   if (minutes < 2) return "just now";
   if (minutes < 120) return `${minutes} min ago`;
-  return minutes < 2880 ? `${Math.floor(minutes / 60)} h ago` : `${Math.floor(minutes / 1440)} days ago`;
+  return minutes < 2880 ? `${Math.floor(minutes / 60)} h ago` : clock(time, offset).slice(0, 10);
 }

@@ -2,13 +2,15 @@
 
 import { COMPONENTS, drawMinutes, drawTotals, reasons } from "./charts.js";
 import {
-  addDays, age, byId, clock, counted, element, fill, fixed, significant, table, words, zoneName,
+  addDays, byId, clock, counted, element, fill, fixed, significant, table, when, words, zoneName,
 } from "./elements.js";
 
 const POLL_MS = 2000;
 // Flags, roll-ups and models can change with no new record.
 const REFRESH_MS = 15000;
-const STATES = { ok: "OK", info: "Notice", warning: "Warning", critical: "Critical", empty: "No data" };
+const STATES = {
+  ok: "OK", info: "Notice", warning: "Warning", critical: "Critical", imported: "Imported", empty: "No data",
+};
 
 let overview = null;
 let shown = {};
@@ -49,7 +51,7 @@ function showStations() {
       element("a", { href: link(one.station), "aria-current": one === chosen ? "page" : null },
         element("span", { class: "badge" }, STATES[one.state]),
         element("strong", {}, one.station),
-        element("small", {}, one.last ? `Last record ${age(one.last, time)}` : "Waiting for its first record"),
+        element("small", {}, one.last ? `Last record ${when(one.last, time, one.day_offset)}` : "Waiting for its first record"),
         element("small", { class: "kinds" }, [...new Set(one.alerts.map((alert) => words(alert.kind)))].join(", "))))));
 }
 
@@ -97,11 +99,11 @@ function tiles(day, totals, following) {
     const row = measured >= 0 ? measured : rows.time.findLastIndex((time) => Date.parse(time) <= newest);
     const at = (column) => rows[column]?.[row];
     const component = ([name, label]) => (at(name) == null && at(`${name}_best`) != null
-      ? tile(label, fixed(at(`${name}_best`)), `W/m², by ${at(`${name}_best_source`)}`, name)
+      ? tile(label, fixed(at(`${name}_best`)), `W/m², ${at(`${name}_best_source`)}`, name)
       : tile(label, fixed(at(name)), `W/m², ${at(`${name}_qc`)}`, name));
     return [
       ...Object.entries(COMPONENTS).map(component),
-      tile("Clearness", fixed(at("kt"), 2), at("sky") ? `${at("sky")} sky` : "Kt"),
+      tile("Clearness", fixed(at("kt"), 2), at("sky") ?? "Kt"),
       at("temp_air") == null ? null : tile("Air", fixed(at("temp_air"), 1), "°C"),
       tile("Measured at", clock(at("time") ?? rows.time[0], day.day_offset).slice(11), zoneName(day.day_offset)),
     ].filter(Boolean);
@@ -109,7 +111,7 @@ function tiles(day, totals, following) {
   if (closed < 0) return [];
   const at = (column) => days[column]?.[closed];
   const component = ([name, label]) => (at(`${name}_mj`) == null && at(`${name}_best_mj`) != null
-    ? tile(label, fixed(at(`${name}_best_mj`), 1), `MJ/m², by ${at(`${name}_best_source`)}`, name)
+    ? tile(label, fixed(at(`${name}_best_mj`), 1), `MJ/m², ${at(`${name}_best_source`)}`, name)
     : tile(label, fixed(at(`${name}_mj`), 1), "MJ/m²", name));
   return [
     ...Object.entries(COMPONENTS).map(component),
