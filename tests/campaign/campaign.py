@@ -107,7 +107,7 @@ class Campaign:
 
     def _make_the_store(self):
         for _ in range(self._plan.kills // 40 + 1):
-            self._die_in("making the store", self._random.randint(1, 20), "run")
+            self._die_in("making the store", self._random.randint(1, 15), "run")
         self._rig.start()
         self._rig.wait_until_well()
 

@@ -70,7 +70,7 @@ def _set(trap):
     sqlite3.connect = traced
 
 
-_READS = ("SELECT", "PRAGMA", "BEGIN DEFERRED", "--")
+_READS = ("SELECT", "PRAGMA", "BEGIN DEFERRED", "-- PRAGMA")
 
 
 def _shift_clock(offset):
