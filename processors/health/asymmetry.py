@@ -1,0 +1,129 @@
+"""Mornings that differ from afternoons: a wrong clock, or a pyranometer that leans east or west.
+
+To the beam the two are the same, a degree of tilt being 4 / cos(latitude) minutes. Twilight tells them apart.
+"""
+
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+
+from processors.arrays import DAY, HOUR, MINUTE
+from processors.health import messages
+from processors.health.memory import CRITICAL, WARNING, Verdict
+from processors.health.review import Review, typical
+from processors.health.summary import Day, series
+from processors.health.timing import wrapped
+
+_LEAST_OFFSET = 8 * MINUTE
+_LEAST_TILT, _LEAST_TILT_FROM_GHI, _ORDINARY_TILT = 1.3, 1.8, 0.7
+_BEAM_SHARE = 0.7
+"""A tilt has this share of a clock's effect on clear GHI, as it changes neither the diffuse nor the air mass."""
+_POLAR = 60
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """Between the two explanations at one station. ``usual`` is its ordinary tilt, in degrees."""
+
+    seconds_per_degree: float
+    usual: float
+
+    def lean(self, day: Day) -> float | None:
+        """Degrees to the west."""
+        if "tilt" in day.figures:
+            return day.figures["tilt"] - self.usual
+        return day.figures["late_ghi"] / self.seconds_per_degree / _BEAM_SHARE if "late_ghi" in day.figures else None
+
+    def offset(self, day: Day) -> float | None:
+        """Seconds late. Closure gives the surest figure, but its fit is linear and holds only for small ones."""
+        late = (day.figures.get("tilt", np.inf) - self.usual) * self.seconds_per_degree
+        return late if abs(late) < 30 * MINUTE else day.figures.get("late_ghi")
+
+
+def watch(review: Review) -> bool:
+    """Gives whether the day is lopsided, and so of no use to other diagnoses."""
+    memory = review.memory
+    usual = float(np.clip(typical(review.baseline_days(3), "tilt", 3) or 0, -_ORDINARY_TILT, _ORDINARY_TILT))
+    scale = _Scale(240 / max(float(np.cos(np.radians(review.site.latitude))), 0.02), usual)
+    late = scale.offset(review.day)
+    blames_clock = None if late is None else _blames_clock(review, late)
+    is_late = _watch_clock(review, scale, late, blames_clock)
+    if is_late or memory.open("clock/"):
+        if not memory.open("tilt/"):
+            memory.clear("tilt/", review.day.start)
+        return True
+
+    def judge(_: bool) -> Verdict:
+        leans = [lean for day in review.since("tilt/") if (lean := scale.lean(day)) is not None]
+        return Verdict("ghi", WARNING, messages.tilt(median(leans)))
+
+    tilt = abs(scale.lean(review.day) or np.nan)
+    least = _LEAST_TILT if "tilt" in review.day.figures else _LEAST_TILT_FROM_GHI
+    if tilt > least and not blames_clock:
+        review.weigh("tilt/", 1 / 5 if memory.frosty or blames_clock is None else 1 / 3, judge)
+    elif tilt < 0.6 * least:
+        review.weigh("tilt/", -1 / 3, judge)
+    return tilt > least or bool(memory.open("tilt/"))
+
+
+def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock: bool | None) -> bool:
+    """``late`` is the offset that the beam shows. Gives whether the day speaks firmly of a wrong clock."""
+    memory, figures = review.memory, review.day.figures
+    by_twilight = _twilight_evidence(review.day)
+    if late is None:
+        late = figures.get("late_twilight", 0.0)
+        evidence = by_twilight or -0.5 * _rules_out(review.day, memory.late)
+    elif abs(late) < max(_LEAST_OFFSET, 0.5 * scale.seconds_per_degree):
+        evidence = -0.5 * (abs(late) < 0.6 * _LEAST_OFFSET or abs(late) < 0.5 * abs(memory.late))
+    elif blames_clock or by_twilight > 0.4:
+        evidence = max(by_twilight, 0.52 if "slack" in figures or "tilt" in figures else 0.36)
+    else:
+        evidence = -0.2 * (blames_clock is False)
+
+    def judge(_: bool) -> Verdict:
+        days = review.since("clock/")
+        sizes = [size for day in days for size in (scale.offset(day), day.figures.get("late_ghi")) if size is not None]
+        sizes += [day.figures["late_twilight"] for day in days if _twilight_evidence(day)]
+        size = wrapped(late + median(wrapped(each - late) for each in sizes))
+        message = messages.clock(size, is_certain=bool(series(days, "late_twilight")))
+        return Verdict(None, CRITICAL if abs(size) > HOUR / 2 else WARNING, message)
+
+    if evidence > 0 and not memory.open("clock/") and abs(wrapped(late - memory.late)) > abs(late):
+        memory.clear("clock/", review.day.start)  # before, it erred the other way
+    review.weigh("clock/", evidence or -0.04, judge, recovery=max(-evidence, 0))
+    if (latch := memory.open("clock/")) and latch.raised == review.day.start + DAY:
+        memory.drop_symptoms(latch.finding("clock/"))
+    if evidence > 0:
+        memory.late = late
+    elif "clock/" not in memory.latches:
+        memory.late = 0.0
+    return evidence > 0.3
+
+
+def _twilight_evidence(day: Day) -> float:
+    """For light before the sun could give any, at one end of a day that is no longer than it should be."""
+    if "slack" not in day.figures:
+        return 0
+    late, slack, pace = abs(day.figures["late_twilight"]), day.figures["slack"], day.figures["pace"]
+    if late < max(_LEAST_OFFSET, 1.1 * pace) or slack < -2 * pace:
+        return 0
+    degrees = (late - abs(slack)) / pace
+    return 1 if degrees > 5 else 0.52 if degrees > 1.5 else 0.42 if degrees > 0.4 else 0.25 if degrees > -0.5 else 0
+
+
+def _rules_out(day: Day, late: float) -> bool:
+    if "slack" not in day.figures:
+        return False
+    return abs(wrapped(day.figures["late_twilight"] - late)) > abs(day.figures["slack"]) + 0.3 * day.figures["pace"]
+
+
+def _blames_clock(review: Review, late: float) -> bool | None:
+    """Whether a witness that tilt cannot fool sees the same offset; None if there is none to ask."""
+    figures = review.day.figures
+    if figures.get("slack", np.inf) < max(1.5 * abs(late), 15 * MINUTE):
+        return abs(wrapped(figures["late_twilight"] - late)) < abs(figures["late_twilight"])
+    if abs(late) > 25 * MINUTE and "late_dni" in figures:
+        return abs(wrapped(figures["late_dni"] - late)) < abs(figures["late_dni"])
+    # Where the sun hardly sets, a small offset is likelier than a tilt too slight to matter.
+    return True if abs(review.site.latitude) > _POLAR and "slack" not in figures else None

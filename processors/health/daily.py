@@ -1,0 +1,177 @@
+"""The faults that take days to tell, weighed once a day, causes before their symptoms."""
+
+from collections.abc import Mapping
+from statistics import median
+
+import numpy as np
+
+from processors.arrays import DAY, HOUR
+from processors.columns import COMPONENTS
+from processors.health import asymmetry, drift, messages, reference, shadows
+from processors.health.memory import CRITICAL, INFO, WARNING, Rule, Verdict
+from processors.health.review import Review, typical
+from processors.health.sensors import DAILY_FAULT
+from processors.health.summary import series
+
+_LOWEST_NIGHT, _HIGHEST_NIGHT = -25.0, 6.0
+_MODEL_DAYS, _MODEL_WORSE = 14, 1.5
+
+
+def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None:
+    memory, day = review.memory, review.day
+    coldest = min(series([*review.earlier[-2:], day], "coldest"), default=None)
+    memory.frosty = reference.may_freeze(review.site, day.start, coldest)
+    is_lopsided = asymmetry.watch(review)
+    is_offset = False
+    is_spoilt = memory.troubled(("impossible", "stuck"), day.start)
+    is_mistimed = abs(memory.late) > HOUR / 3 or memory.open("clock/")
+    if not is_mistimed and not is_spoilt:
+        _watch_untimely_light(review)
+        is_offset = any([_watch_night(review, name) for name in COMPONENTS])  # noqa: C419 (each must run)
+    is_dark = _watch_darkness(review)
+    is_broken = is_dark or memory.troubled(("impossible", "stuck", "tracker"), day.start)
+    if not is_lopsided and not is_spoilt:
+        _watch_shadows(review)
+    day.troubled = is_lopsided or is_broken or is_offset
+    if not day.troubled:
+        day.troubled = _watch_closure(review)
+    if not day.troubled:
+        drift.watch(review)
+        _watch_model(review, scores)
+    levels = series([each for each in [*review.earlier, day] if not each.troubled], "level")[-7:]
+    if len(levels) >= 2:
+        memory.level = median(levels)
+    memory.ended = {key: end for key, end in memory.ended.items() if day.start - end < 30 * DAY}
+
+
+def _watch_untimely_light(review: Review) -> None:
+    """Light that only a wrong clock would have explained."""
+    figures = review.day.figures
+    for name in COMPONENTS:
+        if (value := figures.get(f"untimely_{name}")) is not None:
+            message = messages.untimely(name, value)
+            verdict = Verdict(name, CRITICAL, message, int(figures[f"untimely_from_{name}"]))
+            review.weigh(f"impossible/{name}", 1, lambda _, told=verdict: told, DAILY_FAULT)  # type: ignore[misc]
+
+
+def _watch_darkness(review: Review) -> bool:
+    """A pyranometer that shows noise, but no day."""
+    if (spread := review.day.figures.get("ghi_range")) is None or review.memory.open("stuck/ghi"):
+        return False
+
+    def judge(lasting: bool) -> Verdict:
+        return Verdict("ghi", INFO if review.memory.frosty and not lasting else CRITICAL, messages.dark())
+
+    is_dark = spread < 8 and not review.memory.troubled(("stuck",), review.day.start)
+    review.weigh("stuck/dark", 1 if is_dark else -1, judge, Rule(lasting=4))
+    return is_dark
+
+
+def _watch_night(review: Review, name: str) -> bool:
+    """Clear nights cool a dome more than cloudy ones, so the baseline is a range."""
+    key, figure = f"night_offset/{name}", f"night_{name}"
+    if (night := review.day.figures.get(figure)) is None:
+        return False
+    latch = review.memory.open(key)
+    nights = series([day for day in review.earlier if not day.troubled], figure)
+    nights = nights[: min(max(len(nights) - 20, 7), 30)]  # the oldest, before a slow growth began
+    if latch and latch.baseline:
+        usual = latch.baseline
+    elif len(nights) >= 5:
+        ordered = sorted(nights)
+        usual = {"low": ordered[len(nights) // 10], "high": ordered[-1 - len(nights) // 10]}
+    else:
+        usual = {}
+    low = max(1.5 * min(usual.get("low", -np.inf), 0) - 4, _LOWEST_NIGHT)
+    high = min(max(usual.get("high", np.inf), 0) + 3, _HIGHEST_NIGHT)
+
+    def judge(_: bool) -> Verdict:
+        return Verdict(name, WARNING, messages.night_offset(name, night, usual), baseline=usual)
+
+    if not low <= night <= high:
+        review.weigh(key, 1 / 3, judge)
+        # A small offset leaves the comparisons by day usable.
+        return abs(night) > 8
+    review.weigh(key, -1 / 3, judge, recovery=1 / 5 if 0.8 * low < night < 0.8 * high else 1 / 30)
+    return False
+
+
+def _watch_closure(review: Review) -> bool:
+    memory, figures = review.memory, review.day.figures
+    compared, apart = figures.get("compared", 0), figures.get("apart", 0)
+
+    def judge(lasting: bool) -> Verdict:
+        days = review.since("closure/")
+        low, middle, high = (typical(days, f"apart_{name}") or 1 for name in ("low", "ratio", "high"))
+        channel, cause = _blame(middle, high - low, typical(days, "ratio_overcast"))
+        weather = bool(memory.frosty) and not lasting
+        share = sum(series(days, "apart")) / sum(series(days, "compared"))
+        return Verdict(channel, INFO if weather else WARNING, messages.closure(cause, middle, share, weather))
+
+    is_apart = apart >= 60 and apart > 0.25 * compared
+    if is_apart and not any(memory.open(f"drift/{cause}") for cause in ("global", "beam", "diffuse")):
+        review.weigh("closure/", 1 / 2, judge, Rule(lasting=3))
+        # A slow loss ends in a failure of closure too, and is better named as drift.
+        return bool(memory.open("closure/")) or abs(figures["apart_ratio"] - 1) > 0.1
+    if apart < 0.1 * compared and figures.get("sunny", 0) >= 120:
+        review.weigh("closure/", -1 / 2, judge, recovery=1 / 3)
+    elif compared >= 120 and not is_apart and not memory.open("closure/"):
+        review.weigh("closure/", -1 / 8, judge)
+    return bool(memory.open("closure/"))
+
+
+def _blame(ratio: float, spread: float, overcast: float | None) -> tuple[str, str]:
+    """The channel and the cause, from GHI over the sum where closure fails, and over DHI under overcast.
+
+    Under overcast there is no beam, so only the two pyranometers can disagree.
+    """
+    if overcast is not None and abs(overcast - 1) > 0.07:
+        return ("ghi", "global") if abs(ratio - overcast) < 0.05 and spread < 0.05 else ("dhi", "diffuse")
+    if ratio > 1:
+        return "dni", "beam"
+    if spread > 0.06:
+        return "dhi", "unshaded"
+    return ("ghi", "global") if overcast is None else ("dni", "beam")
+
+
+def _watch_shadows(review: Review) -> None:
+    """One latch for the skyline and one for the open sky, so that an old hill hides no new mast."""
+    day, earlier = review.day, [(each.sunlight, each.dips) for each in review.earlier]
+    found = {}
+    for dip in map(shadows.Dip._make, day.dips):
+        if recurring := shadows.recurrences(dip, len(day.sunlight), earlier):
+            found["sky" if dip.elevation > (15 if dip.is_flanked else 30) else "skyline"] = recurring
+    for place in ("sky", "skyline"):
+        key, verdict = f"shading/{place}", Verdict("ghi", INFO, "")
+        latch, evidence = review.memory.open(key), 0.0
+        if place in found:
+            age, seen = found[place]
+            message, start = messages.shading(*shadows.mask(seen)), review.earlier[-age].start
+            verdict = Verdict("ghi", WARNING if place == "sky" else INFO, message, start, {"bin": seen[0].middle})
+            evidence = 1.0
+            if latch:
+                latch.baseline = dict(verdict.baseline)  # shadows move with the seasons
+        elif latch and day.sunlight[int(latch.baseline["bin"]) :][:1] == shadows.LIT:
+            evidence = -1 / 6
+        review.weigh(key, evidence, lambda _, told=verdict: told)  # type: ignore[misc]
+
+
+def _watch_model(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None:
+    """The season moves the error in W/m² one way and in per cent the other, so both must have grown."""
+    label = review.day.model
+    if label is None:
+        return
+    latch, held_out = review.memory.open("model/"), scores.get(label, {})
+    days = [day for day in [*review.earlier, review.day] if day.model == label and not day.troubled][-_MODEL_DAYS:]
+    if len(days) < _MODEL_DAYS or not held_out.get("rmse") or not held_out.get("rrmse"):
+        if latch:  # another model has taken over
+            review.memory.clear("model/", review.day.start + DAY)
+        return
+    rows, dhi, squares = (sum(series(days, f"model_{name}")) for name in ("rows", "dhi", "squares"))
+    rmse = (squares / rows) ** 0.5
+    worse = min(rmse / held_out["rmse"], 100 * rmse * rows / max(dhi, 1) / held_out["rrmse"])
+
+    def judge(_: bool) -> Verdict:
+        return Verdict("dhi", WARNING, messages.model(label, rmse, held_out["rmse"], len(days)), days[0].start)
+
+    review.weigh("model/", 1 / 3 if worse > _MODEL_WORSE else -1 / 3 if worse < 1.25 else 0, judge)

@@ -1,0 +1,198 @@
+"""What a diagnosis carries from one row to the next, and the latches that turn evidence into episodes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from processors.arrays import DAY, HOUR, Bools, Floats, Ints
+from processors.columns import COMPONENTS
+
+__all__ = ["Finding"]
+
+INFO, WARNING, CRITICAL = "info", "warning", "critical"
+_FULL = 1 - 1e-9
+_RECURS_WITHIN = 3 * DAY
+
+
+class Finding(NamedTuple):
+    """An episode, in seconds since 1970.
+
+    ``raised`` and ``cleared`` are when the data first showed that it had begun and that it had ended.
+    """
+
+    kind: str
+    channel: str | None
+    severity: str
+    start: int
+    raised: int
+    end: int | None
+    message: str
+    cleared: int | None = None
+
+
+SYMPTOM_REACH = DAY
+"""The day on which a clock jumps says nothing itself, so its symptoms may begin this long before its episode."""
+
+
+def is_symptom(found: Finding, cause: Finding) -> bool:
+    """A wrong clock takes days to tell. Until then overcast at the wrong hour looks bright, and night looks stuck."""
+    is_brief = found.end is not None and found.end - found.start < 14 * HOUR
+    is_meanwhile = cause.start - SYMPTOM_REACH <= found.start <= cause.raised
+    kinds = ("tracker", "stuck") if cause.severity == CRITICAL else ("tracker",)
+    return cause.kind == "clock" and found.kind in kinds and is_brief and is_meanwhile
+
+
+class Verdict(NamedTuple):
+    """What a latch is raised as. ``start`` overrides the time of its first evidence."""
+
+    channel: str | None
+    severity: str
+    message: str
+    start: int | None = None
+    baseline: Mapping[str, float] = {}
+
+
+@dataclass
+class Latch:
+    """A suspicion, and from ``raised`` on an open episode. ``last`` is when its latest evidence ended."""
+
+    start: int
+    last: int
+    score: float = 0.0
+    recovery: float = 0.0
+    raised: int | None = None
+    channel: str | None = None
+    severity: str = INFO
+    message: str = ""
+    baseline: dict[str, float] = field(default_factory=dict)
+    linger: int = 0
+
+    def finding(self, key: str, cleared: int | None = None) -> Finding:
+        assert self.raised is not None
+        end = None if cleared is None else self.last
+        kind = key.partition("/")[0]
+        return Finding(kind, self.channel, self.severity, self.start, self.raised, end, self.message, cleared)
+
+
+class Rule(NamedTuple):
+    """An ``info`` episode is judged again once its score reaches ``lasting``. None clears within ``linger``
+    seconds of its last evidence; one that ``recurs`` soon after another lingers for two days."""
+
+    lasting: float = np.inf
+    linger: int = 0
+    recurs: bool = False
+
+
+@dataclass
+class Memory:
+    """Plain values only, so that it can be stored as JSON. A latch's key is its kind, a slash and its cause."""
+
+    latches: dict[str, Latch] = field(default_factory=dict)
+    ended: dict[str, int] = field(default_factory=dict)
+    """By key, when the latest episode ended."""
+    held: dict[str, list[float]] = field(default_factory=dict)
+    """By channel, its latest value and since when it has had it."""
+    last_record: int | None = None
+    level: float | None = None
+    """The station's own clear sky over `reference.clear_ghi`."""
+    late: float = 0.0
+    """Seconds by which the stamps are suspected to be late."""
+    frosty: bool | None = None
+    baseline_from: int | None = None
+    """Days before this, when an instrument was mended or cleaned, say nothing of how it reads now."""
+    finished: list[Finding] = field(default_factory=list)
+    """Episodes that have ended, until the caller takes them."""
+
+    @staticmethod
+    def restored(values: dict[str, Any]) -> "Memory":
+        latches = {key: Latch(**latch) for key, latch in values["latches"].items()}
+        return replace(Memory(**values), latches=latches)
+
+    def without_finished(self) -> "Memory":
+        return replace(self, finished=[])
+
+    def open_findings(self) -> list[Finding]:
+        return [latch.finding(key) for key, latch in self.latches.items() if latch.raised is not None]
+
+    def open(self, key: str) -> Latch | None:
+        latch = self.latches.get(key)
+        return latch if latch and latch.raised is not None else None
+
+    def troubled(self, kinds: tuple[str, ...], since: int) -> bool:
+        """Whether a radiometer or the whole station has had an episode of these kinds, with evidence since a time."""
+        lasts = self.ended | {key: each.last for key, each in self.latches.items() if each.raised is not None}
+        for key, last in lasts.items():
+            kind, _, cause = key.partition("/")
+            if kind in kinds and last > since and (kind not in ("impossible", "stuck") or cause in COMPONENTS):
+                return True
+        return False
+
+    def feed(
+        self,
+        key: str,
+        time: Ints,
+        step: int,
+        evidence: Floats,
+        recovery: Floats,
+        judge: Callable[[int, bool], Verdict],
+        rule: Rule,
+    ) -> Bools:
+        """Takes rows in order, and gives those after which the episode is open. Batching changes nothing.
+
+        An episode is raised when ``evidence`` (negative where all is well) adds up to 1, and cleared when
+        ``recovery`` does, which evidence undoes. A row with neither, at night or under cloud, changes
+        nothing. ``judge`` is given the deciding row, and whether the fault has lasted.
+        """
+        is_open = np.full(len(time), self.open(key) is not None)
+        if key not in self.latches and not (evidence > 0).any():
+            return is_open
+        rows = np.flatnonzero((evidence != 0) | (recovery != 0))
+        columns = (rows, time[rows], evidence[rows], recovery[rows])
+        for row, start, weight, progress in zip(*(values.tolist() for values in columns), strict=True):
+            latch = self.latches.get(key)
+            if weight > 0:
+                latch = latch or self.latches.setdefault(key, Latch(start, start))
+                latch.score, latch.recovery = latch.score + weight, max(latch.recovery - 2 * weight, 0.0)
+                if not latch.recovery:
+                    latch.last = start + step
+                if latch.raised is None and latch.score >= _FULL:
+                    self._raise(key, latch, judge(row, False), rule)
+                    is_open[row:] = True
+                if latch.raised is not None and latch.severity == INFO and latch.score >= rule.lasting * _FULL:
+                    latch.channel, latch.severity, latch.message = judge(row, True)[:3]
+            elif latch and latch.raised is None:
+                latch.score += weight
+                if latch.score <= 1 - _FULL:
+                    del self.latches[key]
+            elif latch:
+                latch.score, latch.recovery = max(latch.score + weight, 1.0), min(latch.recovery + progress, 1.0)
+                if latch.recovery >= _FULL and start + step >= latch.last + latch.linger:
+                    self.clear(key, start + step)
+                    is_open[row:] = False
+        return is_open
+
+    def _raise(self, key: str, latch: Latch, verdict: Verdict, rule: Rule) -> None:
+        latch.raised = latch.last
+        latch.channel, latch.severity, latch.message = verdict[:3]
+        latch.baseline = dict(verdict.baseline)
+        before = self.ended.get(key)
+        if verdict.start is not None:
+            latch.start = verdict.start if before is None else max(verdict.start, before)
+        again = rule.recurs and before is not None and latch.start - before < _RECURS_WITHIN
+        latch.linger = 50 * HOUR if again else rule.linger
+
+    def drop_symptoms(self, cause: Finding) -> None:
+        self.finished = [found for found in self.finished if not is_symptom(found, cause)]
+        for key, latch in list(self.latches.items()):
+            if latch.raised is not None and is_symptom(latch.finding(key, cause.raised), cause):
+                del self.latches[key]
+
+    def clear(self, key: str, now: int) -> None:
+        """Ends an episode, or drops a suspicion."""
+        latch = self.latches.pop(key, None)
+        if latch and latch.raised is not None:
+            self.finished.append(latch.finding(key, now))
+            if latch.severity != INFO:
+                self.ended[key] = latch.last

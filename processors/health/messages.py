@@ -1,0 +1,168 @@
+"""What the operator reads: the fault, the instrument, and what to check."""
+
+from collections.abc import Mapping
+
+from processors.arrays import DAY, HOUR, MINUTE
+
+_INSTRUMENTS = {
+    "ghi": ("global pyranometer", "W/m²"),
+    "dhi": ("diffuse pyranometer", "W/m²"),
+    "dni": ("pyrheliometer", "W/m²"),
+    "gri": ("downward-facing pyranometer", "W/m²"),
+    "lwd": ("upward-facing pyrgeometer", "W/m²"),
+    "lwu": ("downward-facing pyrgeometer", "W/m²"),
+    **dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), ("thermometer", "°C")),
+    "temp_dew": ("hygrometer", "°C"),
+    "relative_humidity": ("hygrometer", "%"),
+    "pressure": ("barometer", "hPa"),
+    "precipitation": ("rain gauge", "mm"),
+    "sunshine": ("sunshine recorder", "h"),
+    "wind_speed": ("anemometer", "m/s"),
+    "battery_voltage": ("battery monitor", "V"),
+}
+_CLOSURE_CHECKS = {
+    "global": "Suspect the global pyranometer (ghi): check its dome, its level and its sensitivity.",
+    "diffuse": "Suspect the diffuse pyranometer (dhi): check its dome, its level and its sensitivity.",
+    "beam": "Suspect the pyrheliometer (dni): check its window, its alignment and its sensitivity.",
+    "unshaded": (
+        "Sun is probably reaching the diffuse pyranometer (dhi) for part of the day: "
+        "check that the shade covers its dome at all hours, and that tracker and pyranometers are not tilted."
+    ),
+}
+
+
+def _the(channel: str) -> str:
+    return f"{_INSTRUMENTS[channel][0]} ({channel})"
+
+
+def _reading(channel: str, value: float) -> str:
+    return f"{value:.5g} {_INSTRUMENTS[channel][1]}"
+
+
+def period(seconds: float) -> str:
+    size, unit = (
+        (DAY, "days") if seconds >= 2 * DAY else (HOUR, "hours") if seconds >= 2 * HOUR else (MINUTE, "minutes")
+    )
+    return f"{seconds / size:.0f} {unit}" if seconds >= 2 * MINUTE else f"{seconds:.0f} seconds"
+
+
+def no_records(seconds: int) -> str:
+    return (
+        f"Gap: the logger's records are missing for {period(seconds)}. Check its power and link; "
+        "if it still holds them, collect the file and import it."
+    )
+
+
+def no_values(channel: str | None) -> str:
+    if channel is None:
+        return "Gap: the logger's records have no values. Check the sensors' power, its program and the channel map."
+    return f"Gap: records have no value from the {_the(channel)}. Check its cable, its power and its column's name."
+
+
+def impossible(channel: str, value: float) -> str:
+    return (
+        f"Impossible values: the {_the(channel)} reads {_reading(channel, value)}. "
+        "Check its cable, the logger's input and earthing, and the channel's unit and sensitivity."
+    )
+
+
+def untimely(channel: str, value: float) -> str:
+    return (
+        f"Impossible values: the {_the(channel)} reads {_reading(channel, value)} with the sun too low to give that. "
+        "Check its cable and earthing, then the station's latitude and longitude and the logger's date."
+    )
+
+
+def stuck(channel: str, value: float) -> str:
+    return (
+        f"Stuck value: the {_the(channel)} keeps reading {_reading(channel, value)}. "
+        "Check the sensor and its cable, and that the logger is not repeating its last reading."
+    )
+
+
+def dark() -> str:
+    return f"Dead sensor: the {_the('ghi')} showed no daylight all day. Check for snow or a cover, then its cable."
+
+
+def battery(volts: float, limit: float) -> str:
+    return (
+        f"Low battery: the logger's supply is at {volts:.2f} V, under {limit:g} V. "
+        "Check the battery, the charger and its panel or mains supply."
+    )
+
+
+def tracker_stopped(ghi: float, dni: float, dhi: float, may_be_weather: bool) -> str:
+    signs = [f"the pyrheliometer reads {dni:.0f} W/m²"] * int(dni == dni)
+    signs += [f"the diffuse pyranometer reads {dhi:.0f} W/m²"] * int(dhi == dhi)
+    return (
+        f"Sun tracker stopped: in sunshine of {ghi:.0f} W/m² {' and '.join(signs)}. "
+        f"{'Thin cloud over snow can look the same for a while. ' * may_be_weather}"
+        "Check the tracker's power, drive, cables and clock, and that the shade covers the dome."
+    )
+
+
+def tracker_blind(dni: float, beam: float, may_be_weather: bool) -> str:
+    return (
+        f"Sun tracker misaligned: the pyrheliometer reads {dni:.0f} W/m² where the pyranometers show a beam of "
+        f"{beam:.0f} W/m². {'Dew, frost or snow on its window would do the same. ' * may_be_weather}"
+        "Check its alignment spot, its window and its cable."
+    )
+
+
+def closure(cause: str, ratio: float, share: float, may_be_weather: bool) -> str:
+    return (
+        f"Closure fails in {100 * share:.0f} % of bright minutes: GHI is {100 * abs(ratio - 1):.0f} % "
+        f"{'above' if ratio > 1 else 'below'} the sum of diffuse and beam. "
+        f"{'It is cold enough for snow or frost. ' * may_be_weather}{_CLOSURE_CHECKS[cause]}"
+    )
+
+
+def drift(channel: str, loss: float, against_sky: bool) -> str:
+    against = "on clear days" if against_sky else "against the other radiometers"
+    return (
+        f"Soiling or drift: the {_the(channel)} reads {100 * loss:.1f} % lower than it did {against}. "
+        f"{'Lasting haze or smoke would do the same. ' * against_sky}"
+        "Clean it; if that does not help, check its level, desiccant and calibration."
+    )
+
+
+def tilt(west: float) -> str:
+    high, side = ("afternoons", "west") if west > 0 else ("mornings", "east")
+    return (
+        f"Tilt: the {_the('ghi')} reads high in the {high}, as if it leaned {abs(west):.1f}° to the {side}. "
+        "Check its bubble level and its mount."
+    )
+
+
+def clock(late: float, is_certain: bool) -> str:
+    hours = round(late / HOUR)
+    is_zone = hours != 0 and abs(late - hours * HOUR) < 10 * MINUTE
+    check = "the station's timezone, daylight saving time and longitude" if is_zone else "the logger's clock"
+    return (
+        f"Clock error: the logger's stamps are {abs(late) / MINUTE:.0f} minutes {'ahead of' if late > 0 else 'behind'} "
+        f"the sun. Check {check}, then {'its clock' if is_zone else 'the timezone and stamp settings'}"
+        f"{'' if is_certain else ', then the level of the global pyranometer'}."
+    )
+
+
+def night_offset(channel: str, night: float, usual: Mapping[str, float]) -> str:
+    before = f", where it read {usual['low']:.1f} to {usual['high']:.1f}" if usual else ""
+    return (
+        f"Night offset: the {_the(channel)} reads {night:.1f} W/m² in the dark{before}. "
+        "Check its ventilator, heater and desiccant, and its cable for moisture."
+    )
+
+
+def shading(azimuth_from: int, azimuth_to: int, elevation: int) -> str:
+    return (
+        f"Recurring shadow on the {_the('ghi')}. Check for a mast, tree or building in that direction; "
+        "if it must stay, add to the station: "
+        f"obstacles = [{{ azimuth = [{azimuth_from}, {azimuth_to}], elevation = [0, {elevation}] }}]"
+    )
+
+
+def model(label: str, rmse: float, held_out: float, days: int) -> str:
+    return (
+        f"Model {label} has got worse: over {days} days its DHI errs by {rmse:.0f} W/m² (RMSE), against "
+        f"{held_out:.0f} when it was tested. Check the diffuse pyranometer and its shade, then run 'heliogate fit'."
+    )

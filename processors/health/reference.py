@@ -1,0 +1,66 @@
+"""What a sound station would read, from geometry alone: no fit or climatology can absorb a fault here."""
+
+import numpy as np
+
+from processors import sky, solar
+from processors.arrays import DAY, MINUTE, Floats, Frame, column
+from processors.site import Site
+
+FROST_BELOW = 3.0
+"""°C of air; a dome under a clear night sky is some degrees colder."""
+
+
+def sun_height(rows: Frame, site: Site, late: float = 0.0) -> Floats:
+    """The sine of the sun's elevation, if the stamps are ``late`` seconds later than the truth."""
+    phi, delta = np.radians(site.latitude), np.radians(rows["declination"])
+    hour_angle = np.radians(rows["hour_angle"] - late / 240)
+    height: Floats = np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.cos(hour_angle)
+    return height
+
+
+def airmass_at(height: Floats, site: Site) -> Floats:
+    return solar.airmass(np.degrees(np.arccos(np.clip(height, 0.001, 1))), solar.pressure_at(site.altitude))
+
+
+def clear_ghi(rows: Frame, site: Site, late: float = 0.0) -> Floats:
+    """GHI in W/m² at a kt′ of 0.8, and 3 % more for each kilometre of height. Real sites are within about 10 %."""
+    height = sun_height(rows, site, late)
+    clearness = (0.8 + 0.024e-3 * site.altitude) / sky.kt_prime(np.ones(1), airmass_at(height, site))
+    clear: Floats = clearness * rows["dni_extra"] * np.maximum(height, 0)
+    return clear
+
+
+def vapour_transmittance(rows: Frame, site: Site) -> Floats:
+    """The share of sunlight that water vapour lets through; NaN without temperature and humidity.
+
+    Precipitable water in cm from Prata (1996), Q. J. R. Meteorol. Soc. 122, 1127; absorption from
+    Lacis and Hansen (1974), J. Atmos. Sci. 31, 118.
+    """
+    celsius = np.clip(column(rows, "temp_air"), -90, 60)
+    humidity = np.clip(column(rows, "relative_humidity"), 1, 100)
+    pressure = 0.06112 * humidity * np.exp(17.62 * celsius / (243.12 + celsius))
+    path = 46.5 * pressure / (celsius + 273.15) / np.maximum(rows["cos_zenith"], 0.05)
+    passed: Floats = 1 - 2.9 * path / ((1 + 141.5 * path) ** 0.635 + 5.925 * path)
+    return passed
+
+
+def may_freeze(site: Site, time: int, coldest: float | None) -> bool:
+    """Whether snow or frost could lie on the instruments, given the lowest recent air temperature in °C.
+
+    With no thermometer, a rough and deliberately cold guess from latitude, altitude and season stands in.
+    """
+    if coldest is None:
+        summer = np.cos(2 * np.pi * (time / (365.2425 * DAY) - 0.55))
+        coldest = 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * float(summer)
+    return coldest < FROST_BELOW
+
+
+def steady(values: Floats, step: int) -> np.ndarray:
+    """Rows amid some ten minutes (for a slow logger, three rows) that bend as little as a cloudless sky's do."""
+    reach = max(4 * MINUTE // step, 0)
+    bend = np.full(len(values) + 2 * reach, np.inf)
+    bend[reach + 1 : len(values) + reach - 1] = np.abs(np.diff(values, 2))
+    worst = np.lib.stride_tricks.sliding_window_view(bend, 2 * reach + 1).mean(axis=1)
+    # The last term is the sun's own curve, which matters only for slow loggers.
+    calm: np.ndarray = worst < 1.0 + 0.002 * np.sqrt(step / MINUTE) * values + 1500 * (2 * np.pi * step / DAY) ** 2
+    return calm

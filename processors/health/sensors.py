@@ -1,0 +1,144 @@
+"""Faults that show in one channel within minutes: gaps, impossible and stuck values, a low battery."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processors import solar
+from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
+from processors.columns import CHANNELS, COMPONENTS, IRRADIANCES
+from processors.health import messages
+from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict
+from processors.health.screening import Screened
+from processors.site import Site
+
+_SHORTEST_GAP, _LONG_GAP = 30 * MINUTE, 4 * HOUR
+DAILY_FAULT = Rule(linger=26 * HOUR)
+"""For faults that come and go with the sun."""
+
+
+def share(step: int, minutes: float, fewest_rows: int = 2) -> float:
+    """One row's part of so many minutes."""
+    return min(step / (minutes * MINUTE), 1 / fewest_rows)
+
+
+def watch_records(memory: Memory, rows: Frame, step: int, site: Site, maintenance: Sequence[tuple[int, int]]) -> None:
+    """Time without records. It is told once they resume; until then the station is ``silent``."""
+    times = rows["time"][rows["present"]]
+    if not len(times):
+        return
+    before = np.concatenate([[times[0] if memory.last_record is None else memory.last_record], times[:-1]]) + step
+    memory.last_record = int(times[-1])
+    shortest = max(_SHORTEST_GAP, 2 * step)
+    for row in np.flatnonzero(times - before >= shortest).tolist():
+        start, end = int(before[row]), int(times[row])
+        length = end - start - sum(max(min(end, stop) - max(start, begin), 0) for begin, stop in maintenance)
+        if length >= shortest and not _is_one_night(start, end, site):
+            severity = WARNING if length >= _LONG_GAP else INFO
+            message = messages.no_records(end - start)
+            memory.finished.append(Finding("gap", None, severity, start, end + step, end, message, end + step))
+
+
+def _is_one_night(start: int, end: int, site: Site) -> bool:
+    """Some loggers record only by day."""
+    zenith = solar.position(np.linspace(start, end, 25), site.latitude, site.longitude)["zenith"]
+    return bool(end - start < DAY and zenith.min() > 84 and max(zenith[0], zenith[-1]) < 102)
+
+
+def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int) -> Frame:
+    """Gives, by channel, since when each row's value has not changed."""
+    names = [name for name in CHANNELS if name in minutes]
+    if not names:
+        return {}
+    time, values = minutes["time"], np.array([minutes[name] for name in names])
+    known, watched = ~np.isnan(values), minutes["present"] & ~screened.excused
+    had = np.array([name in memory.held for name in names])
+    since = _unchanged_since(memory, names, time, values, known)
+    empty = ~known.any(axis=0)
+    if empty.any() or "gap/" in memory.latches:
+        _watch_values(memory, None, time, step, empty & watched, ~empty)
+    missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
+    suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
+    suspects |= screened.untimely.keys()
+    for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
+        if any_missing or name in suspects:
+            sound = known[index] & watched
+            is_impossible = _watch_impossible(memory, name, screened, values[index], step, sound)
+            _watch_stuck(memory, name, screened, values[index], step, since[index], sound)
+            # A channel that is out of range often has no value at all.
+            lacking = missing[index] & ~is_impossible
+            _watch_values(memory, name, time, step, lacking, known[index])
+    return dict(zip(names, since, strict=True))
+
+
+def _unchanged_since(memory: Memory, names: list[str], time: Ints, values: Floats, known: Bools) -> Floats:
+    held = np.array([memory.held.get(name, (np.nan, -np.inf)) for name in names])
+    joined = np.concatenate([held[:, :1], values], axis=1)
+    if not known.all():
+        latest = np.maximum.accumulate(np.where(np.isnan(joined), 0, np.arange(len(time) + 1)), axis=1)
+        joined = np.take_along_axis(joined, latest, axis=1)
+    changed = known & (joined[:, 1:] != joined[:, :-1])
+    since: Floats = np.maximum.accumulate(np.where(changed, time, held[:, 1:]), axis=1)
+    for name, value, start in zip(names, joined[:, -1].tolist(), since[:, -1].tolist(), strict=True):
+        if value == value:
+            memory.held[name] = [value, start]
+    return since
+
+
+def _watch_values(memory: Memory, name: str | None, time: Ints, step: int, lacking: Bools, known: Bools) -> None:
+    """Records that lack a channel, or with no ``name`` all of them. Weather may come late, from another source."""
+    is_vital = name is None or name in COMPONENTS
+
+    def judge(_: int, lasting: bool) -> Verdict:
+        return Verdict(name, WARNING if lasting else INFO, messages.no_values(name))
+
+    evidence = lacking * share(step, 60 if is_vital else 1440) - known * 1.0
+    rule = Rule(lasting=_LONG_GAP / HOUR if is_vital else 3, recurs=True)
+    memory.feed(f"gap/{name or ''}", time, step, evidence, known * share(step, 30), judge, rule)
+
+
+def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Floats, step: int, sound: Bools) -> Bools:
+    """Three rows within a few hours: a lone spike is flagged, but is not worth a journey."""
+
+    def judge(row: int, _: bool) -> Verdict:
+        return Verdict(name, CRITICAL if name in COMPONENTS else WARNING, messages.impossible(name, values[row]))
+
+    evidence = np.where(screened.impossible.get(name, False), 0.4, sound * -share(step, 720))
+    return memory.feed(f"impossible/{name}", screened.rows["time"], step, evidence, sound * 1.0, judge, DAILY_FAULT)
+
+
+def _watch_stuck(
+    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
+) -> None:
+    def judge(row: int, lasting: bool) -> Verdict:
+        severity = CRITICAL if name in COMPONENTS else WARNING if lasting else INFO
+        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
+
+    time, stuck = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
+    if name in screened.untimely:  # quality control looks for stuck radiometers only by day
+        stuck = stuck | (screened.untimely[name] & (time - since >= max(20 * MINUTE, 2 * step)))
+    # A clear sky's diffuse can keep one whole number for half an hour.
+    stuck = stuck & ((values != np.rint(values)) | (time - since >= 50 * MINUTE))
+    if abs(memory.late) > HOUR:
+        stuck = stuck & (np.abs(values) > 20)  # night, at the wrong hour
+    moved = sound & (since == time)
+    # Overcast, calm, fog and ice hold sound weather sensors still for hours.
+    weight = share(step, 5 if name in IRRADIANCES else 60, 1)
+    rule = Rule(
+        lasting=weight * (2 * DAY if name in ("wind_speed", "relative_humidity") else 8 * HOUR) / step, recurs=True
+    )
+    memory.feed(f"stuck/{name}", time, step, stuck * weight - moved, moved * share(step, 10), judge, rule)
+
+
+def watch_battery(memory: Memory, rows: Frame, step: int, low: float | None) -> None:
+    """With no ``low`` voltage given, a lead battery of 12 or 24 V is assumed, whichever is nearer."""
+    if "battery_voltage" not in rows:
+        return
+    volts = rows["battery_voltage"]
+    limit = np.where(volts > 17, 23.0, np.where(volts > 6, 11.5, np.nan)) if low is None else np.full(len(volts), low)
+
+    def judge(row: int, _: bool) -> Verdict:
+        return Verdict("battery_voltage", WARNING, messages.battery(volts[row], limit[row]))
+
+    evidence = (volts < limit) * share(step, 10, 1) - (volts >= limit) * share(step, 60)
+    memory.feed("battery/", rows["time"], step, evidence, (volts > 1.02 * limit) * 1.0, judge, DAILY_FAULT)

@@ -1,0 +1,135 @@
+"""A station day boiled down to the few figures from which slow faults are told."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, column, ratio
+from processors.columns import COMPONENTS
+from processors.health import reference, shadows, timing
+from processors.health.screening import Screened
+from processors.quality.outcomes import failed
+from processors.quality.usable import passed
+from processors.site import Site
+
+_BAND_EDGES = np.sin(np.radians([12, 18, 25, 35, 50]))
+BANDS = range(len(_BAND_EDGES))
+"""Bands of solar elevation. Like is compared with like, so that cosine errors cancel."""
+Figures = Iterator[tuple[str, float | None]]
+
+
+@dataclass
+class Day:
+    """A figure that the day could not give is absent; the functions below say what each one is."""
+
+    start: int
+    figures: dict[str, float] = field(default_factory=dict)
+    sunlight: str = ""
+    dips: list[list[float]] = field(default_factory=list)
+    model: str | None = None
+    troubled: bool = False
+    """Some fault touched it, so it is no baseline."""
+
+
+def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
+    rows = screened.rows
+    day = Day(start)
+
+    def median(values: Floats, where: Bools, minutes: int) -> float | None:
+        chosen = values[where & ~np.isnan(values)]
+        return float(np.median(chosen)) if len(chosen) >= max(minutes * MINUTE / step, 1) else None
+
+    def note(figures: Figures) -> None:
+        day.figures |= {name: round(float(value), 5) for name, value in figures if value is not None}
+
+    note((f"night_{name}", median(rows[name], rows["zenith"] > 102, 60)) for name in COMPONENTS)
+    note(_extremes(screened, step))
+    note(_timing(rows, step, site))
+    ghi, dhi, dni = (rows[name] for name in COMPONENTS)
+    height, clear = rows["cos_zenith"], reference.clear_ghi(rows, site)
+    index, band = ratio(ghi, clear), np.digitize(height, _BAND_EDGES) - 1
+    day.sunlight, day.dips = shadows.dips_of(rows, index, step)
+
+    # level: clear GHI over the reference. vapour: what humidity alone would make of it.
+    cloudless = reference.steady(ghi, step) & (index > 0.7) & (index < 1.3) & ~(dhi > 0.6 * ghi) & ~(dni < 200)
+    vapour = reference.vapour_transmittance(rows, site)
+    note(iter([("level", median(index, cloudless & (band >= 0), 45))]))
+    for number in BANDS:
+        where = cloudless & (band == number)
+        note(iter([(f"level_{number}", median(index, where, 20)), (f"vapour_{number}", median(vapour, where, 20))]))
+
+    # ratio: GHI over the sum of its components, in sunshine and under overcast.
+    total = dhi + dni * height
+    agreement = ratio(ghi, total)
+    sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
+    overcast = (index < 0.45) & ~(dni > 10) & (np.fmax(ghi, dhi) > 50)
+    note((f"ratio_{number}", median(agreement, sunny & (band == number), 15)) for number in BANDS)
+    note(iter([("ratio_overcast", median(ratio(ghi, dhi), overcast, 45))]))
+    note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
+    note(_tilt(rows, total, sunny, step))
+    note(_model_error(rows, day))
+    return day
+
+
+def _extremes(screened: Screened, step: int) -> Figures:
+    rows = screened.rows
+    if not np.isnan(air := column(rows, "temp_air")).all():
+        yield "coldest", float(np.nanmin(air))
+    for name, untimely in screened.untimely.items():
+        if untimely.sum() >= max(10 * MINUTE / step, 2):
+            times = rows["time"][untimely]
+            yield from ((f"untimely_{name}", rows[name][untimely].max()), (f"untimely_from_{name}", times[0]))
+    lit = rows["ghi"][rows["cos_zenith"] > 0.25]
+    if (~np.isnan(lit)).sum() * step >= 3 * HOUR:
+        yield "ghi_range", np.nanmax(rows["ghi"]) - np.nanmin(rows["ghi"])
+
+
+def _timing(rows: Frame, step: int, site: Site) -> Figures:
+    """Seconds by which the stamps seem late, according to each witness."""
+    light = rows["ghi"] if not np.isnan(rows["ghi"]).all() else rows["dhi"]
+    twilight, late, clear = timing.witnesses(rows, light, step, site)
+    if twilight:
+        yield from zip(("late_twilight", "slack", "pace"), twilight, strict=True)
+    if late is not None:
+        yield "late_ghi", late
+        yield "late_dni", timing.by_symmetry(rows, rows["dni"], clear & (rows["dni"] > 200), step, site, late, True)
+
+
+def _closure(rows: Frame, agreement: Floats, bright: Bools, sunny: Bools, step: int) -> Figures:
+    """Minutes compared, in sunshine and failed; and the quartiles of the ratio where it failed."""
+    compared = bright & ~np.isnan(agreement)
+    apart = compared & np.logical_or.reduce([failed(rows, name, "closure") for name in COMPONENTS])
+    for name, where in (("compared", compared), ("sunny", compared & sunny), ("apart", apart)):
+        yield name, where.sum() * step / MINUTE if compared.any() else None
+    if apart.any():
+        yield from zip(
+            ("apart_low", "apart_ratio", "apart_high"), np.percentile(agreement[apart], [25, 50, 75]), strict=True
+        )
+
+
+def _tilt(rows: Frame, total: Floats, sunny: Bools, step: int) -> Figures:
+    """Degrees by which the pyranometer would lean west to explain the morning's ratio against the afternoon's."""
+    west = (np.cos(np.radians(rows["declination"])) * np.sin(np.radians(rows["hour_angle"])))[sunny]
+    if timing.on_both_sides(west, step):
+        terms = np.column_stack([np.ones(len(west)), rows["dni"][sunny] * west / total[sunny]])
+        fitted, kept = timing.robust_fit(terms, rows["ghi"][sunny] / total[sunny], 0.03)
+        if kept.mean() > 0.6 and timing.on_both_sides(west[kept], step) and abs(fitted[0] - 1) < 0.2:
+            yield "tilt", np.degrees(fitted[1])
+
+
+def _model_error(rows: Frame, day: Day) -> Figures:
+    """Sums over the rows on which models are scored."""
+    if "model" not in rows:
+        return
+    dhi, estimate = passed(rows, "dhi"), column(rows, "dhi_est")
+    scored = np.flatnonzero((rows["zenith"] < 85) & (passed(rows, "ghi") > 20) & ~np.isnan(dhi + estimate))
+    if len(scored):
+        day.model = rows["model"][scored[len(scored) // 2]]
+        scored = scored[rows["model"][scored] == day.model]
+        yield from (("model_rows", len(scored)), ("model_dhi", dhi[scored].sum()))
+        yield "model_squares", ((estimate - dhi)[scored] ** 2).sum()
+
+
+def series(days: list[Day], name: str) -> list[float]:
+    return [day.figures[name] for day in days if name in day.figures]
