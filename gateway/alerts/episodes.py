@@ -10,6 +10,7 @@ from gateway.topics import GATEWAY
 LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
 """The pending tasks of changed minutes. Only what the first brings to light is notified."""
 UNTOLD, TOLD_RAISED, TOLD_ENDED = range(3)
+SEVERITIES = ("info", "warning", "critical")
 _COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
 
 

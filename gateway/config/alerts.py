@@ -1,13 +1,21 @@
 """Keys for diagnosis and notifications."""
 
-from pydantic import SecretStr
+from typing import Literal
 
-from gateway.config.base import Section
+from pydantic import Field, SecretStr
+
+from gateway.config.base import Period, Section
 
 
 class Alerts(Section):
     notify: tuple[SecretStr, ...] = ()
+    min_severity: Literal["info", "warning", "critical"] = "warning"
+    backlog_after: Period = 900.0
+    low_disk_mb: float = Field(500.0, ge=0)
 
 
 class HealthOptions(Section):
     """A station's own."""
+
+    silent_after: Period | None = None
+    low_battery: float | None = Field(None, ge=0)

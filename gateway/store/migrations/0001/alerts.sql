@@ -33,10 +33,10 @@ CREATE TABLE maintenance (
 );
 CREATE INDEX maintenance_by_station ON maintenance (station, stop);
 
--- Notifications yet to be delivered. The target is 'log' or a digest of an Apprise URL, never the URL.
+-- Notifications yet to be delivered. Target 0 is the log, and n the nth Apprise URL, which is never stored.
 CREATE TABLE notifications (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    target TEXT NOT NULL,
+    target INTEGER NOT NULL,
     tone TEXT NOT NULL,
     title TEXT NOT NULL,
     body TEXT NOT NULL

@@ -1,0 +1,216 @@
+"""Bringing a station's episodes into step with its records.
+
+The diagnosis reads minutes in order. New ones continue it. An older change sends it back to the start of
+that day, and it runs on until it is back in the state that it had before. It holds no lock meanwhile: of
+two processes at one station, the one that finishes second finds the work done and drops its own.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from gateway import timelines
+from gateway.alerts import checkpoints, episodes, maintenance, telling
+from gateway.alerts.checkpoints import ClosedDay, Progress
+from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK, Episode
+from gateway.pipeline import Pipeline, Request
+from gateway.spans import EVERYTHING, Span, within
+from gateway.store import pending
+from processors.arrays import DAY, Frame, between
+from processors.health import diagnosis
+from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom
+from processors.health.review import HISTORY
+from processors.health.summary import Day
+
+_WALL_CLOCK_KINDS = ("silent",)
+_ROWS_AT_ONCE = 20_000
+
+
+class Examination:
+    """One pass over what is pending for a station: give `take` the rows of each `request`, then `commit`.
+
+    While records are ``arriving``, a newest row that more samples may yet fall in is left for next time.
+    """
+
+    def __init__(self, pipeline: Pipeline, station: str, arriving: bool = False) -> None:
+        self.station, self._pipeline, store = station, pipeline, pipeline.store
+        with store.snapshot():
+            self._held = held = pipeline.holdings(station)
+            self._claims = [claim for task in (LIVE_TASK, QUIET_TASK) for claim in pending.claims(store, task, station)]
+            self._was = checkpoints.progress(store, station)
+            self._live: Span | None = None
+            since, self._until = self._was.cursor, EVERYTHING[0]
+            for claim in self._claims:
+                start, end = claim.spans[0][0], claim.spans[-1][1]
+                if claim.task == LIVE_TASK:
+                    # The range has a margin for what looks ahead, and no flag that is used here does.
+                    start += pipeline.settings(station).margins(held.grid.step)[1]
+                    self._live = (start, end)
+                since, self._until = min(since, start), max(self._until, end)
+            for episode in episodes.read(store, station, since) if since < self._was.cursor else ():
+                if episode.kind == "clock" and since < episode.raised:  # if it goes, its symptoms come back
+                    since = min(since, episode.start - SYMPTOM_REACH)
+            self._goes_back = since < self._was.cursor
+            if self._goes_back:
+                self._from, self._memory = checkpoints.before(store, station, since)
+            else:
+                self._from, self._memory = self._was.cursor, checkpoints.unpacked(self._was.memory)
+            excused = maintenance.spans(store, station, self._memory.last_record or EVERYTHING[0])
+        first, self._end = held.minute_span or (self._from, self._from)
+        if arriving and (len(held.entries) > 1 or any(base.interval < held.grid.step for _, base in held.entries)):
+            self._end = max(self._end - held.grid.step, self._was.cursor)
+        low_battery = pipeline.config.stations[station].low_battery
+        self._scores: dict[str, dict[str, float]] = {}
+        self._subject = diagnosis.Station(pipeline.site(station), held.grid.step, low_battery, excused, self._scores)
+        self._cursor = self._from
+        self._history: list[Day] | None = None
+        self._closed: list[ClosedDay] = []
+        self._last_different = EVERYTHING[0]
+        self._has_rejoined = False
+        self._spans = self._to_read((max(self._from, first), self._end))
+        self._next()
+
+    def _to_read(self, span: Span) -> Iterator[Span]:
+        """A day's summary needs all of it, so a range that reaches a midnight goes back to the one before."""
+        if span[1] < self._held.days.floor(span[0]) + DAY:
+            return iter(within([span], EVERYTHING))
+        whole = (self._held.days.floor(span[0]), span[1])
+        # A day that stopped short is closed by the next record, however much later that comes.
+        return (part for chunk in self._pipeline.chunks(self.station, whole) for part in within([chunk], whole))
+
+    def _next(self) -> None:
+        span = None if self._has_rejoined else next(self._spans, None)
+        self.request = span and Request(self.station, span, self._held)
+
+    @property
+    def closes_a_day(self) -> bool:
+        """Only then are the station's fitted models needed."""
+        return self.request is not None and self.request.span[1] - self.request.span[0] >= DAY
+
+    def take(self, minutes: Frame) -> None:
+        assert self.request is not None
+        first, end = self.request.span
+        for start in range(self._held.days.floor(first), end, DAY):
+            new = between(minutes, max(start, self._cursor), start + DAY)
+            diagnosis.advance(self._memory, new, self._subject)
+            self._cursor = min(start + DAY, end)
+            if start + DAY <= end:
+                self._close_day(start, between(minutes, start, start + DAY))
+            if self._has_rejoined:
+                break
+        self._next()
+
+    def _close_day(self, start: int, minutes: Frame) -> None:
+        config, store = self._pipeline.config, self._pipeline.store
+        if self._history is None:
+            reach = (start - HISTORY, min(start, self._from))
+            self._history = checkpoints.summaries(store, self.station, reach)
+            versions = timelines.timeline(config, store, self.station, None).versions
+            self._scores |= {v.label: dict(v.scores) for v in versions if v.family == "minute_diffuse"}
+        if (day := diagnosis.close_day(self._memory, self._history, minutes, self._subject)) is None:
+            return
+        closed = ClosedDay(start, checkpoints.packed(day), checkpoints.packed(self._memory.without_finished()))
+        self._closed.append(closed)
+        stored = checkpoints.days(store, self.station, (start, start + 1)) if self._goes_back else []
+        if not stored or stored[0].summary != closed.summary:
+            self._last_different = start
+        elif stored[0] == closed and start >= max(self._until, self._last_different + HISTORY):
+            self._has_rejoined = self._was.cursor >= self._end
+
+    def commit(self) -> bool:
+        """False, with nothing stored, if another process got there first."""
+        store = self._pipeline.store
+        if not self._claims and self._cursor == self._was.cursor:
+            return True
+        with store.transaction(durable=False):
+            if checkpoints.progress(store, self.station).revision != self._was.revision:
+                return False
+            reached = Progress(
+                self._was.revision + 1, self._cursor, checkpoints.packed(self._memory.without_finished()).decode()
+            )
+            found, until = self._memory.finished, self._cursor
+            if self._has_rejoined:
+                reached = self._was._replace(revision=reached.revision)
+            else:
+                found, until = found + self._memory.open_findings(), EVERYTHING[1]
+            checkpoints.save_progress(store, self.station, reached)
+            if self._goes_back or self._closed:
+                checkpoints.replace_days(store, self.station, (self._from, until), self._closed)
+            stored = [
+                episode
+                for episode in episodes.read(store, self.station, self._from)
+                if episode.kind not in _WALL_CLOCK_KINDS and (episode.cleared or EVERYTHING[1]) <= until
+            ]
+            for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
+                earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
+                stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
+            self._reconcile(stored, [Episode(self.station, *finding) for finding in found])
+            for claim in self._claims:
+                pending.settle(store, claim)
+        return True
+
+    def _reconcile(self, stored: list[Episode], found: list[Episode]) -> None:
+        config, store = self._pipeline.config, self._pipeline.store
+        pairs = []
+        # Open ones choose first, so that an episode that has been told and lasts is never told again.
+        for episode in sorted(found, key=lambda each: each.end is not None):
+            alike = [each for each in stored if _is_same(each, episode)]
+            before = min(
+                alike, key=lambda each: (each.end != episode.end, abs(each.start - episode.start)), default=None
+            )
+            if before:
+                stored.remove(before)
+            pairs.append((before, episode))
+        for episode in stored:
+            telling.withdraw(config, store, episode, live=self._live is not None)
+        for before, episode in sorted(pairs, key=lambda pair: pair[1].raised):
+            telling.record(config, store, before, episode, self._is_live(before, episode))
+
+    def _is_live(self, before: Episode | None, episode: Episode) -> bool:
+        """An import may be pending beside live records: what began and ended within it is not news."""
+        if self._live is None:
+            return False
+        if episode.cleared is None or (before is not None and before.end is None):
+            return True
+        return episode.cleared >= self._live[0] and episode.start <= self._live[1]
+
+
+def _is_same(one: Episode, other: Episode) -> bool:
+    overlaps = max(one.start, other.start) <= min(one.end or EVERYTHING[1], other.end or EVERYTHING[1])
+    return overlaps and (one.kind, one.channel) == (other.kind, other.channel)
+
+
+def read_on(pipeline: Pipeline, examinations: Sequence[Examination]) -> None:
+    """Gives each its next rows, computed together as far as memory allows."""
+    for with_models in (False, True):
+        waiting = [each for each in examinations if each.request and each.closes_a_day == with_models]
+        for group in _groups(waiting):
+            requests = [each.request for each in group if each.request]
+            for each, minutes in zip(group, pipeline.minutes_of(requests, measured_only=not with_models), strict=True):
+                each.take(minutes)
+
+
+def _groups(examinations: Iterable[Examination]) -> Iterator[list[Examination]]:
+    group: list[Examination] = []
+    rows = 0
+    for each in examinations:
+        assert each.request is not None
+        group.append(each)
+        rows += (each.request.span[1] - each.request.span[0]) // each.request.held.grid.step + 150  # with margins
+        if rows >= _ROWS_AT_ONCE:
+            yield group
+            group, rows = [], 0
+    if group:
+        yield group
+
+
+def catch_up(pipeline: Pipeline, station: str | None = None) -> None:
+    """Diagnoses a station to its newest record, or every station that has something pending."""
+    claims = (
+        [] if station else [claim for task in (LIVE_TASK, QUIET_TASK) for claim in pending.claims(pipeline.store, task)]
+    )
+    for name in [station] if station else sorted({claim.station for claim in claims} & pipeline.config.stations.keys()):
+        is_done = False
+        while not is_done:
+            examination = Examination(pipeline, name)
+            while examination.request:
+                read_on(pipeline, [examination])
+            is_done = examination.commit()

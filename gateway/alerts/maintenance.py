@@ -1,0 +1,43 @@
+"""Periods in which someone is working on a station, so that nothing is held against it."""
+
+from typing import NamedTuple
+
+from gateway.alerts.episodes import QUIET_TASK
+from gateway.errors import UsageError
+from gateway.spans import Span, merged
+from gateway.store import pending
+from gateway.store.database import Store
+
+
+class Period(NamedTuple):
+    id: int
+    start: int
+    end: int
+    reason: str
+
+
+def of_station(store: Store, station: str) -> list[Period]:
+    rows = store.query("SELECT id, start, stop, reason FROM maintenance WHERE station = ? ORDER BY start", station)
+    return [Period(*row) for row in rows]
+
+
+def spans(store: Store, station: str, ending_after: int) -> list[Span]:
+    return merged(
+        store.query("SELECT start, stop FROM maintenance WHERE station = ? AND stop > ?", station, ending_after)
+    )
+
+
+def add(store: Store, station: str, span: Span, reason: str) -> Period:
+    with store.transaction():
+        cursor = store.execute("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?)", station, *span, reason)
+        pending.add(store, [QUIET_TASK], station, [span])
+    return Period(cursor.lastrowid or 0, *span, reason)
+
+
+def withdraw(store: Store, station: str, number: int) -> None:
+    with store.transaction():
+        found = [period for period in of_station(store, station) if period.id == number]
+        if not found:
+            raise UsageError(f"{station} has no maintenance period {number}; list them by giving only --station")
+        store.execute("DELETE FROM maintenance WHERE id = ?", number)
+        pending.add(store, [QUIET_TASK], station, [(found[0].start, found[0].end)])
