@@ -141,7 +141,7 @@ class Service:
                     raise GatewayError(f"{worker.name} has died, so the service is stopping")
         if hung := self.monitor.hung():
             raise GatewayError(f"{hung[0]} has hung, so the service is stopping")
-        self._systemd.alive(hung)
+        self._systemd.alive()
         if (conditions := self.monitor.conditions()) != self._told:
             with suppress(OSError):  # tried again in a second
                 heartbeat.write(self.store.folder, conditions)
