@@ -1,29 +1,84 @@
 """Importing files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from gateway import catch_up, reconfigure
+from gateway import catch_up, reconfigure, science
 from gateway.accept import Tally, accept
 from gateway.config.base import nearest
 from gateway.config.station import IMPORTED
+from gateway.diagnosis import Diagnosis, unplaced
 from gateway.errors import UsageError
+from gateway.formats.about import About
 from gateway.formats.files import read_file
+from gateway.formats.stamps import campbell_text
 from gateway.pipeline import Pipeline
+from gateway.spans import Span
+from gateway.store import rejects
+
+
+class Importer:
+    """One ``import``: each file is `store`d, and `finish` then processes them together."""
+
+    def __init__(self, pipeline: Pipeline, station: str, source: str | None) -> None:
+        self._pipeline, self._station, self._source = pipeline, station, source or IMPORTED
+        self._configured = configured = pipeline.config.station(station)
+        if source is not None and source not in configured.sources:
+            remedy = nearest(source, configured.sources) if configured.sources else "leave --source out"
+            raise UsageError(f"{station} has no source {source!r}; {remedy}")
+        self._feed = configured.feed(self._source)
+        self._spare = [] if source else list(configured.sources.values())
+        self._diagnosis = Diagnosis(self._feed)
+        self._notes: list[str] = []
+        self.tally = Tally()
+        reconfigure.notice_changes(pipeline, [station])
+
+    def store(self, path: Path, progress: Callable[[int], None] = lambda done: None) -> str:
+        """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
+        about, rows, stamps = About(), 0, []
+        for parsed in read_file(path, self._feed, progress, about, self._spare):
+            accept(self._pipeline, self._station, self._source, parsed, self.tally, live=False)
+            for records in parsed.records:
+                self._diagnosis.add(records)
+                rows += len(records)
+                stamps += [int(records.time.min()), int(records.time.max())]
+        self._notes += [f"{path.name}: {note}" for note in about.notes]
+        if about.headerless and about.names[-1].startswith(("column_", "array")):
+            self._notes.append(
+                f"{path.name} has no header, so its columns are called {about.names[-1]!r} and so on; "
+                "map those, or name them with 'columns'"
+            )
+        if not rows:
+            return f"{about.format}, no rows"
+        return f"{about.format}, {rows} rows stamped {campbell_text(min(stamps))} to {campbell_text(max(stamps))}"
+
+    def warnings(self) -> list[str]:
+        """What the user should know or mend, each with its remedy."""
+        found = [*self._notes, *self._diagnosis.column_problems(), *self._diagnosis.spacing_problems()]
+        if self.tally.stored + self.tally.repeated and not self._diagnosis.feeds_a_channel:
+            own = [name for name, source in self._configured.sources.items() if source.channels != self._feed.channels]
+            other = f"import with --source {own[0]}, or " if own and self._source == IMPORTED else ""
+            found.append(
+                f"the rows are stored, but feed no channel: {other}mend the channels and run 'heliogate reprocess' "
+                "('heliogate init FILE' proposes them)"
+            )
+        if self.tally.rejected:
+            last = rejects.newest(self._pipeline.store, self._station, 1)
+            example = "".join(f", such as {each.origin or 'one'}: {each.reason}" for each in last)
+            found.append(f"{self.tally.rejected} row(s) set aside{example}. 'heliogate rejects' lists them")
+        return [*found, *filter(None, [unplaced(self._configured)])]
+
+    def finish(self, progress: Callable[[Span], None] = lambda span: None) -> None:
+        catch_up.roll_up(self._pipeline, self._station, progress)
+        catch_up.deliver(self._pipeline)
 
 
 def import_files(pipeline: Pipeline, station: str, source: str | None, files: Sequence[Path]) -> Tally:
-    configured = pipeline.config.station(station)
-    if source is not None and source not in configured.sources:
-        raise UsageError(f"{station} has no source {source!r}; {nearest(source, configured.sources)}")
-    options = configured.feed(source or IMPORTED)
-    if source is None and options.columns is None:
-        options = next((other for other in configured.sources.values() if other.columns), options)
-    reconfigure.notice_changes(pipeline, [station])
-    tally = Tally()
+    """An import with no display. It stops at a file that cannot be read."""
+    importer = Importer(pipeline, station, source)
     for path in files:
-        for parsed in read_file(path, options):
-            accept(pipeline, station, source or IMPORTED, parsed, tally, live=False)
-    catch_up.roll_up(pipeline, station)
-    catch_up.deliver(pipeline)
-    return tally
+        importer.store(path)
+    for warning in importer.warnings():
+        science.warn_once(warning)
+    importer.finish()
+    return importer.tally

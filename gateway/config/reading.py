@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gateway.config.base import Section
+from gateway.config.science import CHANNEL_NAMES, Channel
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 MOST_COLUMNS = 4096
@@ -58,7 +59,7 @@ class TimeColumns(Section):
 
 
 class ReadingOptions(Section):
-    columns: tuple[str, ...] | None = Field(None, min_length=1, max_length=MOST_COLUMNS)
+    columns: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MOST_COLUMNS)
     """Names for rows that have no header."""
     time: TimeColumns | None = None
     date_order: DateOrder | None = None
@@ -71,6 +72,13 @@ class ReadingOptions(Section):
     """The table, array or sheet that feeds the channels, where the input has several."""
     missing: Annotated[tuple[float, ...], BeforeValidator(_numeric_codes)] = ()
     """Numbers that mean no value, besides the loggers' usual ones."""
+
+    def mapped_columns(self) -> frozenset[str]:
+        """The columns that channels are read from, in folded case."""
+        channels: dict[str, Channel] = getattr(self, "channels", {})
+        named = [channel.column for channel in channels.values()]
+        named += [keys.column or "" for channel in channels.values() for keys in channel.calibrations]
+        return frozenset(column.casefold() for column in named if column) or frozenset(CHANNEL_NAMES)
 
     @field_validator("encoding")
     @classmethod

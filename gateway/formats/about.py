@@ -1,8 +1,9 @@
 """What a file says of itself, besides its records."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from gateway.formats.headers import Header
 
@@ -11,6 +12,8 @@ _POSITION = re.compile(
     r"([+-]?\d+(?:[.,]\d+)?)(?:[ °]*([NSEW])\b)?",
     re.I,
 )
+
+_LEGEND = re.compile(r"[# ]*(\w{1,20}) *[=:] (.+)")
 
 
 @dataclass
@@ -22,17 +25,26 @@ class About:
     position: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     headerless: bool = False
-    names: tuple[str, ...] = ()
-    """All the main table's columns, those of its time among them."""
+    header: Header | None = None
+    legend: dict[str, str] = field(default_factory=dict)
     time_roles: dict[str, int] = field(default_factory=dict)
     date_order: str | None = None
 
-    def take(self, header: Header) -> None:
-        self.format, self.station, self.names = header.format, header.station or self.station, header.names
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All the main table's columns, those of its time among them."""
+        return self.header.names if self.header else ()
 
-    def find_position(self, lines: Iterable[str]) -> None:
-        """From lines such as ``LATITUDE:;-9,388``."""
-        for match in (match for line in lines for match in _POSITION.finditer(line[:500])):
+    def take(self, header: Header) -> None:
+        self.format, self.station, self.header = header.format, header.station or self.station, header
+
+    def read_preamble(self, lines: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """Lines such as ``LATITUDE:;-9,388``, or ``Q = Globale straling / Global radiation (in J/cm2)``."""
+        described = (_LEGEND.match(line) for line in lines)
+        self.legend = {match[1]: match[2].rpartition(" / ")[2] for match in described if match}
+        # Or a row of such names above a row of their values.
+        paired = [f"{name}: {value}" for pair in pairwise(rows) for name, value in zip(*pair, strict=False)]
+        for match in (match for line in (*lines, *paired) for match in _POSITION.finditer(line[:500])):
             key, most = ("latitude", 90) if match[1] else ("longitude", 180) if match[2] else ("altitude", 9000)
             value = float(match[4].replace(",", "."))
             if abs(value) <= most:

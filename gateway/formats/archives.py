@@ -90,7 +90,7 @@ def read_bsrn(text: bytes, origin: str, about: About) -> Parsed:
             values = table.to_numpy(float)
         except Exception as error:  # pvlib lets through whatever pandas or int() raises
             raise ValueError(f"pvlib cannot read it as BSRN: {error}") from None
-    about.format, about.names = "BSRN", tuple(table.columns)
+    about.take(replace(header_of(list(table.columns)), format="BSRN"))
     about.position = {key: round(float(site[key]), 3) for key in ("latitude", "longitude", "altitude") if key in site}
     if not len(table):
         return Parsed(rejects=rejects)

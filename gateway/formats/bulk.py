@@ -142,6 +142,8 @@ def _codes(column: Any) -> NDArray[np.int32]:
 
 def _words(column: Any) -> list[str]:
     words: list[str] = column.dictionary.to_pylist()
+    if "\n" in "".join(words):
+        raise ValueError("a quoted cell is not closed")
     return words
 
 

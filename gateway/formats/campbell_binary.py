@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from processors.arrays import Bools, Ints
 
 START = re.compile(rb'"TOB([123])",')
 _BYTES_AT_ONCE = 4 << 20
+_SEARCHED = 1 << 16
 _YEAR = 366 * 86400
 _NANOSECONDS = {"nsec": 1, "usec": 10**3, "msec": 10**6, "sec": 10**9, "min": 60 * 10**9, "hr": 3600 * 10**9}
 _NANOSECONDS |= {"hour": 3600 * 10**9, "day": 86400 * 10**9}
@@ -156,23 +158,42 @@ def _tob3(stream: IO[bytes], reader: _Reader, about: Sequence[str]) -> Iterator[
         raise ValueError("its header does not describe its frames")
     interval, size, mark, resolution = _period(about[1]), int(about[2]), int(about[4]), _period(about[5])
     record = reader.fields.size
-    if not _FRAME_HEAD + record + _FRAME_FOOT <= size <= LONGEST_LINE or resolution > 10**9:
-        raise ValueError(f"its frames of {size} bytes cannot hold its records of {record}")
+    if not _FRAME_HEAD + record + _FRAME_FOOT <= size <= LONGEST_LINE or resolution > 10**9 or mark > 0xFFFF:
+        raise ValueError(f"its header describes impossible frames, of {size} bytes for records of {record}")
     at_once = max(min(ROWS_AT_ONCE * record, _BYTES_AT_ONCE) // size, 1)
-    following = None
-    while data := stream.read(at_once * size):
-        runs, rejects = [], []
-        for start in range(0, len(data), size):
-            frame = data[start : start + size]
-            found = _runs(frame, mark, record) if len(frame) == size else None
-            if found:
-                runs += found
-                following = _word(found[-1], 8) + (len(found[-1]) - _FRAME_HEAD) // record
-            elif found is None and len(frame) >= _FRAME_HEAD and _word(frame, 8) == following:
-                # The card's unused frames fail the same test, but do not go on with the record numbers.
-                rejects.append(Reject(frame, "a damaged frame: it is cut short or its end is wrong", reader.origin))
+    frames = _frames(stream, size, mark, record)
+    while found := list(islice(frames, at_once)):
+        runs = [run for _, each in found for run in each or ()]
         parsed = _tob3_records(runs, reader, interval, resolution) if runs else Parsed()
-        yield Parsed(parsed.records, parsed.rejects + rejects)
+        damaged = [Reject(frame, "a damaged frame", reader.origin) for frame, each in found if each is None]
+        yield Parsed(parsed.records, parsed.rejects + damaged)
+
+
+def _frames(stream: IO[bytes], size: int, mark: int, record: int) -> Iterator[tuple[bytes, list[bytes] | None]]:
+    """Each frame of this file with its runs of records, and each damaged stretch with None.
+
+    A card's unused frames fail the same test as damaged ones, but the record numbers do not go on in or after them.
+    """
+    data, at, following = b"", 0, None
+    while True:
+        if len(data) - at < _SEARCHED + 2 * size:
+            data, at = data[at:] + stream.read(_BYTES_AT_ONCE), 0
+        frame = data[at : at + size]
+        if not frame:
+            return
+        runs = _runs(frame, mark, record) if len(frame) == size else None
+        if runs:
+            following = _word(runs[-1], 8) + (len(runs[-1]) - _FRAME_HEAD) // record
+            yield frame, runs
+        elif runs is None and following is not None:
+            ends = re.finditer(re.escape(mark.to_bytes(2, "little")), data[at + size : at + size + _SEARCHED])
+            starts = (at + end.end() for end in ends)
+            resume = next((start for start in starts if 0 <= _word(data, start + 8) - following <= _SEARCHED), None)
+            if resume is not None or _word(frame, 8) == following:
+                frame = data[at : resume or at + size]
+                yield frame, None
+            following = None
+        at += len(frame)
 
 
 def _word(data: bytes, at: int) -> int:

@@ -35,17 +35,21 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
-        return next(csv.reader((line,), delimiter=delimiter, skipinitialspace=True))
+        reader = csv.reader((line, ""), delimiter=delimiter, skipinitialspace=True)
+        row = next(reader)
     except csv.Error as error:
         raise ValueError(f"not a row of cells: {error}") from None
+    if reader.line_num > 1:
+        raise ValueError("a quoted cell is not closed")
+    return row
 
 
 def split_leniently(line: str, delimiter: str) -> list[str]:
-    """Trimmed cells, for judging what a line is; none if it cannot be split."""
+    """Trimmed cells, for judging what a line is, even one with a quote left open."""
     try:
         return [cell.strip() for cell in split(line, delimiter)]
     except ValueError:
-        return []
+        return [cell.strip(' "') for cell in line.split(delimiter)]
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:

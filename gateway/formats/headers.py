@@ -89,16 +89,16 @@ def _is_processing(row: Sequence[str]) -> bool:
     return all(cell.lower() in _PROCESSING for cell in row if cell)
 
 
-def read_header(lines: Sequence[Sequence[str]], width: int) -> tuple[Header, int] | None:
+def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ",") -> tuple[Header, int] | None:
     """The header among the lines just above rows of ``width`` filled cells, and how many lines it ends after."""
     markers = [index for index, row in enumerate(lines) if row and MARKER.match(row[0])]
     if markers and len(lines) > markers[-1] + 1:
         return _campbell(lines[markers[-1] :]), min(markers[-1] + 4, len(lines))
     rows = {
-        index: [row[0].lstrip("#%/ "), *row[1:]] if len(row[0].strip("#%")) or len(row) == width else row[1:]
+        index: row[1:] if delimiter == " " and not row[0].strip("#%") else [row[0].lstrip("#/ ") or row[0], *row[1:]]
         for index, row in enumerate(lines)
-        if len(row) > 1 and not (row[0].startswith("#") and len(row) < width - 1)
-    } | {index: list(row) for index, row in enumerate(lines) if len(row) > 1 and not row[0]}
+        if len(row) > 1
+    }
     wide = [index for index, row in rows.items() if len(row) >= width - 1 or names_a_time(row)]
 
     def merit(index: int) -> tuple[bool, bool, bool, int, int]:
@@ -112,7 +112,7 @@ def read_header(lines: Sequence[Sequence[str]], width: int) -> tuple[Header, int
     names = cells.trimmed(rows[at])
     if not names or (2 * len(names) <= width and not names_a_time(names)):
         return None
-    below = [index for index in sorted(wide) if index > at]
+    below = [index for index in sorted(wide) if index > at and not rows[index][0][:1].isdigit()]
     units = next((rows[index] for index in below if _is_units(rows[index])), [])
     header = header_of(names, [_unbracketed(unit) for unit in units])
     return replace(header, blank_names=len(rows[at]) - len(names)), max([at, *below]) + 1

@@ -8,9 +8,7 @@ from typing import Any
 
 import orjson
 
-from gateway.config.feed import Feed
 from gateway.config.reading import ReadingOptions
-from gateway.config.science import CHANNEL_NAMES
 from gateway.formats import cells
 from gateway.formats.cells import Dialect
 from gateway.formats.clock import Clock
@@ -157,16 +155,14 @@ class JsonDecoder:
         if not table.kept:
             raise ValueError("a time with no values")
         # Any object could pass for a record with no stamp, so it has to name a channel's column.
-        if table.clock is None and not (self._may_lack_stamp() and self._mapped() & set(map(str.casefold, item))):
+        if table.clock is None and not (
+            self._may_lack_stamp() and self._options.mapped_columns() & set(map(str.casefold, item))
+        ):
             raise ValueError("neither CSIJSON nor GeoJSON, and no value is a time: name it with the 'time' key")
         return table
 
     def _may_lack_stamp(self) -> bool:
         return not any(map(is_time_name, self._options.columns or ()))
-
-    def _mapped(self) -> set[str]:
-        channels = self._options.channels if isinstance(self._options, Feed) else {}
-        return {channel.column.casefold() for channel in channels.values()} or set(CHANNEL_NAMES)
 
 
 def _part(parent: Any, key: str, kind: type = dict) -> Any:

@@ -197,7 +197,7 @@ class LineDecoder:
             return
         if self._held:
             lines = [cells.split_leniently(each.text, delimiter) for each in self._held]
-            if found := headers.read_header(lines, len(cells.trimmed(row))):
+            if found := headers.read_header(lines, len(cells.trimmed(row)), delimiter):
                 yield found[0], True
             if headers.MARKER.match(self._held[0].text) and found:
                 return

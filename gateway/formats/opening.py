@@ -12,8 +12,9 @@ from gateway.formats.about import About
 from gateway.formats.headers import Header
 from gateway.formats.lines import COMMENTS, LineDecoder
 from gateway.formats.mixed_array import Arrays, are_arrays
-from gateway.formats.stamps import looks_like_date
+from gateway.formats.stamps import looks_like_date, orders_of
 from gateway.formats.table import Table, fit_table
+from gateway.formats.time_names import is_time_name
 from gateway.formats.time_search import Sample
 
 OPENING_LINES = 1200
@@ -55,9 +56,9 @@ def read_opening(
     width = Counter(len(cells.trimmed(row)) for row in body).most_common(1)[0][0]
     above = [index for index in range(first) if any(rows[index])][-_ABOVE:]
     header, start = archives.fixed_header(lines[:first], width, about), first
-    if header is None and (found := headers.read_header([rows[index] for index in above], width)):
+    if header is None and (found := headers.read_header([rows[index] for index in above], width, delimiter)):
         header, start = archives.adapted(found[0], lines[:first], body[0]), above[found[1] - 1] + 1
-    about.find_position(lines[:start])
+    about.read_preamble(lines[:start], [rows[index] for index in range(min(start, 8))])
     sample = Sample(body, lambda: list(_spread(islice(whole(), start, None), delimiter)), about.notes)
     if header:
         table: Table | Arrays = _timed(fit_table(_padded(header, body), sample, delimiter, options))
@@ -70,7 +71,12 @@ def read_opening(
     main = table if isinstance(table, Table) else next(iter(table.tables.values()))
     about.take(main.header)
     if main.clock:
-        about.time_roles, about.date_order = dict(main.clock.roles), main.clock.order
+        about.time_roles = dict(main.clock.roles)
+        about.date_order = main.clock.order if any(map(orders_of, body[0])) else None
+    if passed := [n for n in range(start) if len(cells.trimmed(rows[n])) > 2 and looks_like_date(rows[n][0])]:
+        about.notes.append(
+            f"{len(passed)} dated line(s) above the table, from line {passed[0] + 1}, were taken as titles"
+        )
     skipped = frozenset(line.strip() for line in lines[:start])
     return Opening(LineDecoder(options, table=table, skipped=skipped), start)
 
@@ -101,7 +107,8 @@ class _Rows:
         found = list(islice(self.records(0), _SAMPLE))
         if not found or (marked is not None and marked < found[0]):
             return found[0] if found else None
-        dated, width = Counter(map(self._shape, reversed(found[-40:]))).most_common(1)[0][0]
+        shapes = Counter(map(self._shape, reversed(found[-40:])))
+        dated, width = max(shapes, key=lambda shape: shapes[shape] * (1 if shape[0] is None else 2))
         for index in found:
             at, size = self._shape(index)
             later = next((self[each] for each in range(index + 1, len(self.lines)) if any(self[each])), [])
@@ -132,16 +139,22 @@ def _expect_a_header(rows: _Rows, about: About) -> None:
     lone = len(filled) == 1 and len(rows[filled[0]]) > 1 and re.search(r"\S[,;\t|]\S", rows.lines[filled[0]])
     if len(rows.lines) >= OPENING_LINES or not (marked or named or (lone and rows.lines[filled[0]].isprintable())):
         raise ValueError("no rows of times and numbers were found in it, so it is no logger file or table")
-    about.format = "a header with no rows"
+    last = [rows[index] for index in filled[-4:]]
+    if found := headers.read_header(last, len(cells.trimmed(last[-1]))):
+        about.take(found[0])
+    about.format = "only a header"
 
 
 def _padded(header: Header, body: Sequence[Sequence[str]]) -> Header:
-    """Names the last columns, where rows fill them under empty cells of the header."""
-    filled = Counter(len(cells.trimmed(row)) for row in body).most_common(1)[0][0]
-    extra = filled - len(header.names)
-    if extra <= 0 or header.format != "delimited text" or len(body[0]) - len(header.names) > header.blank_names:
-        return header
-    wide = headers.header_of([*header.names, *[""] * extra], header.units)
+    """Names the columns that rows fill and the header leaves out, where it is clear which they are."""
+    row, names, units = body[len(body) // 2], header.names, header.units
+    extra = Counter(len(cells.trimmed(each)) for each in body).most_common(1)[0][0] - len(names)
+    timed = next((index + 1 for index, name in enumerate(names) if is_time_name(name)), 0)
+    if extra > 0 and (header.format == "MIDC" or 0 < len(row) - len(names) <= header.blank_names):
+        names = (*names, *[""] * extra)
+    elif extra == 1 and timed < len(row) and looks_like_date(row[timed]) and (timed or ":" not in row[1]):
+        names, units = ("", *names), ("", *units)  # R leaves the column of its row names unnamed
+    wide = headers.header_of(names, units)
     return replace(header, names=wide.names, units=wide.units)
 
 

@@ -137,7 +137,7 @@ def _widened(header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> H
     if delimiter == " " and len(row) == len(names) + 1:
         for index in range(1, len(row)):
             if ":" in row[index] and looks_like_time(row[index]) and looks_like_date(row[index - 1]):
-                names.insert(index, "time of day")
+                names.insert(index, "")
                 units.insert(index, "")
                 wide = header_of(names, units)
                 return replace(header, names=wide.names, units=wide.units)

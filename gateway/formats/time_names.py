@@ -41,13 +41,20 @@ def role_of(name: str) -> str | None:
     return None
 
 
+def role_after(previous: str | None, name: str) -> str | None:
+    """MM is the month after a year, and the minute after an hour."""
+    if previous in ("year", "hour") and words_of(name)[:1] in (["mm"], ["mn"], ["m"]):
+        return "month" if previous == "year" else "minute"
+    return role_of(name)
+
+
 def is_time_name(name: str) -> bool:
     """Whether a header with this name can be expected to have a time. "Min" or "Data" may be something else."""
     return role_of(name) in ("stamp", "date", "time", "year") and name.lower() not in ("data", "dt")
 
 
 def side_of(name: str) -> str | None:
-    """ "start" or "end", where the name says which side of its interval a stamp marks."""
+    """The side of its interval that a stamp marks, where its column's name says."""
     return _SIDES.get("".join(words_of(name)))
 
 

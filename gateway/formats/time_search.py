@@ -12,7 +12,7 @@ from gateway.config.reading import ReadingOptions, TimeColumns
 from gateway.formats import stamps
 from gateway.formats.clock import TIME_OF_DAY, Clock, Roles
 from gateway.formats.stamps import DAY, SECOND, AmbiguousTimeError, Moment
-from gateway.formats.time_names import is_time_name, order_in, role_of
+from gateway.formats.time_names import is_time_name, order_in, role_after, role_of
 
 Rows = Sequence[Sequence[str]]
 _SEARCHED = 256
@@ -46,8 +46,10 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
     searched = [_position(names, name) for name in options.time.columns] if options.time else range(len(names))
     searched = searched[:_SEARCHED]
     roles: dict[str, list[int]] = {}
+    role = None
     for index in searched:
-        roles.setdefault(role_of(names[index]) or "", []).append(index)
+        role = role_after(role, names[index])
+        roles.setdefault(role or "", []).append(index)
     expected = [index for index in searched if options.time or is_time_name(names[index])]
     clock = _best(list(_by_name(roles, sample.rows)), sample, options, named=True)
     # One damaged row must not move the time to another column, such as that of a maximum.
@@ -94,9 +96,11 @@ def _by_name(named: dict[str, list[int]], rows: Rows) -> Iterator[Roles]:
             days.append({part: first[part] for part in ("year", "day_of_year")})
     for day in days:
         moments = _readable(day, rows)
-        if moments and all(moment[0] % DAY == 0 for moment in moments):
+        bare = all(moment[2] for moment in moments)
+        # A spreadsheet may write a date with 00:00 after it. It then stands in many rows.
+        if moments and (bare or (len(set(moments)) < len(moments) and all(each[0] % DAY == 0 for each in moments))):
             yield from (dict(day) | part for part in _named_times_of_day(first, day))
-            yield from _with_neighbours(day, rows, named.get("", ()))
+            yield from _with_neighbours(day, rows, named.get("", ())) if bare else ()
         if moments:
             yield day
 
@@ -122,8 +126,8 @@ def _with_neighbours(day: Roles, rows: Rows, free: Sequence[int]) -> Iterator[Ro
         if index in free and not rows[-1][index].isdigit() and stamps.looks_like_time(rows[-1][index]):
             yield {**day, "hhmm": index}
     # Whole numbers may be measurements, unless the day alone leaves rows with the same time.
-    days = [tuple(cells[index] for index in day.values()) for cells in rows]
-    if len(set(days)) <= len(days) * 0.6 or (len(rows) == 1 and "day_of_year" in day):
+    days = {tuple(cells[index] for index in day.values()) for cells in rows}
+    if len(days) <= len(set(map(tuple, rows))) * 0.7 or (len(rows) == 1 and "day_of_year" in day):
         for parts in _AFTER_THE_DAY[:-1]:
             if all(index in free for index in range(after, after + len(parts))):
                 yield {**day, **{part: index for index, part in enumerate(parts, after)}}
@@ -167,7 +171,7 @@ def _readable(roles: Roles, rows: Rows) -> list[Moment]:
 
 
 def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, named: bool) -> Clock | None:
-    """The reading that gives most rows a time, and the most even steps.
+    """The reading that gives most rows a time of their own, and the most even steps.
 
     Among equals the first stands if ``named``; otherwise the rows are ambiguous.
     """
@@ -178,12 +182,17 @@ def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, 
         if times:
             steps = Counter(abs(later - earlier) for earlier, later in pairwise(times) if later != earlier)
             step, even = steps.most_common(1)[0] if steps else (0, 0)
-            scored.append((len(times), even, step == interval, times, roles))
+            has_clock = "hhmm" in roles and ":" in sample.rows[-1][roles["hhmm"]]
+            # The default interval is too weak a hint to overrule a name.
+            as_configured = step == interval and not (named and interval == 60 * SECOND)
+            scored.append(
+                (len(times), (has_clock, round(len(set(times)) / len(times), 1), even, as_configured), times, roles)
+            )
     if not scored:
         return None
     # A damaged row or two must not count against a reading that uses more of the columns.
     enough = max(entry[0] for entry in scored) * 0.9
-    merits = [(entry[1:3], entry[3], entry[4]) for entry in scored if entry[0] >= enough]
+    merits = [entry[1:] for entry in scored if entry[0] >= enough]
     if named:  # a whole stamp in the likeliest column is the time, however regular another column is
         merits = [entry for entry in merits if _day_columns(entry[2]) == _day_columns(merits[0][2])]
     best = max(merit for merit, *_ in merits)

@@ -1,9 +1,12 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, open_pipeline
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, open_pipeline, printable
+from gateway.cli.progress import progress
+from gateway.errors import GatewayError
 
 
 def command(
@@ -13,11 +16,26 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Store logger files, process them and roll them up."""
-    from gateway.importer import import_files
+    from gateway import science
+    from gateway.importer import Importer
 
-    tally = import_files(open_pipeline(config, station), station, source, files)
+    pipeline = open_pipeline(config, station)
+    importer, failed = Importer(pipeline, station, source), False
+    for path in files:
+        try:
+            with progress(printable(path.name), path.stat().st_size) as tell:
+                found = f"{path.name}: {importer.store(path, tell)}"
+        except GatewayError as error:  # one unreadable file must not cost the others
+            found, failed = f"heliogate: {error}", True
+        print(printable(found), file=sys.stderr)
+    for warning in importer.warnings():
+        science.warn_once(printable(warning))
+    start, end = pipeline.holdings(station).span or (0, 0)
+    with progress("processing", end - start) as tell:
+        importer.finish(lambda span: tell(span[1] - start))
+    tally = importer.tally
     print(
         f"{tally.stored} stored, {tally.repeated} repeated, {tally.conflicting} conflicting, {tally.rejected} rejected"
     )
-    if tally.rejected and not tally.stored + tally.repeated:
+    if failed or (tally.rejected and not tally.stored + tally.repeated):
         raise typer.Exit(1)

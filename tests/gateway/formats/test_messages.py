@@ -195,3 +195,8 @@ def test_limits():
 def test_infinities_and_codes_are_stored_as_sent():
     (parsed,) = decode('"2024-06-01 12:00:00",-7999,"INF","-INF"', columns=COLUMNS)
     assert parsed.records[0].values.tolist() == [[-7999, np.inf, -np.inf]]
+
+
+def test_a_first_row_at_midnight_does_not_make_an_hour_column_part_of_the_time():
+    pieces = decode("2024-06-01 00:00:00,0,1", "2024-06-01 05:00:00,5,1", columns=["TIMESTAMP", "Hour", "ghi"])
+    assert [time for time, _ in rows_of(pieces)] == ["2024-06-01T00:00:00", "2024-06-01T05:00:00"]

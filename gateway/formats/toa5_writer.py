@@ -1,0 +1,76 @@
+"""Writing TOA5: a logger's records as it would have, or derived rows."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+import orjson
+from numpy.typing import NDArray
+
+from gateway.formats.headers import OWN_EXPORT
+from gateway.formats.stamps import campbell_text
+from gateway.layout import Layout
+from gateway.outputs import cells
+from gateway.outputs.csv_export import as_text
+from gateway.records import Records
+from processors.arrays import Frame
+from processors.units import OWN_UNITS
+
+_SPECIAL = {"nan": '"NAN"', "inf": '"INF"', "-inf": '"-INF"'}
+_UNITS = {**OWN_UNITS, "zenith": "degrees", "azimuth": "degrees", "day_length": "h"}
+_IRRADIANCE_ENDINGS = ("_extra", "_clear", "_est", "_est_low", "_est_high", "_best")
+
+
+def _quoted(text: str) -> str:
+    return '"' + " ".join(text.splitlines()).replace('"', '""') + '"'
+
+
+def header_text(layout: Layout, station: str = "", table: str = "", program: str = "") -> str:
+    lines = (
+        ("TOA5", as_text(station), "heliogate", "", "", program, "", table),
+        ("TIMESTAMP", *layout.columns),
+        ("TS", *layout.units),
+        ("",) * (len(layout.columns) + 1),
+    )
+    return "".join(",".join(map(_quoted, line)) + "\r\n" for line in lines)
+
+
+def record_lines(records: Records) -> list[str]:
+    """A line for each record, which reads back as the very same one under `header_text`."""
+    lines = []
+    for stamp, values, texts in zip(records.time.tolist(), records.values.tolist(), records.text_rows(), strict=True):
+        row = [_SPECIAL.get(text, text.removesuffix(".0")) for text in map(repr, values)]
+        for name, text in orjson.loads(texts or "{}").items():
+            row[records.layout.columns.index(name)] = _quoted(text)
+        lines.append(",".join([f'"{campbell_text(stamp)}"', *row]) + "\r\n")
+    return lines
+
+
+def _unit(name: str) -> str:
+    return "MJ/m2" if name.endswith("_mj") else "W/m2" if name.endswith(_IRRADIANCE_ENDINGS) else _UNITS.get(name, "")
+
+
+def _cells(name: str, values: NDArray[Any]) -> list[str]:
+    return [
+        _quoted(as_text(value))
+        if isinstance(value, str)
+        else '"NAN"'
+        if value is None or value != value
+        else repr(value)
+        for value in cells.plain(name, values)
+    ]
+
+
+def write_toa5(
+    out: TextIO, frames: Iterable[Frame], names: Sequence[str], station: str, level: str, interval: int | None
+) -> None:
+    """Stamps are UTC and start their ``interval`` (seconds; None for months). The first line says so."""
+    layout = Layout(("RECORD", *names), ("RN", *map(_unit, names)))
+    out.write(header_text(layout, station, level, OWN_EXPORT + (f"{interval} s" if interval else level)))
+    count = 0
+    for frame in frames:
+        length = len(frame["time"])
+        stamps = [f'"{stamp[:10]} {stamp[11:19]}"' for stamp in cells.times(frame["time"])]
+        table = [_cells(name, frame[name]) if name in frame else ['"NAN"'] * length for name in names]
+        rows = zip(stamps, map(str, range(count, count + length)), *table, strict=True)
+        out.writelines(",".join(row) + "\r\n" for row in rows)
+        count += length

@@ -1,0 +1,1 @@
+"""A first configuration, proposed from a logger's file."""

@@ -1,0 +1,69 @@
+"""The shapes in which well-known programs and archives write their tables, with made-up values."""
+
+import pytest
+
+from gateway.formats.about import About
+from tests.support.formats import read, rejects_of, rows_of
+
+# Text with {n} from 0 to 2 in its last line; the column that holds 81n; the times.
+HOURS = ["2020-06-13T10:00:00", "2020-06-13T11:00:00", "2020-06-13T12:00:00"]
+SHAPES = {
+    "HOBOware": (
+        '"Plot Title: roof"\n"#","Date Time, GMT-05:00","Solar, W/m² (LGR S/N: 1)","Stopped (LGR S/N: 1)"\n'
+        "{n},06/13/20 1{n}:00:00,81{n},",
+        "Solar, W/m² (LGR S/N: 1)",
+    ),
+    "NSRDB": (
+        "Source,Location ID,City,Latitude,Longitude,Time Zone,Elevation\nNSRDB,1,-,33.45,-111.98,-7,337\n"
+        "Year,Month,Day,Hour,Minute,GHI,DNI\n2020,6,13,1{n},0,81{n},5",
+        "GHI",
+    ),
+    "NASA POWER": (
+        "-BEGIN HEADER-\nDates (month/day/year): 06/13/2020 through 06/13/2020\n"
+        "Location: Latitude  33.45   Longitude -111.98\n-END HEADER-\nYEAR,MO,DY,HR,SW_DWN\n2020,6,13,1{n},81{n}",
+        "SW_DWN",
+    ),
+    "PVGIS": (
+        "Latitude (decimal degrees):\t33.45\nLongitude (decimal degrees):\t-111.98\nmonth,year\n1,2018\n2,2007\n"
+        "3,2009\n4,2013\ntime(UTC),T2m,G(h)\n20200613:1{n}00,20.5,81{n}",
+        "G(h)",
+    ),
+    "PANGAEA": (
+        "/* DATA DESCRIPTION:\nCoverage:\tLATITUDE: 33.45 * LONGITUDE: -111.98\n\tSTART: 2020-06-13T00:00:00\n"
+        "*/\nDate/Time\tHeight [m]\tSWD [W/m**2]\n2020-06-13T1{n}:00\t2\t81{n}",
+        "SWD [W/m**2]",
+    ),
+    "DWD": ("STATIONS_ID;MESS_DATUM;  QN;GS_10;eor\n        183;202006131{n};    3;  81{n};eor", "GS_10"),
+    "KNMI hourly": ("# STN,YYYYMMDD,   HH,    Q\n#\n  260,20200613,   1{n},  81{n}", "Q"),
+    "USCRN": ("53131 20200613 1{n}00 20200613 0{n}00 3 -111.17 81{n} C", "column_8"),
+    "AmeriFlux": (
+        "# Site: XX-Roo,,\nTIMESTAMP_START,TIMESTAMP_END,SW_IN\n202006131{n}00,202006131{n}30,81{n}",
+        "SW_IN",
+    ),
+    "MIDC, more cells than names": (",Year,DOY,CST,Global [W/m^2]\n0,2020,165,1{n}00,81{n},-7999,0", "Global [W/m^2]"),
+    "MIDC by date": ("DATE (MM/DD/YYYY),MST,Global [W/m^2]\n06/13/2020,1{n}:00,81{n}", "Global [W/m^2]"),
+    "R": ('"time","ghi"\n"{n}","2020-06-13 1{n}:00:00",81{n}', "ghi"),
+    "pandas": (",ghi\n2020-06-13 1{n}:00:00+00:00,81{n}", "ghi"),
+    "numpy": ("# year doy hour ghi\n2020.0 165.0 1{n}.0 81{n}.0", "ghi"),
+    "TOA5 with the time of a maximum": (
+        'TOA5,a\nTIMESTAMP,G_TMx,G\nTS,W/m2,W/m2\n,TMx,Avg\n"2020-06-13 1{n}:00:00","2020-06-13 09:0{n}:00",81{n}',
+        "G",
+    ),
+    "numbered columns": ("time,300,301\n2020-06-13 1{n}:00,5,81{n}", "301"),
+    "a status in every row": ("Site,State,Date,Time,G\nroof,all well,13 Jun 2020,1{n}:00,81{n}", "G"),
+    "the hour again": ("time,hour,G\n2020-06-13 1{n}:00,1{n},81{n}", "G"),
+    "newest first": ("when;G\n2020-06-13 1{m}:00;81{m}", "G"),
+}
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_times_and_values(tmp_path, name):
+    (text, column), about = SHAPES[name], About()
+    above, _, row = text.rpartition("\n")
+    pieces = read(tmp_path, "\n".join([above, *(row.format(n=n, m=2 - n) for n in range(3))]), about)
+    assert sorted((time, row[column]) for time, row in rows_of(pieces)) == list(
+        zip(HOURS, (810, 811, 812), strict=True)
+    )
+    assert not rejects_of(pieces)
+    if "33.45" in text:
+        assert (about.position["latitude"], about.position["longitude"]) == (33.45, -111.98)
