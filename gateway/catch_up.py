@@ -19,8 +19,10 @@ def deliver(pipeline: Pipeline) -> None:
     """Empties InfluxDB's backlog, or says that it stays."""
     if pipeline.config.influxdb is None:
         return
+    from gateway.alerts import diagnosis
     from gateway.outputs.influx import deliver_all
 
+    diagnosis.catch_up(pipeline)
     try:
         deliver_all(pipeline.config.influxdb, pipeline)
     except GatewayError as error:

@@ -16,7 +16,7 @@ from processors.arrays import DAY
 _log = logging.getLogger(__name__)
 _FEED_KEYS = {"timezone", "interval", "stamp", "channels", "missing"} & set(Feed.model_fields)
 _STATION_KEYS = {"latitude", "longitude", "altitude", "configured_day_offset"}
-_STATION_KEYS |= _FEED_KEYS | set(ScienceOptions.model_fields) | {"presets", "borrow"}
+_STATION_KEYS |= _FEED_KEYS | set(ScienceOptions.model_fields) | {"presets", "borrow", "low_battery"}
 
 
 def _what_rows_depend_on(station: Station) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from gateway import broker, heartbeat, ingest, reconfigure, systemd, upkeep
+from gateway.alerts import notifier, watch
 from gateway.config.root import Config
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
@@ -123,6 +124,8 @@ class Service:
 
     def _start_outputs(self) -> None:
         stop = self._stops["outputs"]
+        self._launch("outputs", watch.NAME, watch.Watcher(self.pipeline, self.monitor, stop, self._wake_outputs).work)
+        self._launch("outputs", notifier.NAME, notifier.Notifier(self.config, self.store, self.monitor, stop).work)
         if self.config.mqtt:
             publisher = mqtt_output.Publisher(self.config.mqtt, self.pipeline, self.monitor, stop, self.is_reading)
             self._wakes.append(publisher.wake)
