@@ -18,7 +18,7 @@ class Notifier:
     def ready(self) -> None:
         self._send("READY=1")
 
-    def alive(self, *_: object) -> None:
+    def alive(self) -> None:
         """Feeds the watchdog. Call it from the loop that watches the other threads, so that it too is watched."""
         self._send("WATCHDOG=1")
 
