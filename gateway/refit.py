@@ -94,7 +94,7 @@ def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) 
         if not own:
             is_due = new > 0
         else:
-            since = min((version.valid_from for version in own if not version.withdrawn), default=EVERYTHING[0])
+            since = max((version.valid_from for version in own if not version.withdrawn), default=EVERYTHING[0])
             unseen = np.count_nonzero(
                 inputs.sound_share(between(training.days, max(since, EVERYTHING[0]), training.end))
             )

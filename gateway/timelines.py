@@ -117,9 +117,8 @@ def _named(config: Config, store: Store, station: str, choice: str, current: Tim
     for family, outcome in versions.rankings(store, station).items():
         for entry in outcome["models"]:
             is_kept = family in found and found[family] not in DEFAULTS
-            usable = entry["fitted"] and "digest" not in entry["coefficients"]
-            if entry["name"] == choice and usable and CATALOGUE[family, choice].live and not is_kept:
-                found[family] = Version(family, choice, f"{choice}@ranked", entry["coefficients"])
+            if entry["name"] == choice and entry["refitted"] and not is_kept:
+                found[family] = Version(family, choice, f"{choice}@ranked", entry["refitted"])
     try:
         published = from_preset(Preset(model=choice), config.stations[station].latitude)
     except UsageError as error:

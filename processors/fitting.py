@@ -73,7 +73,10 @@ def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
     if not known.any():
         raise FitError(f"the days to train on lack {_lacking(rows, model)}")
     rows = rows if known.all() else take(rows, known)
-    return model.fit(rows, family.fraction(rows))
+    try:
+        return model.fit(rows, family.fraction(rows))
+    except np.linalg.LinAlgError as error:
+        raise FitError(f"the fit is singular: {error}") from None
 
 
 def contests(
@@ -183,6 +186,16 @@ def ranking(held: list[Contest]) -> list[dict[str, Any]]:
     ]
 
 
+def _on_all_rows(entry: Entry, contest: Contest) -> Coefficients | None:
+    """A formula's coefficients as they would be if it were promoted. Trees are too dear to train for that."""
+    if entry.preset is not None or entry.model.prepare:
+        return None
+    try:
+        return fit(contest.family, entry.model, contest.rows)
+    except FitError:
+        return None
+
+
 def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
     test, estimates = contest.test, entry.estimates
     measured = test[contest.family.measured]
@@ -193,6 +206,7 @@ def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
         "tier": contest.family.tiers[entry.model.tier].name,
         "refused": entry.refused,
         "coefficients": shown(entry.coefficients),
+        "refitted": _on_all_rows(entry, contest),
         "by_sky": {LABELS["sky_class"][int(code)]: scores for code, scores in by_class.items() if int(code)},
         "by_season": metrics.scores_by(measured, estimates, test["season"]),
         "by_sign": metrics.scores_by_sign(measured, estimates),

@@ -1,21 +1,23 @@
 """Whether the winner of a contest replaces the model in force."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from processors import fitting, metrics
-from processors.arrays import Floats, Frame, take
+from processors.arrays import Floats, Frame, Ints, take
 from processors.fitting import Contest, Entry
-from processors.models.base import ALWAYS, Coefficients, FitError, Version, shown
-from processors.models.catalogue import CATALOGUE, DEFAULTS
+from processors.models.base import Coefficients, FitError, Version, shown
+from processors.models.catalogue import CATALOGUE, DEFAULTS, preset
 from processors.models.families import Family
 
 __all__ = ["Promotion", "Verdict", "judge"]
 
 FEWEST_UNSEEN = 8
 """Days, or months, that the active version must not have seen. The later half of them decide."""
+_FEWEST_FOR_A_REMATCH = 60
 
 
 @dataclass(frozen=True)
@@ -55,45 +57,59 @@ def judge(
 def _judge_tier(
     contest: Contest, tier: int, own: Version | None, given: Version | None, on_demand: bool
 ) -> Verdict | None:
-    contenders = contest.contenders(tier)
+    contenders, family = contest.contenders(tier), contest.family
     if not any(entry.model.tier == tier for entry in contest.entries):
         return None if contest.entries else Verdict(tier, "no model could be fitted")
     if not contenders:
         return Verdict(tier, f"{contest.entries[0].name} is refused: {contest.entries[0].refused}")
-    winner, family = contenders[0], contest.family
+    winner, reason = _winner(contest, contenders)
     is_empty = not (own or given or any((v.family, v.tier) == (family.name, tier) for v in DEFAULTS))
     if is_empty and winner.model.tier > tier:
         return None  # it will serve from its own tier
-    if own and winner.preset and own.name == winner.model.name and _same(own, winner.coefficients):
-        return Verdict(tier, f"{own.label} is still the best")
     try:
-        if own and own.valid_from != ALWAYS:
-            wins, reason = _duel(contest, winner, own, on_demand)
+        wins = True
+        if own and winner.preset and _same(own, winner, winner.coefficients):
+            wins, reason = False, f"{own.label} is still the best"
+        elif own:
+            unseen = np.unique(contest.rows["day"][contest.rows["day"] >= own.valid_from])
+            if len(unseen) >= FEWEST_UNSEEN:
+                wins, reason = _duel(contest, winner, own, unseen)
+            elif not on_demand:
+                wins = False
+                reason = f"{own.label} stays: {len(unseen)} of the {FEWEST_UNSEEN} new {family.counted} needed to judge"
         elif given:
             wins, reason = _compare(family, winner, winner.estimates, given, contest.test)
-        else:
-            wins, reason = True, _first_place(winner, family)
         if not wins:
             return Verdict(tier, reason)
         coefficients = _refitted(family, winner, contest.rows)
     except FitError as error:
         return Verdict(tier, f"{winner.name} is refused: {error}")
-    if own and own.name == winner.model.name and _same(own, coefficients):
+    if own and _same(own, winner, coefficients):
         return Verdict(tier, f"{own.label} is still the best")
     coefficients = {**coefficients, **fitting.held_out_interval(contest, winner)}
-    first, last = int(contest.rows["day"][0]), int(contest.rows["day"][-1])
+    first, last = contest.rows["day"][[0, -1]].tolist()
     return Verdict(
         tier, reason, Promotion(tier, winner.model.name, winner.preset, coefficients, winner.scores, first, last)
     )
 
 
-def _same(version: Version, coefficients: Coefficients) -> bool:
+def _winner(contest: Contest, contenders: list[Entry]) -> tuple[Entry, str]:
+    """The first in the ranking; but the split holds a fit back and not a preset, so a long record gets a rematch."""
+    first, family, days = contenders[0], contest.family, np.unique(contest.test["day"])
+    fitted = next((entry for entry in contenders if entry.preset is None), None)
+    if fitted and first.preset and first.model.fit and len(days) >= _FEWEST_FOR_A_REMATCH:
+        with contextlib.suppress(FitError):
+            wins, reason = _duel(contest, fitted, preset(family.name, first.model.name, first.preset), days)
+            if wins:
+                return fitted, reason
+    return first, f"{first.name} ranks first, with an RMSE of {first.scores['rmse']:.3g} {family.unit} on unseen days"
+
+
+def _same(version: Version, entry: Entry, coefficients: Coefficients) -> bool:
     fitted = shown(coefficients).keys() - {"interval"}
-    return all(version.coefficients.get(name) == coefficients[name] for name in fitted)
-
-
-def _first_place(winner: Entry, family: Family) -> str:
-    return f"{winner.name} ranks first, with an RMSE of {winner.scores['rmse']:.3g} {family.unit} on unseen days"
+    return version.name == entry.model.name and all(
+        version.coefficients.get(key) == coefficients[key] for key in fitted
+    )
 
 
 def _refitted(family: Family, entry: Entry, rows: Frame) -> Coefficients:
@@ -105,18 +121,13 @@ def _refitted(family: Family, entry: Entry, rows: Frame) -> Coefficients:
     return coefficients
 
 
-def _duel(contest: Contest, winner: Entry, active: Version, on_demand: bool) -> tuple[bool, str]:
-    """The challenger learns from all but the newest days, which the active version has not seen either."""
+def _duel(contest: Contest, challenger: Entry, active: Version, unseen: Ints) -> tuple[bool, str]:
+    """On the later half of the days that the active version has not seen. The challenger learns from all others."""
     family, rows = contest.family, contest.rows
-    unseen = np.unique(rows["day"][rows["day"] >= active.valid_from])
-    if len(unseen) < FEWEST_UNSEEN:
-        if on_demand:
-            return True, _first_place(winner, family)
-        return False, f"{active.label} stays: {len(unseen)} of the {FEWEST_UNSEEN} new {family.counted} needed to judge"
-    held = rows["day"] >= unseen[len(unseen) // 2]
+    held = np.isin(rows["day"], unseen[len(unseen) // 2 :])
     test = take(rows, held)
-    estimates = family.estimate(winner.model, test, _refitted(family, winner, take(rows, ~held)))
-    return _compare(family, winner, estimates, active, test)
+    estimates = family.estimate(challenger.model, test, _refitted(family, challenger, take(rows, ~held)))
+    return _compare(family, challenger, estimates, active, test)
 
 
 def _compare(family: Family, winner: Entry, estimates: Floats, active: Version, test: Frame) -> tuple[bool, str]:

@@ -16,8 +16,8 @@ from processors.models.regression import solve
 _INPUTS = ("extra_share", "hour_angle", "sunset_angle")
 _HOURS = np.arange(-11.5, 12)
 _COLLARES_PEREIRA, _LIU_JORDAN = (0.409, 0.5016, 0.6609, -0.4767), (1.0, 0.0, 0.0, 0.0)
-_PRIOR_DAYS = 2
-"""The pull toward the prior is worth this many days of data."""
+_LEEWAY = 0.1
+"""How far a coefficient is expected to lie from its prior. The noisier the data, the more that counts."""
 
 # Fashé-Raymundo's Table 4: r, s, p and q from 5.5 hours before solar noon to 5.5 after.
 _HUANCAYO = (
@@ -49,8 +49,9 @@ def _nearest_hour(rows: Frame, hours: Sequence[float] | Floats) -> Ints:
 
 def _near(prior: Floats, rows: Frame, share: Floats) -> Floats:
     """Least squares with a ridge: near the equator ωs hardly varies, and the data cannot tell the terms apart."""
-    ridge = np.eye(len(prior)) * np.sqrt(_PRIOR_DAYS * np.mean(rows["extra_share"] ** 2))
     terms = _terms(rows).T
+    noise = np.std(terms @ np.linalg.lstsq(terms, share)[0] - share)
+    ridge = np.eye(len(prior)) * max(noise / _LEEWAY, 1e-6)
     solution: Floats = prior + solve(np.vstack([terms, ridge]), np.append(share - terms @ prior, 0 * prior))
     return solution
 
@@ -68,7 +69,7 @@ def _models(family: str, name: str, names: str, prior: Sequence[float], per_hour
 
     def fit_by_hour(rows: Frame, share: Floats) -> Coefficients:
         common, hour = _near(np.array(prior), rows, share), _nearest_hour(rows, _HOURS)
-        seen = np.flatnonzero(np.bincount(hour) >= len(names))
+        seen = np.flatnonzero(np.bincount(hour) >= 2 * len(names))
         sets = [_near(common, {key: rows[key][hour == n] for key in _INPUTS}, share[hour == n]) for n in seen]
         return {"hours": _HOURS[seen].tolist(), **dict(zip(names, np.transpose(sets).tolist(), strict=True))}
 
