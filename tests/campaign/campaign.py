@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import psutil
 
-from gateway.store import state
+from gateway.store import pending, state
 from gateway.store.database import FORMAT
 from tests.campaign import verdict
 from tests.campaign.child import Trap
@@ -129,6 +129,8 @@ class Campaign:
                     assert rig.stored() == before
                 elif fault.strikes == "influxdb":
                     rig.wait_until_stored()
+                    if not fault.shows_in:
+                        rig.wait(lambda: not pending.claims(rig.pipeline.store, "influxdb:minute"), "the delivery")
             if fault.strikes == "start":
                 self._restart()
             rig.wait_until_stored()

@@ -9,12 +9,14 @@ from email.utils import formatdate
 import pandas as pd
 import pytest
 
+from gateway import changes
 from gateway.errors import GatewayError
 from gateway.monitor import Monitor
 from gateway.outputs import influx, influx_writer
 from gateway.outputs.influx import Deliverer, InfluxOutput, deliver_all
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.store import pending, rejects
+from gateway.store.announcements import Announcement
 from tests.support.middlemen import Answer, HttpFront
 from tests.support.parts import NOON, SITE, feed_minutes, is_well, problem, working
 from tests.support.servers import InfluxDB
@@ -283,6 +285,18 @@ def test_no_name_alters_a_line_or_a_deletion(project, server):
         InfluxWriter(pipeline.config.influxdb).erase("solar_minute", name, (0, 2**31))
         tags.pop(0)
     assert not set_aside(pipeline) and not server.query("SELECT * FROM solar_minute")
+
+
+def test_no_text_of_an_announcement_alters_its_line(project, server):
+    pipeline, text = opened(project, server.url), 'W/m², "x" = 1\\\ninjected value=1 \\'
+    told = Announcement("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
+    with pipeline.store.transaction():
+        changes.announce(pipeline.config, pipeline.store, told)
+    deliver(pipeline)
+    assert server.query("SHOW MEASUREMENTS") == [{"name": "solar_alert"}]
+    assert server.query("SELECT * FROM solar_alert") == [
+        {"time": 100, "station": "a", "channel": "a b,c=d", "message": text.replace("\n", " "), "a b=": 1}
+    ]
 
 
 def test_a_server_that_cannot_delete_says_so_and_blocks_nothing(project, stand_in):
