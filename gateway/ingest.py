@@ -65,13 +65,13 @@ def _size(deliveries: Sequence[Delivery]) -> int:
 
 def _longest_quiet(config: Config) -> float:
     """How long all sources together may send nothing. One silent station among others is an alert, not this."""
-    intervals = [
-        source.interval or station.interval
+    limits = [
+        station.silent_after or max(QUIET_SECONDS, _QUIET_INTERVALS * source.interval)
         for station in config.stations.values()
         for source in station.sources.values()
         if source.type != "file"
     ]
-    return max(QUIET_SECONDS, _QUIET_INTERVALS * min(intervals, default=float("inf")))
+    return min(limits, default=float("inf"))
 
 
 class Ingest:
