@@ -7,6 +7,7 @@ from functools import partial
 
 from gateway import status
 from gateway.config.outputs import Influx, Mqtt
+from gateway.data_checks import Finding, data_findings
 from gateway.mqtt_link import Link
 from gateway.outputs.line_protocol import point_line
 from gateway.pipeline import Pipeline
@@ -14,8 +15,7 @@ from gateway.sources import kinds
 from gateway.workers import EXPECTED_ERRORS
 
 
-def findings(pipeline: Pipeline) -> Iterator[tuple[str, bool, str]]:
-    """Each subject, whether it is in order, and what was found."""
+def findings(pipeline: Pipeline) -> Iterator[Finding]:
     config = pipeline.config
     now = status.collect(config, pipeline.store)
     yield "store", True, f"{pipeline.store.path} opens"
@@ -41,6 +41,8 @@ def findings(pipeline: Pipeline) -> Iterator[tuple[str, bool, str]]:
                 yield subject, True, found
         except EXPECTED_ERRORS as error:
             yield subject, False, str(error)
+    for station in config.stations:
+        yield from data_findings(pipeline, station)
 
 
 def _try_broker(config: Mqtt) -> str:

@@ -129,6 +129,6 @@ def guess_decimal(rows: Iterable[Sequence[str]], delimiter: str) -> str | None:
     for cell in {cell for cells in rows for cell in cells[:64]}:
         if (match := _DECIMAL.fullmatch(cell)) and cell.count(match[1]) == 1:
             votes[match[1]] += not _GROUPED[match[1]].fullmatch(cell)
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
+    if any(votes.values()):  # where both are common, neither is taken for a mark between thousands
+        return max(votes, key=votes.__getitem__) if 10 * min(votes.values()) < max(votes.values()) else None
     return "." if delimiter == "," else None

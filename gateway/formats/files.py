@@ -145,8 +145,12 @@ class _Reading:
         opening = start.decode(encoding, "ignore").lstrip().encode(errors="ignore")
         if archives.BSRN_START.match(opening):
             yield archives.read_bsrn(_whole(opener, encoding, "BSRN"), origin, self.about)
-        elif json_forms.START.match(opening) and not json_forms.is_one_a_line(next(blocks())):
-            yield from self._json(json_forms.loads(_whole(opener, encoding, "JSON")), origin)
+        elif json_forms.START.match(json_forms.without_comments(opening)) and not json_forms.is_one_a_line(
+            next(blocks())
+        ):
+            yield from self._json(
+                json_forms.loads(json_forms.without_comments(_whole(opener, encoding, "JSON"))), origin
+            )
         else:
             yield from text.read_text(blocks, origin, self.options, self.about, self.spare)
 

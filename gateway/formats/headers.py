@@ -92,12 +92,12 @@ def _is_processing(row: Sequence[str]) -> bool:
 def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ",") -> tuple[Header, int] | None:
     """The header among the lines just above rows of ``width`` filled cells, and how many lines it ends after."""
     markers = [index for index, row in enumerate(lines) if row and MARKER.match(row[0])]
-    if markers and len(lines) > markers[-1] + 1:
+    if markers and len(lines) > markers[-1] + 1 and _may_be_names(lines[markers[-1] + 1], width):
         return _campbell(lines[markers[-1] :]), min(markers[-1] + 4, len(lines))
     rows = {
         index: row[1:] if delimiter == " " and not row[0].strip("#%") else [row[0].lstrip("#/ ") or row[0], *row[1:]]
         for index, row in enumerate(lines)
-        if len(row) > 1
+        if len(row) > 1 and index not in markers
     }
     wide = [index for index, row in rows.items() if len(row) >= width - 1 or names_a_time(row)]
 
@@ -116,6 +116,10 @@ def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ","
     units = next((rows[index] for index in below if _is_units(rows[index])), [])
     header = header_of(names, [_unbracketed(unit) for unit in units])
     return replace(header, blank_names=len(rows[at]) - len(names)), max([at, *below]) + 1
+
+
+def _may_be_names(row: Sequence[str], width: int) -> bool:
+    return names_a_time(row) or len(cells.trimmed(row)) == width
 
 
 def _campbell(lines: Sequence[Sequence[str]]) -> Header:

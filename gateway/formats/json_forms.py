@@ -45,9 +45,14 @@ def loads(payload: bytes) -> Any:
         raise ValueError(f"not valid JSON: {error}") from None
 
 
+def without_comments(text: bytes) -> bytes:
+    """Without the comment lines and code fences that come with pasted JSON."""
+    return re.sub(rb"(?m)^[ \t]*(?:```|//|#)[^\r\n]*", b"", text).lstrip()
+
+
 def is_one_a_line(start: bytes) -> bool:
     """Whether text is a run of objects, each on a line of its own, and not one document."""
-    return re.match(rb"\s*\{[^\r\n]*\}[ \t]*[\r\n]\s*\{", start) is not None
+    return re.match(rb"\{[^\r\n]*\}[ \t]*[\r\n]\s*\{", without_comments(start)) is not None
 
 
 class JsonDecoder:

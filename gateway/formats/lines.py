@@ -22,6 +22,8 @@ _QUOTED_STAMP = re.compile(r'"\d{4}-\d\d-\d\d[ T]\d\d:|(?<![\d"])\d{4}-\d\d-\d\d
 _FRAMED = re.compile(r"[*$](.*?)#?")
 _GARBLED = re.compile(r"[\d.][^\x00-\x7f]|[^\x00-\x7f][\d.]")
 _HEADER_LINES = 4
+_LOOKS_AHEAD = 4
+"""Later rows help to find the time, but a message of many bad lines must not be read once for each."""
 _LINES_OF_A_CELL = 8
 
 
@@ -158,9 +160,9 @@ class LineDecoder:
         """A row that the table in force has refused, or that follows a header."""
         delimiter = self._options.delimiter or cells.guess_delimiter([text])
         first = cells.split_leniently(text, delimiter)
-        failure = None
+        failure, seldom = None, self.table is None and len(batch.rejects) < _LOOKS_AHEAD
         for header, is_sent in self._headers_for(first, delimiter):
-            later = (cells.split_leniently(self._text(line)[0], delimiter) for line in following)
+            later = (cells.split_leniently(self._text(line)[0], delimiter) for line in following if is_sent or seldom)
             rows = [first, *(row for row in later if len(row) == len(first) and headers.is_data(row))]
             try:
                 table = self._fit(header, rows, delimiter)

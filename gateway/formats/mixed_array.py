@@ -21,7 +21,7 @@ def _is_number_of_array(cell: str) -> bool:
 
 def are_arrays(rows: Sequence[Sequence[str]]) -> bool:
     """Whether the first cells are a few numbers that recur, and not a count of the rows."""
-    numbers = [row[0] for row in rows if _is_number_of_array(row[0])]
+    numbers = [row[0] for row in rows if _is_number_of_array(row[0].removesuffix(".0"))]
     return len(numbers) > 0.9 * len(rows) and len(set(numbers)) <= len(numbers) / 2
 
 
@@ -34,11 +34,14 @@ class Arrays:
         self.named = None if options.table is None else str(options.table)
         self._refused: dict[str, str] = {}
 
+    def _key(self, line: str) -> tuple[str, int]:
+        return line.partition(self.delimiter)[0].strip(' "').removesuffix(".0"), line.count(self.delimiter) + 1
+
     def survey(self, lines: Iterable[str], sample: Sample | None = None) -> None:
         """Learns the arrays and their widths from rows about to be read."""
         found: dict[tuple[str, int], list[list[str]]] = defaultdict(list)
         for line in lines:
-            key = (line.partition(self.delimiter)[0].strip(' "'), line.count(self.delimiter) + 1)
+            key = self._key(line)
             if key not in self.tables and _is_number_of_array(key[0]) and len(found[key]) < 200:
                 found[key].append(cells.split_leniently(line, self.delimiter))
         several = len({number for number, _ in (*found, *self.tables)}) > 1
@@ -46,7 +49,8 @@ class Arrays:
             is_new = all(known != number for known, _ in self.tables)
             if (is_new or count >= _NEW_PROGRAM) and len(self.tables) < _MOST_TABLES:
                 rows = found[number, width]
-                own = replace(sample, rows=rows) if sample and not several else Sample(rows, mixed_array=True)
+                # Other programs write rows of the same shape, with the minute of the day where Campbell has hhmm.
+                own = replace(sample or Sample(rows), rows=rows, mixed_array=several or self.delimiter == ",")
                 try:
                     self.tables[number, width] = self._fit(number, own)
                 except ValueError as error:
@@ -65,7 +69,7 @@ class Arrays:
         return table
 
     def read(self, line: str, arrived: float | None = None) -> Row:
-        number, width = line.partition(self.delimiter)[0].strip(' "'), line.count(self.delimiter) + 1
+        number, width = self._key(line)
         if table := self.tables.get((number, width)):
             return table.read(line)
         if usual := next((known for each, known in self.tables if each == number), None):

@@ -43,7 +43,7 @@ def read_opening(
     ``whole`` gives all the file's lines again. ``spare`` may have ``columns`` for rows that have no other names.
     """
     lines = [line.strip("\ufeff\0\x1a") for line in lines[:OPENING_LINES]]
-    if next((line for line in lines if line.strip()), "").lstrip().startswith("{"):
+    if next((line for line in lines if line.strip() and not line.startswith(COMMENTS)), "").lstrip().startswith("{"):
         about.format = "JSON"
         return Opening(LineDecoder(options, skipped=frozenset()), 0)
     delimiter = options.delimiter or _delimiter(lines)

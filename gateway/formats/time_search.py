@@ -1,5 +1,6 @@
 """Finding the time among a table's columns: as configured, else by their names, else by what they hold."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -16,6 +17,7 @@ from gateway.formats.time_names import is_time_name, order_in, role_after, role_
 
 Rows = Sequence[Sequence[str]]
 _SEARCHED = 256
+_YEAR = re.compile(r"(19|20)\d\d(\.0+)?")
 _AFTER_THE_DAY = (
     *(("hhmm",), ("minute_of_day",), ("hour",), ("hour", "minute")),
     *(("hhmm", "second"), ("hour", "minute", "second"), ()),
@@ -143,7 +145,7 @@ def _by_content(searched: Sequence[int], sample: Sample, options: ReadingOptions
         elif index < 4 and any(len(cell) >= 8 and cell[:8].isdigit() for cell in cells):
             counts_up = cells[0] != cells[-1] or (len(rows) == 1 and index == 0)
             days = [{"stamp": index}, *([{"epoch": index}] if counts_up else [])]
-        elif index < 4 and any(len(cell) == 4 and cell.isdecimal() and 1900 < int(cell) < 2100 for cell in cells):
+        elif index < 4 and any(map(_YEAR.fullmatch, cells)):
             days = [{"year": index, "day_of_year": index + 1}, {"year": index, "month": index + 1, "day": index + 2}]
             usual = {**days[0], "hhmm": index + 2}
             if sample.mixed_array and len(_readable(usual, rows)) > 0.9 * len(rows):

@@ -2,15 +2,17 @@ import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, open_pipeline, printable
 
+_VERDICTS = {True: "ok", False: "FAILED", None: "note"}
+
 
 def command(config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Validate the configuration and try each port, broker and database."""
+    """Validate the configuration, try each port, broker and database, and test the stored data against it."""
     from gateway.checks import findings
 
     pipeline = open_pipeline(config)
-    print(f"ok      {config}: {len(pipeline.config.stations)} station(s)")
+    print(printable(f"ok      {config}: {len(pipeline.config.stations)} station(s)"))
     failed = False
     for subject, ok, detail in findings(pipeline):
-        print(printable(f"{'ok' if ok else 'FAILED':8}{subject}: {detail}"))
-        failed |= not ok
+        print(printable(f"{_VERDICTS[ok]:8}{subject}: {detail}"), flush=True)
+        failed |= ok is False
     raise typer.Exit(failed)

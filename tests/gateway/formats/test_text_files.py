@@ -246,7 +246,7 @@ def test_another_code_page_is_a_setting(tmp_path):
     assert parsed.records[0].layout.columns == ("Sły",)
 
 
-@pytest.mark.parametrize("between", ["[{}]", '{{"records": [{}]}}', None])
+@pytest.mark.parametrize("between", ["[{}]", '{{"records": [{}]}}', "```json\n[{}]\n```", None])
 def test_json_files(tmp_path, between):
     records = [f'{{"time": "{time}", "ghi": {ghi}, "t": {t}}}' for time, (ghi, t) in expected(4)]
     assert found(tmp_path, between.format(",\n".join(records)) if between else records) == expected(4)
@@ -287,3 +287,8 @@ def test_uneven_times_are_kept_and_a_minimum_is_no_minute(tmp_path):
     assert [time[:16] for time, _ in rows_of(pieces)] == [stamp.replace(",", "T") for stamp in stamps]
     pieces = read(tmp_path, "Date,Min,Max\n" + "".join(f"2024-01-0{n},{n * n},30\n" for n in range(1, 6)))
     assert [(time[11:], row["Min"]) for time, row in rows_of(pieces)] == [("00:00:00", n * n) for n in range(1, 6)]
+
+
+def test_a_file_with_both_decimal_marks_has_no_thousands(tmp_path):
+    ((_, row),) = rows_of(read(tmp_path, "time;a;b;c;d\n2024-01-01 12:00;12,5;.451;.448;3,937"))
+    assert list(row.values()) == [12.5, 0.451, 0.448, 3.937]
