@@ -20,7 +20,7 @@ from processors.arrays import DAY, HOUR
 
 _FUTURE = 2 * DAY
 """A wrong zone puts stamps up to 26 hours ahead. That is mended in the configuration, so they are stored."""
-_CLOCK_IS_SET = 1_767_225_600
+CLOCK_IS_SET = 1_767_225_600
 """2026. A host that says it is earlier has not set its clock, and cannot judge a logger's."""
 _EARLIEST, _LATEST = -5_364_662_400, 7_258_118_400  # 1800 and 2200
 
@@ -54,7 +54,7 @@ def accept(pipeline: Pipeline, station: str, source: str, parsed: Parsed, tally:
 def _plausible(store: Store, station: str, source: str, records: Records, refused: list[Reject], live: bool) -> Records:
     """The records whose stamps can be believed; the others join ``refused``."""
     now = time.time()
-    latest = now + _FUTURE if now > _CLOCK_IS_SET else _LATEST
+    latest = now + _FUTURE if now > CLOCK_IS_SET else _LATEST
     plausible = (records.time > _EARLIEST * MICROSECONDS) & (records.time < latest * MICROSECONDS)
     if plausible.all():
         return records
