@@ -12,21 +12,21 @@ from gateway.satellite.summary import SKIES, equation, summary
 
 
 def scatter_plots(validation: Validation) -> Figure:
-    figure, axes = drawing.panels(len(SKIES), 4.3)
-    for panel, (sky, label) in zip(axes, SKIES.items(), strict=True):
-        panel.set_title(label)
-        if sky not in validation.scored:
-            panel.text(0.5, 0.5, "Not scored", ha="center", color=drawing.GREY, transform=panel.transAxes)
-            panel.set(xticks=[], yticks=[])
-            continue
-        rows, found = validation.scored[sky], validation.document[sky]
+    figure, axes = drawing.panels(len(validation.scored), 4.3)
+    for panel, (sky, rows) in zip(axes, validation.scored.items(), strict=True):
+        found = validation.document[sky]
+        panel.set(title=SKIES[sky], aspect="equal")
         ends = np.array([0, 1.04 * max(rows["measured"].max(), rows["modelled"].max(), 1)])
         shown = drawing.density(panel, rows["measured"], rows["modelled"], (0, ends[1], 0, ends[1]))
         drawing.colour_bar(figure, shown, panel, "Intervals")
         panel.plot(ends, ends, color=drawing.INK, linewidth=0.9, label="1:1")
         if np.isfinite(found["slope"]):
             panel.plot(
-                ends, found["slope"] * ends + found["intercept"], "--", color="#c0281e", label=equation(found, "x")
+                ends,
+                found["slope"] * ends + found["intercept"],
+                "--",
+                color="#c0281e",
+                label=equation(found, "measured"),
             )
         panel.legend(loc="upper left")
         panel.set(xlabel="Measured GHI, W/m²", ylabel=f"{found['column']}, W/m²")

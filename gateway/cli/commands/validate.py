@@ -121,8 +121,10 @@ def _plot(validation: "Validation", out: Path) -> None:
         if out.suffix.lower() == ".html":
             chapter = Chapter("Validation", [section("Scores", validation_blocks, validation)])
             write_html(out, "Satellite validation", [Part(station, station, series, [chapter])])
+        elif validation.scored:
+            scatter_plots(validation).savefig(out, dpi=160, bbox_inches="tight")
         else:
-            scatter_plots(validation).savefig(out, dpi=160)
+            validation.document["notes"].append(f"{out} was not written, as nothing was scored")
 
 
 def _print(validation: "Validation") -> None:
