@@ -31,11 +31,13 @@ def overview() -> Dashboard:
         override(override(panel, "station", {"links": [_TO_STATION]}), column, {"unit": unit})
     curves = f'SELECT mean("ghi") {rows("minute", "ghi")} GROUP BY time($__interval), "station" fill(null)'
     days = f'SELECT "ghi_mj" {rows("day", "ghi_mj")} GROUP BY "station"'
+    heard = f'SELECT last("host") AS "host" {_HEALTH} "station" = \'\' AND $timeFilter GROUP BY "gateway"'
     content = [
-        figure("Stations reported", "none", Query(f'SELECT count("latitude") FROM {ages}')).span(6),
-        figure("Longest silence", "dtdurations", Query(f'SELECT max("age") FROM {ages}')).span(6),
-        figure("Critical alerts", "none", Query(f"{open_alerts} 2"), 1).span(6).no_value("0"),
-        figure("Warnings", "none", Query(f"{open_alerts} 1"), 1).span(6).no_value("0"),
+        listing("Gateways", heard, 8, "This page is only as fresh as the last report.", time="last report").height(4),
+        figure("Stations reported", "none", Query(f'SELECT count("latitude") FROM {ages}')),
+        figure("Longest silence", "dtdurations", Query(f'SELECT max("age") FROM {ages}')),
+        figure("Critical alerts", "none", Query(f"{open_alerts} 2"), 1).no_value("0"),
+        figure("Warnings", "none", Query(f"{open_alerts} 1"), 1).no_value("0"),
         panels.alerts("Open alerts", only_open=True),
         stations,
         readings,
