@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-from processors.health.timing import ClockOffset, clock_offset
-
 from gateway import readings
 from gateway.diagnosis import Diagnosis, unplaced
 from gateway.pipeline import Pipeline
@@ -13,6 +10,7 @@ from gateway.records import MICROSECONDS
 from gateway.spacing import spelled_period
 from gateway.store import raw
 from processors.arrays import DAY, HOUR, MINUTE
+from processors.health.timing import ClockOffset, clock_offset
 
 Finding = tuple[str, bool | None, str]
 """A subject, whether it is in order (None where that cannot be told, or is only worth a look), and what was found."""

@@ -12,6 +12,7 @@ from gateway.formats.json_forms import JsonDecoder
 from gateway.formats.limits import LONGEST_LINE, too_long
 from gateway.formats.mixed_array import Arrays
 from gateway.formats.table import Batch, Row, Table, fit_table
+from gateway.formats.time_names import role_of
 from gateway.formats.time_search import Sample
 from gateway.layout import Layout
 from gateway.records import Parsed, Reject
@@ -170,7 +171,7 @@ class LineDecoder:
             except ValueError as error:
                 failure = failure or error
                 continue
-            if table.clock or not (isinstance(self.table, Table) and self.table.clock) or is_sent:
+            if table.clock or self._may_lack_stamps(header, is_sent):
                 self.table, self.has_header, self._held = table, is_sent, []
                 return row
         # After a Campbell header the old columns no longer hold, even if this row happens to fit them.
@@ -180,6 +181,12 @@ class LineDecoder:
         batch.rejects += [replace(each.reject, reason="a header that the next row does not fit") for each in self._held]
         self._held = []
         return row
+
+    def _may_lack_stamps(self, header: Header, is_sent: bool) -> bool:
+        """Any words could pass for a header with no time, and the end of a stamped row for a row with none."""
+        if is_sent:
+            return not self._options.mapped_columns().isdisjoint(map(str.casefold, header.names))
+        return not (isinstance(self.table, Table) and self.table.clock)
 
     def _fit(self, header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> Table:
         options, old = self._options, self.table
@@ -212,7 +219,8 @@ class LineDecoder:
         # A row cut short must not pass for one of an older, narrower table.
         if self.table is None or len(row) > self.table.width:
             for layout in reversed(self._known):
-                stamp = [] if len(layout.columns) == len(row) else ["TIMESTAMP"]
+                by_parts = "year" in map(role_of, layout.columns) and len(layout.columns) == len(row)
+                stamp = [] if by_parts or (layout.timezone, layout.stamp) == ("UTC", "end") else ["TIMESTAMP"]
                 if len(stamp) + len(layout.columns) == len(row):
                     yield header_of([*stamp, *layout.columns], [""] * len(stamp) + list(layout.units)), False
 

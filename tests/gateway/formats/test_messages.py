@@ -200,3 +200,10 @@ def test_infinities_and_codes_are_stored_as_sent():
 def test_a_first_row_at_midnight_does_not_make_an_hour_column_part_of_the_time():
     pieces = decode("2024-06-01 00:00:00,0,1", "2024-06-01 05:00:00,5,1", columns=["TIMESTAMP", "Hour", "ghi"])
     assert [time for time, _ in rows_of(pieces)] == ["2024-06-01T00:00:00", "2024-06-01T05:00:00"]
+
+
+def test_noise_is_not_stamped_with_its_arrival():
+    known = [Layout(tuple(COLUMNS[1:]), ("",) * 3)]
+    assert rows_of(decode(ROW[22:], ROW, known=known)) == [READ]
+    assert rows_of(decode("low,battery", "11.2,3")) == []
+    assert rows_of(decode("ghi,dhi", "11.2,3")) == [("2024-06-01T12:01:00.25", {"ghi": 11.2, "dhi": 3})]
