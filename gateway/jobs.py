@@ -103,7 +103,10 @@ class Jobs:
         at_start: bool = False,
     ) -> None:
         first = {"next_run_time": datetime.now(UTC)} if at_start else {}
-        self._scheduler.add_job(self._begin, Trigger(when), (f"{name} job", stations, work), **first)
+        self._scheduler.add_job(self._begin, Trigger(when), (f"{name} job", stations, work), id=name, **first)
+
+    def run_now(self, name: str) -> None:
+        self._scheduler.modify_job(name, next_run_time=datetime.now(UTC))
 
     def clock_stepped(self) -> None:
         """After a step back, no job would run until the clock had returned."""

@@ -43,7 +43,7 @@ class Service:
         self._workers: dict[str, list[Worker]] = {stage: [] for stage in _STAGES}
         self._wakes: list[threading.Event] = []
         self._ingest = Ingest(self.pipeline, self.monitor, self._wake_outputs)
-        self._jobs = Jobs(self.pipeline, self.monitor, self._stops["sources"], self._wake_outputs)
+        self.jobs = Jobs(self.pipeline, self.monitor, self._stops["sources"], self._wake_outputs)
         self._told: object = None
         self._systemd = systemd.Notifier()
 
@@ -97,8 +97,8 @@ class Service:
         self._launch("store", ingest.NAME, self._ingest.work)
         self._start_sources()
         self._start_outputs()
-        self._jobs.start()
-        keeper = upkeep.Upkeep(self.pipeline, self.monitor, self._stops["store"], self._jobs.clock_stepped)
+        self.jobs.start()
+        keeper = upkeep.Upkeep(self.pipeline, self.monitor, self._stops["store"], self.jobs.clock_stepped)
         self._launch("store", upkeep.NAME, keeper.work)
 
     def _start_sources(self) -> None:
@@ -155,7 +155,7 @@ class Service:
         self._systemd.stopping()
         for stage in _STAGES:
             if stage == "store":
-                self._jobs.stop()
+                self.jobs.stop()
                 if not self._ingest.wait_until_stored(10):
                     _log.error("stopping with input that could not be stored")
             self._stops[stage].set()

@@ -79,7 +79,7 @@ def _compare(records: Records, earlier: list[Records]) -> tuple[Bools, Ints, Boo
         for stamp, row in _rows(part.take(np.isin(part.time, records.time[shared]))):
             seen[stamp].append(row)
     for index, (stamp, row) in zip(shared.tolist(), _rows(records.take(shared)), strict=True):
-        if row in seen[stamp]:
+        if any(_repeats(row, other) for other in seen[stamp]):
             is_new[index] = False
             continue
         ranks[index] = len(seen[stamp])
@@ -96,6 +96,13 @@ def _rows(records: Records) -> list[tuple[int, tuple[Layout, bytes, str]]]:
         (stamp, (records.layout, data[index * width : (index + 1) * width], text))
         for index, (stamp, text) in enumerate(zip(records.time.tolist(), records.text_rows(), strict=True))
     ]
+
+
+def _repeats(row: tuple[Layout, bytes, str], other: tuple[Layout, bytes, str]) -> bool:
+    """A bare line from a cable repeats the same row from a file, whose header added the units."""
+    if row[0] == other[0] or any(row[0].units):
+        return row == other
+    return (row[0]._replace(units=other[0].units), *row[1:]) == other
 
 
 def _contradict(row: tuple[Layout, bytes, str], other: tuple[Layout, bytes, str]) -> bool:

@@ -3,20 +3,37 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.options import AnyStation
 from gateway.cli.simulation import Faults, Speed
+from gateway.errors import UsageError
 
 
 def command(
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", exists=True, dir_okay=False, help="Play this logger file instead.")
+    ] = None,
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="The web address; 127.0.0.1:8080 if free.")
     ] = None,
     speed: Speed = 60,
     fault: Faults = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", metavar="FILE", help="Describes the station that --replay plays.")
+    ] = None,
+    station: AnyStation = None,
 ) -> None:
     """Run the whole service on a simulated station, with nothing else installed."""
     from tempfile import TemporaryDirectory
 
-    from gateway.demo import run_demo
+    from gateway.demo.replayed import run_replayed
+    from gateway.demo.simulated import run_simulated
 
+    if replay and fault:
+        raise UsageError("--fault is for the simulated station, not for --replay")
+    if not replay and (config or station):
+        raise UsageError("-c and --station describe a file to --replay; to run your own station, use 'heliogate run'")
     with TemporaryDirectory(prefix="heliogate-demo-") as folder:
-        run_demo(Path(folder), listen, speed, fault or ())
+        if replay:
+            run_replayed(Path(folder), listen, speed, replay, config, station)
+        else:
+            run_simulated(Path(folder), listen, speed, fault or ())

@@ -1,0 +1,1 @@
+"""The whole service on one simulated or replayed station, needing nothing else."""

@@ -1,0 +1,35 @@
+import json
+import re
+import urllib.request
+
+from tests.support.mqtt import Peer
+from tests.support.waiting import free_port, wait_for
+
+
+def start_demo(project, *arguments):
+    """Gives the web address and the embedded broker's port, as the demo prints them."""
+    address = f"127.0.0.1:{free_port()}"
+    process = project.start("demo", "--listen", address, *arguments)
+
+    def announced():
+        assert process.poll() is None, project.log()
+        return re.search(r"mosquitto_sub -h 127.0.0.1 -p (\d+)", project.log())
+
+    return address, int(wait_for(announced, "the demo to say how to subscribe", 300)[1])
+
+
+def assert_the_demo_runs(project):
+    address, port = start_demo(project)
+    with Peer(port) as peer:
+        peer.wait_until_online()
+        for topic in ("live", "minute", "hour", "day", "model/hourly_diffuse", "model/daily_global"):
+            wait_for(lambda topic=topic: peer.payloads[f"heliogate/huayao/{topic}"], topic, 300)
+        live = peer.documents("heliogate/huayao/live")[-1]
+        assert 0 < live["dhi_est"] <= live["ghi"]
+        assert peer.documents("heliogate/huayao/day")[-1]["ghi_mj"] > 3
+    with urllib.request.urlopen(f"http://{address}/healthz") as reply:
+        assert json.load(reply)["status"] == "ok"
+    with urllib.request.urlopen(f"http://{address}/") as reply:
+        assert b"<html" in reply.read()
+    project.stop()
+    assert "SIMULATED" in project.log()
