@@ -13,7 +13,8 @@ from gateway.accept import Tally, accept
 from gateway.config.feed import Feed
 from gateway.config.reading import ReadingOptions
 from gateway.config.root import load
-from gateway.demo.stage import SOURCE, Stage, say
+from gateway.config.science import Channel
+from gateway.demo.stage import SOURCE, Stage, Venue, say
 from gateway.errors import GatewayError
 from gateway.formats.files import read_file
 from gateway.formats.toa5_writer import header_text, record_lines
@@ -33,13 +34,15 @@ _OF_THE_FILE = set(ReadingOptions.model_fields) - {"missing"}
 _BRIGHT = 150
 
 
-def run_replayed(
-    folder: Path, listen: str | None, speed: float, file: Path, config: Path | None, station: str | None
-) -> None:
+def run_replayed(venue: Venue, speed: float, file: Path, config: Path | None, station: str | None) -> None:
     say(f"heliogate demo, replaying {file.name}.")
     name, table = _configured(config, station) if config else _proposed(file, station)
     feed = Feed.model_validate({key: value for key, value in table.items() if key in Feed.model_fields})
     records = _largest_table(file, feed)
+    if not config and not feed.channels and (column := _first_like_irradiance(records)):
+        say(f"No column is named like a channel; GUESSING from its values that {column} is global irradiance.")
+        table["channels"] = {"ghi": column}
+        feed = feed.model_copy(update={"channels": {"ghi": Channel(column=column)}})
     layout = records.layout
     interval = layout.interval or feed.interval
     table = {key: value for key, value in table.items() if key not in _OF_THE_FILE}
@@ -53,7 +56,7 @@ def run_replayed(
         offset = TimeBase(zone, parse_offset(zone), MINUTE, 0, 0).offset_at(float(stamps[0]))
         table |= _guessed_position(file, stamps - offset, ghi if interval < DAY else ghi * 0)
 
-    stage = Stage(folder, listen, name, table)
+    stage = Stage(venue, name, table)
     # From the first bright row of the last two days, so that there is something to see.
     recent = int(stamps.searchsorted(stamps[-1] - max(2 * DAY, 100 * interval)))
     first_played = recent + int(np.argmax(ghi[recent:] > _BRIGHT))
@@ -79,11 +82,7 @@ def _configured(config: Path, station: str | None) -> tuple[str, dict[str, Any]]
 
 def _proposed(file: Path, station: str | None) -> tuple[str, dict[str, Any]]:
     proposal = propose(file)
-    table = {"timezone": "UTC"} | proposal.table()
-    if "ghi" not in table["channels"] and proposal.records and (column := _first_like_irradiance(proposal.records)):
-        say(f"No column is named like global irradiance; GUESSING {column}, from its values.")
-        table["channels"]["ghi"] = column
-    return station or proposal.name, table
+    return station or proposal.name, {"timezone": "UTC", **proposal.table()}
 
 
 def _first_like_irradiance(records: Records) -> str | None:

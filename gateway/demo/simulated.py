@@ -4,9 +4,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import chain
-from pathlib import Path
 
-from gateway.demo.stage import SOURCE, Stage, say
+from gateway.demo.stage import SOURCE, Stage, Venue, say
 from gateway.importer import import_files
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import TABLE, SimulatedLogger
@@ -18,16 +17,16 @@ _HISTORY_DAYS = 42
 _STATION = "huayao"
 
 
-def run_simulated(folder: Path, listen: str | None, speed: float, faults: Sequence[str]) -> None:
+def run_simulated(venue: Venue, speed: float, faults: Sequence[str]) -> None:
     # Two days back, in mid-morning: there is sun to see, and it takes a while to catch up with the present.
     start = HUANCAYO.day_start(int(time.time())) - 2 * DAY + 9 * HOUR
     logger = SimulatedLogger(faults=[Fault.parse(text, start) for text in faults])
     channels = {channel: column for channel, (column, *_) in TABLE.items()}
     table = asdict(HUANCAYO) | {"day_offset": "-05:00", "timezone": "-05:00", "channels": channels}
-    stage = Stage(folder, listen, _STATION, table)
+    stage = Stage(venue, _STATION, table)
     say("heliogate demo. The data are SIMULATED: a CR1000 at Huancayo, Peru (12.04° S, 75.32° W, 3,350 m).")
     say(f"Loading {_HISTORY_DAYS} days of simulated history ...")
-    history = folder / "history.dat"
+    history = venue.folder / "history.dat"
     history.write_bytes(logger.header() + b"".join(line for _, line in logger.rows(start - _HISTORY_DAYS * DAY, start)))
     tally = import_files(stage.service.pipeline, _STATION, SOURCE, [history])
     say(f"{tally.stored} minutes stored, checked and rolled up. A first fit of the models follows shortly.")

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 from paho.mqtt.client import Client, MQTTMessage
@@ -65,19 +65,27 @@ def _web(listen: str | None) -> dict[str, str]:
     return {"listen": listen} | ({"token": secrets.token_urlsafe(12)} if is_open else {})
 
 
+class Venue(NamedTuple):
+    """Where a demo keeps its data and listens; None takes the usual port if it is free."""
+
+    folder: Path
+    listen: str | None
+    mqtt_port: int | None
+
+
 class Stage:
     """``table`` is the station's part of the configuration, without sources."""
 
-    def __init__(self, folder: Path, listen: str | None, station: str, table: dict[str, Any]) -> None:
+    def __init__(self, venue: Venue, station: str, table: dict[str, Any]) -> None:
         self._station, self._terminal = station, Terminal()
-        self._web, self._mqtt_port = _web(listen), _free_port(1883)
+        self._web, self._mqtt_port = _web(venue.listen), venue.mqtt_port or _free_port(1883)
         sections = {
             "mqtt": {"url": f"mqtt://127.0.0.1:{self._mqtt_port}", "embedded": True},
             "web": self._web,
             "schedule": {"hourly": "3s", "daily": "5s", "refit": "2min"},
             "stations": {station: table | {"sources": {SOURCE: {"type": "serial", "port": self._terminal.path}}}},
         }
-        path = folder / "heliogate.toml"
+        path = venue.folder / "heliogate.toml"
         path.write_text("".join(f"{name} = {_toml(section)}\n" for name, section in sections.items()), "utf-8")
         self.service = Service(load(path))
 

@@ -9,7 +9,7 @@ from tests.support.waiting import free_port, wait_for
 def start_demo(project, *arguments):
     """Gives the web address and the embedded broker's port, as the demo prints them."""
     address = f"127.0.0.1:{free_port()}"
-    process = project.start("demo", "--listen", address, *arguments)
+    process = project.start("demo", "--listen", address, "--mqtt-port", free_port(), *arguments)
 
     def announced():
         assert process.poll() is None, project.log()

@@ -15,6 +15,7 @@ def command(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="The web address; 127.0.0.1:8080 if free.")
     ] = None,
+    mqtt_port: Annotated[int | None, typer.Option(min=1, max=65535, help="The broker's port; 1883 if free.")] = None,
     speed: Speed = 60,
     fault: Faults = None,
     config: Annotated[
@@ -27,13 +28,15 @@ def command(
 
     from gateway.demo.replayed import run_replayed
     from gateway.demo.simulated import run_simulated
+    from gateway.demo.stage import Venue
 
     if replay and fault:
         raise UsageError("--fault is for the simulated station, not for --replay")
     if not replay and (config or station):
         raise UsageError("-c and --station describe a file to --replay; to run your own station, use 'heliogate run'")
     with TemporaryDirectory(prefix="heliogate-demo-") as folder:
+        venue = Venue(Path(folder), listen, mqtt_port)
         if replay:
-            run_replayed(Path(folder), listen, speed, replay, config, station)
+            run_replayed(venue, speed, replay, config, station)
         else:
-            run_simulated(Path(folder), listen, speed, fault or ())
+            run_simulated(venue, speed, fault or ())
