@@ -21,7 +21,7 @@ from gateway.store import rejects
 from gateway.store.database import DamagedStoreError
 
 NAME = "mqtt output"
-_REMEMBERED = 100_000
+_REMEMBERED = 40_000
 _SLOW_SECONDS = 10
 
 

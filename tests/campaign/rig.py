@@ -6,8 +6,6 @@ import os
 import signal
 import subprocess
 import threading
-import urllib.error
-import urllib.request
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -17,7 +15,7 @@ from tests.campaign import child
 from tests.campaign.loggers import LIVE, Loggers
 from tests.support import data
 from tests.support.middlemen import HttpFront, Relay
-from tests.support.parts import stored
+from tests.support.parts import get, stored
 from tests.support.servers import InfluxDB, Mosquitto
 from tests.support.waiting import free_port, wait_for
 
@@ -159,15 +157,11 @@ class Rig(contextlib.ExitStack):
 
     def problems(self):
         """What /healthz says is wrong, by part; None if it does not answer."""
-        try:
-            reply = urllib.request.urlopen(f"http://127.0.0.1:{self._web_port}/healthz", timeout=PATIENCE)
-        except urllib.error.HTTPError as error:
-            reply = error
-        except OSError:
+        answer = get(self._web_port, "/healthz")
+        if answer is None:
             return None
-        with reply:
-            problems = json.load(reply)["problems"]
-        assert reply.status == (503 if problems else 200)
+        status, problems = answer[0], json.loads(answer[1])["problems"]
+        assert status == (503 if problems else 200)
         return problems
 
     def wait(self, condition, what):

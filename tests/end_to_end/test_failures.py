@@ -5,8 +5,6 @@ import subprocess
 import sys
 import threading
 import time
-import urllib.error
-import urllib.request
 from pathlib import Path
 
 import pandas as pd
@@ -16,24 +14,12 @@ from gateway import upkeep
 from gateway.errors import UsageError
 from gateway.monitor import Monitor
 from tests.support.mqtt import Peer
-from tests.support.parts import COLUMNS, NOON, SITE, feed_minutes, row, stored, working
+from tests.support.parts import COLUMNS, NOON, SITE, feed_minutes, get, row, stored, working
 from tests.support.servers import InfluxDB, Mosquitto
 from tests.support.waiting import free_port, wait_for
 
 RADIO = f'[stations.a]\n{SITE}{COLUMNS}sources.radio = {{ type = "mqtt", topic = "loggers/a" }}\n'
 UNSHARE = ("unshare", "--map-root-user", "--mount")
-
-
-def get(port, path):
-    """The status and the text; None while nothing listens."""
-    try:
-        reply = urllib.request.urlopen(f"http://127.0.0.1:{port}{path}")
-    except urllib.error.HTTPError as error:
-        reply = error
-    except OSError:
-        return None
-    with reply:
-        return reply.status, reply.read().decode()
 
 
 def problems(port):

@@ -1,8 +1,9 @@
 """Parts of the service, run as threads of the test's own process."""
 
+import http.client
 import os
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pandas as pd
 
@@ -35,6 +36,18 @@ def problem(monitor, part):
 
 def is_well(monitor, part):
     return part in monitor.conditions() and not problem(monitor, part)
+
+
+def get(port, path):
+    """A page's status and text; None if there is no whole answer."""
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        try:
+            connection.request("GET", path)
+            reply = connection.getresponse()
+            text = reply.read().decode()
+        except (OSError, http.client.HTTPException):
+            return None
+    return (reply.status, text) if text else None
 
 
 def without_privilege(project):
