@@ -27,12 +27,14 @@ _WATER_MINUTES = 20
 _STEADY_MINUTES = 10
 _LAG_MINUTES = 17
 """A quarter hour and the two minutes that detection looks ahead: no period's value depends on its own GHI."""
-_RECENT_WEIGHTS = {15: 1.0, 40: 0.3, 80: 0.1}
+_RECENT_TENTHS = {15: 10, 40: 3, 80: 1}
+"""A clear minute's weight, from each of these windows that holds it; "no change" weighs `_PRIOR_TENTHS`."""
+_PRIOR_TENTHS = 10
 _EASING_MINUTES = 10
 _LEAST_DAYS = 5
 _MEMORY = 730 * DAY
-_RIDGE = np.array([0.25, 0.25, *[2.0] * 12])
-"""In clear hours at 600 W/m²: a month with fewer stays near the site's mean."""
+_RIDGE = np.array([1.0, 0.1, *[2.0] * 12])
+"""In clear days: a month with fewer stays near the site's mean."""
 
 
 def _as_row(coefficients: Mapping[str, Any]) -> list[float]:
@@ -60,16 +62,18 @@ def training_rows(hours: Frame) -> Frame:
 
 def fit(rows: Frame) -> dict[str, Any]:
     """Coefficients from `training_rows`, by ridge regression; later and brighter hours count for more."""
-    days = len(np.unique(rows["time"] // DAY))
-    if days < _LEAST_DAYS:
-        raise ValueError(f"clear periods on {days} days, and {_LEAST_DAYS} are needed")
+    days, day = np.unique(rows["time"] // DAY, return_inverse=True)
+    if len(days) < _LEAST_DAYS:
+        raise ValueError(f"clear periods on {len(days)} days, and {_LEAST_DAYS} are needed")
     count, path = len(rows["time"]), rows["solar_path"]
     before, after, share = clearsky.between_months(rows["time"])
     terms = np.zeros((count, 14))
     terms[:, 0], terms[:, 1] = 1, np.log(path)
     terms[np.arange(count), 2 + before], terms[np.arange(count), 2 + after] = np.sqrt(path) * [1 - share, share]
     age = rows["time"].max() - rows["time"]
-    weighted = terms.T * (rows["minutes"] / 60 * (rows["ghi"] / 600) ** 2 * np.exp(-age / _MEMORY))
+    weights = rows["minutes"] / 60 * (rows["ghi"] / 600) ** 2
+    # A day's hours share one atmosphere, so together they count as one observation at the most.
+    weighted = terms.T * (weights / (1 + np.bincount(day, weights)[day]) * np.exp(-age / _MEMORY))
     solution = np.linalg.solve(weighted @ terms + np.diag(_RIDGE), weighted @ np.log(rows["ghi"] / rows["ghi_solis"]))
     level, slope, *months = solution.round(6).tolist()
     return {"level": level, "slope": slope, "months": months}
@@ -106,17 +110,22 @@ def _in_force(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats
     return np.array(table), which
 
 
+def _tapered_sum(values: Ints) -> Ints:
+    """Each row's earlier values, summed with `_RECENT_TENTHS`. Whole numbers keep it the same in any batch."""
+    running = values.cumsum()
+    total = running * sum(_RECENT_TENTHS.values())
+    for length, tenths in _RECENT_TENTHS.items():
+        total[length:] -= tenths * running[:-length]
+    return total
+
+
 def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floats) -> Floats:
     """The factor that recent clear minutes call for, as a change of optical depth; it fades as they age."""
     rows = steady.nonzero()[0]
-    depth = np.zeros(len(ghi))
-    depth[rows] = np.log(ghi[rows] / expected[rows]) / root_path[rows]
-    total, weight = (
-        sum(share * trailing_sum(values, length) for length, share in _RECENT_WEIGHTS.items())
-        for values in (depth, steady)
-    )
-    eased = trailing_sum(np.divide(total, weight + 1), _EASING_MINUTES) / _EASING_MINUTES
-    depth[:_LAG_MINUTES], depth[_LAG_MINUTES:] = 0, eased[:-_LAG_MINUTES]
+    millionths, depth = np.zeros(len(ghi), np.int64), np.zeros(len(ghi))
+    millionths[rows] = 1e6 * np.log(ghi[rows] / expected[rows]) / root_path[rows]
+    mean = _tapered_sum(millionths) / (_tapered_sum(steady.astype(np.int64)) + _PRIOR_TENTHS)
+    depth[_LAG_MINUTES:] = trailing_sum(mean / (1e6 * _EASING_MINUTES), _EASING_MINUTES)[:-_LAG_MINUTES]
     factor: Floats = np.exp(np.clip(depth * root_path, -_LARGEST_CHANGE, _LARGEST_CHANGE))
     return factor
 

@@ -37,7 +37,8 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
     high = np.flatnonzero(cosine > np.sin(np.radians(3)))
     # The seasonal term is for 44° N; it fades towards the equator and turns over beyond it.
     a, c = carpentras or (0.73, 0.06 * min(max(latitude / 44, -1), 1))
-    share = ghi[high] / carpentras_threshold(minutes["time"][high] / DAY % 365.2425 + 0.5, cosine[high], a, c)
+    day_of_year = minutes["time"][high] * (365 / 365.2425 / DAY) + 0.5  # and whole years, which the cosine ignores
+    share = ghi[high] / carpentras_threshold(day_of_year, cosine[high], a, c)
     sunny = np.zeros(len(ghi))
     sunny[high] = share > 1 if step <= _LONGEST_SHARP_STEP else _ramp(share, _GLOBAL_RAMP)
     return np.where(ghi == ghi, sunny, np.nan)

@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 
 from processors import site_clear_sky
-from processors.arrays import DAY, between
+from processors.arrays import between
 from processors.models.base import Version
 from tests.support import data, skies
-
-REFIT_DAYS = 7
 
 
 def clear_quarters(minutes):
@@ -24,9 +22,9 @@ def error_in_per_cent(minutes, model):
 
 
 def walk_forward(hours):
-    """A version for each week, fitted on all before it."""
+    """A version for each day, as the nightly refit gives, fitted on all before it."""
     rows, versions = site_clear_sky.training_rows(hours), []
-    for until in hours["time"][:: REFIT_DAYS * DAY // 3600].tolist():
+    for until in hours["time"][::24].tolist():
         try:
             coefficients = site_clear_sky.fit(between(rows, 0, until))
         except ValueError:
