@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, ratio
+from processors.columns import SHORT_WAVE
 
 __all__ = ["Periods", "daylight"]
 
@@ -49,6 +50,10 @@ class Periods:
         self._block_daylight = self.by_block(self._daylight)
         self.daylight = self.joined(self._block_daylight)
         self._counted = (self._daylight > 0) | (minutes["zenith"] < _TWILIGHT_ZENITH)
+        for name in (*SHORT_WAVE, "sunshine"):
+            # A slower source's sunrise hour is repeated over its dark minutes too, and all of it is light.
+            if f"{name}_repeated" in minutes:
+                self._counted |= minutes[f"{name}_repeated"] & (minutes["zenith"] < 90 + 15)
 
     def by_block(self, values: Floats | Bools) -> Floats:
         sums: Floats = np.add.reduceat(values, np.arange(0, len(values), self.block_rows), dtype=float)

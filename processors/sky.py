@@ -88,13 +88,19 @@ def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats, scale: 
     return np.where(zenith < LOWEST_SUN, found, np.nan)
 
 
+def _own_minutes(minutes: Frame) -> Floats:
+    """GHI as clear-sky detection may use it. A slower source's repeated mean would always look steady."""
+    ghi = minutes["ghi_alone"]
+    return np.where(minutes["ghi_repeated"], np.nan, ghi) if "ghi_repeated" in minutes else ghi
+
+
 def indices(minutes: Frame, step: int) -> Frame:
     """The indices, and ``clear_by_lusi``, from which the site's clear sky learns whichever method is shown."""
     ghi, extra = usable(minutes, "ghi"), minutes["ghi_extra"]
     kt = clearness(ghi, extra)
     per_watt = kt_prime(clearness(np.ones(len(kt)), extra), minutes["airmass"])
     index = ghi * per_watt
-    clear = clear_by_lusi(minutes["ghi_alone"] * per_watt, minutes["zenith"]) if step == MINUTE else nans(len(kt))
+    clear = clear_by_lusi(_own_minutes(minutes) * per_watt, minutes["zenith"]) if step == MINUTE else nans(len(kt))
     return {
         "kt": kt,
         "kd": np.where(kt == kt, ratio(usable(minutes, "dhi"), ghi), np.nan),
@@ -111,7 +117,7 @@ def state(minutes: Frame, step: int, settings: Settings) -> Frame:
         return {name: nans(len(kt)) for name in ("clear_sky", "cloudless", "cloud_enhancement")}
     if settings.clear_sky_method == "reno_hansen":
         scale = np.nan_to_num(ratio(minutes["ghi_clear"], minutes["ghi_fitted"]), nan=1)
-        clear = clear_by_reno_hansen(minutes["ghi_alone"], minutes["ghi_fitted"], minutes["zenith"], scale)
+        clear = clear_by_reno_hansen(_own_minutes(minutes), minutes["ghi_fitted"], minutes["zenith"], scale)
     clouded = np.zeros(len(kt), bool)
     if "dni" in minutes:
         dni = usable(minutes, "dni")

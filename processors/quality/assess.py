@@ -22,6 +22,7 @@ def _columns(channels: dict[str, Verdicts]) -> Frame:
 def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     """Each channel's ``…_qc``, ``…_flags`` and ``…_tested``, for windows laid end to end at ``spans``.
 
+    A ``…_repeated`` column marks rows that repeat a slower source's mean; few tests apply to those.
     Also ``ghi_alone``: GHI with NaN where it is bad on its own evidence, or the sun is behind the horizon.
     """
     step, limits = windows[0].step, windows[0].settings.limits
@@ -33,11 +34,14 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
 
     masks.operator_flags(channels, windows, spans)
     masks.shadows(channels, minutes, windows, spans)
+    for name in (name for name in SHORT_WAVE if f"{name}_repeated" in minutes):
+        bsrn.repeated_limit(channels[name], minutes[f"{name}_repeated"], minutes, cosine, limits)
+        channels[name].withhold(minutes[f"{name}_repeated"])
     bsrn.short_wave_limits([channels[name] for name in SHORT_WAVE if name in minutes], minutes, cosine, limits)
     for channel in measured:
         series.stuck(channel, minutes, step, limits)
     components.global_alone(ghi, minutes, limits)
-    ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, ghi.values)
+    ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, column(minutes, "ghi"))
 
     closed = np.zeros(len(cosine), bool)
     if len(measured) > 1:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors.arrays import Floats, Frame
+from processors.arrays import Bools, Floats, Frame
 from processors.quality.limits import Limits
 from processors.quality.verdicts import Verdicts
 
@@ -33,6 +33,14 @@ def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, 
             failing = too_low | (values >= factor * shapes[exponent] + addend)
             condemning = level == "physical" and ~(offset & low_sun)
             channel.record(test, channel.known & ~(too_low & night_offset), failing, condemning)
+
+
+def repeated_limit(channel: Verdicts, repeated: Bools, minutes: Frame, cosine: Floats, limits: Limits) -> None:
+    """The physical limit for a slower source's mean, which may hold light from up to an hour away."""
+    _, factor, exponent, addend = getattr(limits, f"{channel.name}_physical")
+    high = factor * minutes["dni_extra"] * np.minimum(cosine + np.radians(15), 1) ** exponent + addend
+    failing = (channel.values < -limits.night_offset) | (channel.values >= high)
+    channel.record("physical_limit", repeated & channel.known, failing, condemning=True)
 
 
 def long_wave_limits(channel: Verdicts, limits: Limits) -> None:

@@ -11,7 +11,7 @@ class Verdicts:
 
     def __init__(self, name: str, values: Floats, off: tuple[str, ...]) -> None:
         self.name, self.values, self._off = name, values, off
-        self.known = values == values
+        self.known = self._given = values == values
         self.bad = np.zeros(len(values), bool)
         self.flags = np.zeros(len(values), np.int32)
         self._tested = np.zeros(len(values), np.int32)
@@ -28,6 +28,10 @@ class Verdicts:
             if condemning is not False:
                 self.bad |= failing & condemning
 
+    def withhold(self, rows: Bools) -> None:
+        """Leaves these rows out of all further tests."""
+        self.values, self.known = np.where(rows, np.nan, self.values), self.known & ~rows
+
     def failed(self, *tests: str) -> Bools:
         """The rows that have failed any of these tests so far."""
         found: Bools = self.flags & sum(BITS[test] for test in tests) != 0
@@ -39,5 +43,5 @@ class Verdicts:
 
     def columns(self) -> Frame:
         # MISSING, GOOD, SUSPECT and BAD count from 0, and each implies the one before.
-        grade = self.known.view(np.int8) + (self.flags != 0).view(np.int8) + self.bad.view(np.int8)
+        grade = self._given.view(np.int8) + (self.flags != 0).view(np.int8) + self.bad.view(np.int8)
         return {f"{self.name}_qc": grade, f"{self.name}_flags": self.flags, f"{self.name}_tested": self._tested}

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from processors.arrays import take
+from processors.columns import CHANNELS
 from processors.minutes import derive_minutes
 from processors.quality.limits import BITS, Limits
 from processors.settings import Obstacle, Ring, Settings
 from processors.site import Site
 from processors.window import Window
-from tests.support.skies import PLAIN, at, averaged, clear_days
+from tests.support.skies import PLAIN, at, averaged, clear_days, roll
 
 
 @cache
@@ -92,3 +93,20 @@ def test_a_channel_with_no_values_reads_like_one_that_is_absent():
     empty = {name: np.full(2880, np.nan) for name in ("dhi", "dni", "temp_air", "relative_humidity")}
     absent, blank = derive_minutes([Window(PLAIN, 60, readings), Window(PLAIN, 60, readings | empty)])
     assert_same({name: blank[name] for name in absent}, absent)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("latitude", [-90, -66, 0, 45, 90])
+@pytest.mark.parametrize("interval", [1, 10, 60])
+def test_wild_readings_give_no_warning_and_no_wild_total(latitude, interval):
+    random, readings = np.random.default_rng(5), averaged(clear_days(only=()), interval)
+    wild = [np.nan, 0, -1, 1, 60, 300, 900, -273.15, 1e30, -1e30]
+    readings |= {name: random.choice(wild, 1440 // interval) for name in CHANNELS}
+    site, ring = Site(latitude, 0), Ring("melo_escobedo", 0.1, 0.4, True)
+    rolled = roll(readings, site, min_coverage=0.1, ring=ring, clear_sky_method="reno_hansen")
+    for level in ("hour", "day"):
+        for name in ("ghi", "dhi", "dni", "ghi_clear", "temp_air_max", "sunshine", "precipitation"):
+            assert not (np.abs(rolled[level][name]) > 1e5).any(), (level, name)
+    for length in (1, 4, 12):
+        (short,) = derive_minutes([Window(site, interval * 60, take(readings, slice(length)))])
+        assert {len(values) for values in short.values()} == {length}

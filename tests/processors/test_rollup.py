@@ -153,3 +153,18 @@ def test_a_real_month_matches_pandas(real_data):
         compared = sums.notna().values & (found.ghi_coverage == 1).values
         assert compared.mean() > 0.8
         np.testing.assert_allclose(found.ghi_mj[compared], sums[compared], atol=0.005)
+
+
+def test_an_hourly_source_repeated_over_a_minute_grid_keeps_its_totals():
+    readings = clear_days(start="2021-03-01")
+    true = roll(readings)
+    for name, means in averaged(readings, 60).items():
+        if name in ("ghi", "dhi", "dni"):
+            readings |= {name: means.repeat(60), f"{name}_repeated": np.ones(1440, bool)}
+    readings["dhi"][at(1) : at(2)] = 900
+    rolled = roll(readings)
+    assert set(words(rolled["minute"], "ghi_qc")) == {"good"} and np.isnan(rolled["minute"]["clear_sky"]).all()
+    assert np.flatnonzero(rolled["minute"]["dhi_flags"]).tolist() == list(range(at(1), at(2)))
+    for level in ("hour", "day"):
+        for name in ("ghi_mj", "dni_mj"):
+            np.testing.assert_allclose(rolled[level][name], true[level][name], atol=1e-9)

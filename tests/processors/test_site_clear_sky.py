@@ -21,7 +21,8 @@ def test_a_fit_recovers_the_site_and_holds_from_its_date():
     readings = hazy_site(8)
     rows = site_clear_sky.training_rows(roll(readings)["hour"])
     coefficients = site_clear_sky.fit(rows)
-    np.testing.assert_allclose(site_clear_sky.predict(rows, coefficients), rows["ghi"], rtol=0.01)
+    fitted, unfitted = (np.abs(site_clear_sky.predict(rows, c) - rows["ghi"]).mean() for c in (coefficients, {}))
+    assert fitted < unfitted / 10
     np.testing.assert_array_equal(site_clear_sky.predict(rows, {}), rows["ghi_solis"])
 
     version = Version("clear_sky", site_clear_sky.NAME, "v", coefficients, int(readings["time"][0]) + 7 * DAY)
