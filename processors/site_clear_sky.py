@@ -113,7 +113,7 @@ def _in_force(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats
 def _tapered_sum(values: Ints) -> Ints:
     """Each row's earlier values, summed with `_RECENT_TENTHS`. Whole numbers keep it the same in any batch."""
     running = values.cumsum()
-    total = running * sum(_RECENT_TENTHS.values())
+    total: Ints = running * sum(_RECENT_TENTHS.values())
     for length, tenths in _RECENT_TENTHS.items():
         total[length:] -= tenths * running[:-length]
     return total
