@@ -4,6 +4,7 @@ import numpy as np
 
 from processors import clearsky, solar
 from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame, Ints
+from processors.quality.components import rayleigh_limit
 from processors.site import Site
 
 HUANCAYO = Site(-12.04, -75.32, 3350, -5 * HOUR)
@@ -39,7 +40,7 @@ def simulate(time: Ints, site: Site = HUANCAYO, seed: int = 0) -> Frame:
         scale * part for part in clearsky.ineichen(sun, 2.6 + 0.3 * noise(1, 2 * DAY), site.altitude)
     )
     dni_clear = dni_clear / scale * 0.97
-    dhi_clear = np.maximum(ghi_clear - dni_clear * cosine, 0.07 * ghi_clear)
+    dhi_clear = np.maximum(ghi_clear - dni_clear * cosine, 1.15 * rayleigh_limit(cosine, pressure) + 15 * cosine)
 
     afternoon = np.exp(-(((sun["solar_time"] - 15) / 3) ** 2))
     cover = np.clip(0.3 + 0.8 * noise(2, 30 * HOUR) + 0.35 * noise(3, 4 * HOUR) + 0.2 * afternoon, 0, 1.3)

@@ -139,8 +139,8 @@ def _insert_packed(store: Store, layout_id: int, records: Records, ranks: Ints) 
 def _loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
     # All in one row: Python lets other threads in between rows, and then waits to get back in.
     ((times, ranks, numbers, texts),) = store.query(
-        """SELECT group_concat(time), group_concat(rank), group_concat(hex(numbers), ''), group_concat(texts || x'0a', '')
-        FROM loose_records WHERE layout = ? AND time >= ? AND time < ?""",
+        """SELECT group_concat(time), group_concat(rank), group_concat(hex(numbers), ''),
+        group_concat(texts || x'0a', '') FROM loose_records WHERE layout = ? AND time >= ? AND time < ?""",
         *(entry.id, *span),
     )
     time = np.fromstring(times or "", np.int64, sep=",")

@@ -6,6 +6,7 @@ import pytest
 from gateway.simulator.faults import KINDS, Fault
 from gateway.simulator.logger import SimulatedLogger
 from gateway.simulator.weather import simulate
+from tests.support import data
 from tests.support.data import seconds
 
 MINUTES = pd.date_range("2024-03-01 05:00", periods=40 * 1440, freq="min", tz="UTC")
@@ -34,3 +35,12 @@ def test_a_fault_changes_rows_only_while_it_lasts(kind):
     faulty = dict(SimulatedLogger(faults=[Fault.parse(f"{kind}:10h:3h", start)]).rows(start, start + 86_400))
     changed = [(time - start) / 3600 for time, line in sound.items() if faulty.get(time) != line]
     assert changed and min(changed) >= 10 and max(changed) < 13
+
+
+@pytest.mark.slow
+def test_sound_weather_is_hardly_ever_flagged(project):
+    project.configure(f"[stations.s]\n{data.SIMULATED}")
+    project.run("simulate", "--out", "s.dat", "--from", "2025-08-15", "--days", "30")
+    project.run("import", "--station", "s", "s.dat")
+    verdicts = project.export("s", "minute", "--columns", "ghi_qc,dhi_qc,dni_qc")
+    assert (verdicts != "good").mean().max() < 0.002
