@@ -92,7 +92,7 @@ def page_of(body: bytes, source: HttpSource) -> Page:
 
     def decode(start: int) -> Parsed:
         payload = orjson.dumps({"head": head, "data": rows[start:]})
-        return MessageDecoder(ReadingOptions(columns=None)).decode(payload, f"{source.url} {source.table}")
+        return MessageDecoder(ReadingOptions()).decode(payload, f"{source.url} {source.table}")
 
     return Page(source.table.lower(), marks, decode, document.get("more") in (True, "true"))
 

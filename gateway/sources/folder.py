@@ -1,5 +1,6 @@
 """Files that another program writes, such as LoggerNet: growing, overwritten, rotated or newly arrived."""
 
+import logging
 import os
 import time
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from gateway.sources import listing, polling
 from gateway.sources.followed_file import FollowedFile, Progress, version_of
 from gateway.sources.inlet import Inlet
 
+_log = logging.getLogger(__name__)
 _HEADERS_KEPT = 64
 _ORIGINS_TRIED = 8
 _SAVE_EVERY = 2.0
@@ -91,15 +93,22 @@ class Folder:
     def _read(self, name: str) -> None:
         if self._inlet.stop.is_set():
             return
+        file = self._files[name]
+        told = file.problem
         try:
-            for parsed in self._files[name].news():
+            for parsed in file.news():
                 self._deliver(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
                 if self._inlet.stop.is_set():
                     return
         except FileNotFoundError:
             pass  # renamed this instant; the next look finds it
         except OSError as error:
-            self._files[name].problem = error.strerror or str(error)
+            file.problem = error.strerror or str(error)
+        except Exception as error:  # it must not keep the other files from being read
+            file.problem = repr(error)
+            file.forget_header()
+            if file.problem != told:
+                _log.exception("%s cannot decode %r", self._inlet.name, name)
 
     def _progress(self) -> dict[str, Progress]:
         """Not of refused files: the next run tries them again, and its settings may be better."""

@@ -106,7 +106,7 @@ class FollowedFile:
             self.progress = Progress(self.progress.inode)
         if (at := text.body) is not None:
             if self.progress.offset < at:
-                self._advance(file, at)
+                self.progress = self._advanced(file, at)
             # The header in force may be anywhere before the offset, as files get joined.
             while data := _whole_lines(file, at, self.progress.offset):
                 text.decode(data, self.path.name)
@@ -114,29 +114,29 @@ class FollowedFile:
             self._text = text
         return text
 
-    def _advance(self, file: BinaryIO, offset: int, unended: int = 0) -> None:
+    def _advanced(self, file: BinaryIO, offset: int, unended: int = 0) -> Progress:
         fingerprint = _fingerprint(file, offset + unended)
-        self.progress = self.progress._replace(offset=offset, unended=unended, fingerprint=fingerprint)
+        return self.progress._replace(offset=offset, unended=unended, fingerprint=fingerprint)
 
     def _lines(self, text: GrowingFile, file: BinaryIO, size: int) -> Iterator[Parsed]:
         while text.body is not None and (data := _whole_lines(file, self.progress.offset, size)):
             before, given = self.progress, self.progress.unended
-            self._advance(file, before.offset + len(data))
+            after = self._advanced(file, before.offset + len(data))
             if not before.describes(file) or _read(file, before.offset, len(data)) != data:  # overwritten just now
-                self.progress = before
                 return
             if given and data[given : given + 1] in (b"\r", b"\n"):  # the unended line was whole
                 text.decode(data[: given + 1], self.path.name)
                 data = data[given + 1 :]
-            yield text.decode(data, self.path.name)
+            parsed, self.progress = text.decode(data, self.path.name), after
+            yield parsed
 
     def _unended_line(self, text: GrowingFile, file: BinaryIO, size: int) -> Iterator[Parsed]:
         """The offset stays before it. Should the line grow after all, it is read again and the later value wins."""
         offset = self.progress.offset
         line = _read(file, offset, min(max(size - offset, 0), _PIECE))
         if text.body is not None and len(line) > self.progress.unended:
-            self._advance(file, offset, len(line))
-            parsed = text.decode(line + b"\n", self.path.name)
+            after = self._advanced(file, offset, len(line))
+            parsed, self.progress = text.decode(line + b"\n", self.path.name), after
             if not parsed.records:
                 self.forget_header()  # it may have been taken for part of one
             yield parsed

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+from gateway.accept import CLOCK_IS_SET
 from gateway.config.sources import ModbusSource
 from gateway.errors import GatewayError
 from gateway.records import Parsed, Records
@@ -51,6 +52,9 @@ class Sampler:
     def sample(self, now: float, revived: _Watched | None = None) -> None:
         """Reads each device once, but of the dead only ``revived``."""
         self._tick = int(now // self._source.poll)
+        if now < CLOCK_IS_SET:
+            self._inlet.failing("this computer's clock is not set, so samples cannot be stamped")
+            return
         self._deliver(self._averager.move_to(now, self._columns()))
         try:
             for watched in self.watched:

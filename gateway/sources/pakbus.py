@@ -110,7 +110,7 @@ class Logger:
     def _decoded(self, table: Table, records: Sequence[Record]) -> Parsed:
         """By way of TOA5, so that a record equals the same one in a file from this logger."""
         text = table.toa5_header() + table.toa5_rows(records)
-        parsed = MessageDecoder(ReadingOptions(columns=None)).decode(text, f"{self._source.endpoint} {table.name}")
+        parsed = MessageDecoder(ReadingOptions()).decode(text, f"{self._source.endpoint} {table.name}")
         interval = _usable_interval(table)
         if interval and interval != self._source.interval:
             parsed.records = [replace(part, layout=part.layout._replace(interval=interval)) for part in parsed.records]

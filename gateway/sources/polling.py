@@ -24,6 +24,7 @@ def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = N
     """Until the service stops. ``idle`` passes up to so many seconds. A task's failure is its own."""
     stop = tasks[0].inlet.stop
     due, pauses = [0.0] * len(tasks), [_FIRST_PAUSE] * len(tasks)
+    traced = None
     while not stop.is_set():
         turn = due.index(min(due))
         task, began = tasks[turn], time.monotonic()
@@ -36,7 +37,8 @@ def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = N
         except Exception as error:
             if stop.is_set():
                 return
-            if not isinstance(error, EXPECTED_ERRORS):
+            if not isinstance(error, EXPECTED_ERRORS) and repr(error) != traced:
+                traced = repr(error)
                 _log.exception("%s failed unexpectedly", task.inlet.name)
             task.inlet.failing(f"{error}; retrying")
             now = time.monotonic()

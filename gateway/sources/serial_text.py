@@ -4,6 +4,7 @@ import re
 import time
 from contextlib import closing
 
+from gateway.accept import CLOCK_IS_SET
 from gateway.config.sources import SerialSource
 from gateway.formats.limits import LONGEST_LINE
 from gateway.formats.messages import MessageDecoder
@@ -74,6 +75,16 @@ def read(source: SerialSource, inlet: Inlet) -> None:
             inlet.stop.wait(_REOPEN_AFTER)
 
 
+def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
+    now = time.time()
+    parsed = decoder.decode(lines, origin, now)
+    if now < CLOCK_IS_SET and any(
+        (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
+    ):
+        return Parsed(rejects=[Reject(lines, "no stamp, and this computer's clock is not set", origin)])
+    return parsed
+
+
 def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
     data = wire.read()
     cutter = LineCutter(wire.name, mid_line=bool(data))
@@ -81,7 +92,7 @@ def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
     try:
         while True:
             lines, rejects = cutter.feed(data)
-            parsed = decoder.decode(lines, wire.name, time.time()) if lines else Parsed()
+            parsed = _decoded(decoder, lines, wire.name) if lines else Parsed()
             parsed.rejects += rejects
             if parsed.records or parsed.rejects:
                 inlet.deliver(parsed)

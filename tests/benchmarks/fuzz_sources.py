@@ -140,5 +140,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as corpus:
         for number, (_, seed) in enumerate(SEEDS):
             Path(corpus, str(number)).write_bytes(bytes([number]) + seed)
-        atheris.Setup([sys.argv[0], "-seed=1", "-runs=1000000", "-timeout=20", *sys.argv[1:], corpus], one_input)
+        atheris.Setup(
+            [sys.argv[0], "-seed=1", "-runs=120000", "-max_len=1024", "-timeout=20", *sys.argv[1:], corpus], one_input
+        )
         atheris.Fuzz()

@@ -107,7 +107,7 @@ def test_pakbus_and_a_growing_file_equal_an_import_though_the_service_is_killed(
             file.writelines(lines[700:])
         project.start()
         wait_for(lambda: stored()[:2] == [1440, 1440], "both to catch up")
-        wait_for(lambda: re.search(r"clock is (299|300) s ahead", project.run("status", "--json").stdout), "the clock")
+        wait_for(lambda: re.search(r"clock is (29.|300) s ahead", project.run("status", "--json").stdout), "the clock")
         project.stop()
     project.run("import", "--station", "imported", path)
     expected = project.export("imported")

@@ -9,6 +9,7 @@ import threading
 import time
 from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import cycle
 
 from gateway.formats.pakbus.frames import Deframer
 from gateway.formats.pakbus.tables import Field
@@ -89,9 +90,11 @@ class BadLine:
 
     def __init__(self, seed, delay):
         self._random, self._delay, self.done = random.Random(seed), delay, set()
+        fates = ["late", "dropped", "damaged", "cut", "twice", "noise", *["sound"] * 11]
+        self._fates = cycle(self._random.sample(fates, len(fates)))
 
     def __call__(self, data):
-        fate = self._random.choice(["late", "dropped", "damaged", "cut", "twice", "noise", *["sound"] * 10])
+        fate = next(self._fates)
         self.done.add(fate)
         middle = self._random.randrange(1, len(data) - 1)
         time.sleep(self._delay if fate == "late" else 0)

@@ -156,6 +156,23 @@ def test_an_unreadable_file_costs_only_itself(project, monkeypatch):
     assert len(held.rejects()) == 1
 
 
+def test_a_fault_in_the_decoder_skips_no_line_and_stops_no_other_file(project, monkeypatch):
+    project.write("a.dat", header() + rows(0, 3))
+    project.write("b.dat", header() + rows(3, 5))
+    decode, broken = followed_file.GrowingFile.decode, {"a.dat"}
+    monkeypatch.setattr(
+        followed_file.GrowingFile,
+        "decode",
+        lambda text, data, name: 1 / 0 if name in broken else decode(text, data, name),
+    )
+    with running(follow(project, "*.dat")) as held:
+        held.wait_for_status("ZeroDivisionError", ok=False)
+        held.wait_for_records(2)
+        broken.clear()
+        held.wait_for_records(5)
+    assert_holds(held, 5)
+
+
 def test_a_file_refused_for_want_of_a_setting_is_read_once_that_is_given(project, monkeypatch):
     monkeypatch.setattr(followed_file, "_WHOLE_FILE_WAIT", 0)
     name = os.fsdecode(b"Estaci\xf3n.csv")

@@ -4,6 +4,7 @@ import select
 import struct
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from tests.support.sources import configure, probe, running
 from tests.support.waiting import wait_for
 
 FAST = 'interval = "1s", poll = "0.05s"'
-NOON = 1_717_243_200
+NOON = 1_767_355_200
 
 
 def sample_of(words):
@@ -123,10 +124,9 @@ def test_several_sensors_on_a_bus_feed_their_channels_though_one_is_dead(project
     with Devices(sensors, rtu) as bus:
         keys = f'{bus.keys}, {FAST}, timeout = "0.2s", sensors = {{ dhi = 9, ghi = 1, dni = 2, lwd = 3 }}'
         with running(configure(project, logger=keys)) as held:
-            told = held.wait_for_status("dhi at address 9: ", ok=False)
+            assert "dhi at address 9" in held.wait_for_status("no reply" if rtu else "answer the gateway", ok=False)
             wait_for(lambda: len(held.table()) and held.table().ghi_Count.max() > 2, "a full interval")
             held.wait_for_status("reading ghi (SMP22), dni (SHP1), lwd (SGR4)", ok=False)
-    assert ("no reply" if rtu else "does not answer the gateway") in told
     row = held.table().sort_values("ghi_Count").iloc[-1]
     assert (row.ghi_Min, row.ghi_Max, row.dni_Avg, row.dni_Std, row.dni_Status) == (800.5, 810, -2, 0, 8)
     assert (row.lwd_Avg, row.lwd_Net_Avg, row.ghi_BodyTemp_Avg, row.dhi_Count) == (312, -85, 24.8, 0)
@@ -154,13 +154,15 @@ def test_sources_share_a_noisy_bus_and_a_sensor_that_comes_back_is_read_again(pr
         assert set(held.table(source).Irradiance_Min) == set(held.table(source).Irradiance_Max) == {value}
 
 
-def test_the_interval_under_way_is_stored_at_shutdown_and_completed_after_it(project, monkeypatch):
-    started = time.time()
-    monkeypatch.setattr(modbus, "time", type("Clock", (), {"monotonic": time.monotonic})())
-    modbus.time.time = lambda: NOON + (time.time() - started) % 60
+def test_sampling_waits_for_the_clock_and_a_minute_survives_a_restart(project, monkeypatch):
+    clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: time.time() % 60)
+    monkeypatch.setattr(modbus, "time", clock)
     with Devices({1: smart(100)}) as bus:
         configure(project, logger=f'{bus.keys}, poll = "0.05s", timeout = "30s", sensors.ghi = 1')
         with running(project) as held:
+            held.wait_for_status("clock is not set", ok=False)
+            assert not bus.requests
+            clock.time = lambda: NOON + time.time() % 60
             wait_for(lambda: len(bus.requests) >= 3, "samples")
         first = len(bus.requests)
         assert list(held.table().ghi_Count) == [first]

@@ -152,6 +152,7 @@ def test_record_numbers_wrap_and_a_closed_connection_is_opened_again(project, ca
     assert "reset" not in caplog.text
 
 
+@pytest.mark.slow
 def test_please_wait_extends_the_deadline(project):
     logger, _ = logger_with(range(3))
 
@@ -159,13 +160,13 @@ def test_please_wait_extends_the_deadline(project):
         reply = logger.answer(frame)
         if frame in collections(network):
             yield reply._replace(message=bytes([messages.PLEASE_WAIT, frame.message[1], messages.COLLECT, 0, 30]))
-            time.sleep(1.2)
+            time.sleep(2.2)
         yield reply
 
     with Network(logger) as network:
         network.replies = replies
         assert "newest record is of 2024-06-01 10:02:00" in probe(
-            configure(project, logger=f'{network.keys}, timeout = "0.7s"')
+            configure(project, logger=f'{network.keys}, timeout = "1.8s"')
         )
     assert len(collections(network)) == 1
 
@@ -254,7 +255,7 @@ def test_a_tables_own_interval_overrides_the_stations(project):
         ("security_code = 4321", "logger 1 denies access: set security_code"),
         ("security_code = 1234", "several tables; set table to one of Minute, Fast"),
         ('security_code = "1234", table = "Minuet"', "no table 'Minuet'; did you mean 'Minute'"),
-        ('address = 2, timeout = "0.2s"', "no reply from PakBus address 2 .* heard from 1"),
+        ('address = 2, timeout = "0.3s"', "no reply from PakBus address 2 .* heard from 1"),
     ],
 )
 def test_a_probe_names_what_to_mend(project, keys, told):

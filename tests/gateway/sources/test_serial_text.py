@@ -1,5 +1,6 @@
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 
 from gateway.errors import GatewayError
 from gateway.simulator.terminal import Terminal
+from gateway.sources import serial_text
 from gateway.sources.serial_text import LONGEST_LINE, LineCutter
 from tests.support.sources import configure, probe, running
 from tests.support.waiting import wait_for
@@ -86,11 +88,15 @@ def test_an_adapter_that_is_absent_unplugged_and_replaced(project):
     assert {content.strip() for content, _ in held.rejects()} >= {row(0)[12:].strip(), b"\x00\xf8", row(3)[:-3]}
 
 
-def test_lines_with_no_stamp_take_their_arrival_time(project):
+def test_lines_with_no_stamp_take_their_arrival_time_once_the_clock_is_set(project, monkeypatch):
     terminal = Terminal()
     keys = f'type = "serial", port = "{terminal.path}", columns = ["ghi", "dhi"]'
     with running(configure(project, logger=keys)) as held:
         held.wait_for_status("reading")
+        with monkeypatch.context() as patch:
+            patch.setattr(serial_text, "time", SimpleNamespace(time=lambda: 30.0))
+            terminal.write(b"700,90\n")
+            assert "clock is not set" in wait_for(held.rejects, "the reject")[0][1]
         before = time.time()
         terminal.write(b"812.4,95.1\n")
         held.wait_for_records(1)
