@@ -24,12 +24,13 @@ def assemble(store: Store, station: Station, held: Holdings, span: Span, daily: 
     """A row for each interval in a range on the station's grid, or with ``daily`` for each of its days.
 
     Besides the channels it has ``present`` (some record falls in the row) and ``conflict`` (two sources
-    disagree there; the one listed first has won).
+    disagree there; the one listed first has won). ``<channel>_repeated`` marks values spread from a slower source.
     """
     grid = held.days if daily else held.grid
     time = np.arange(span[0], span[1], grid.step)
     present, conflict = np.zeros(len(time), bool), np.zeros(len(time), bool)
     channels: Frame = {}
+    repeated: Frame = {}
     entries = (pair for pair in held.entries if pair[1].daily == daily)
     for (_, interval), of_source in groupby(entries, lambda pair: (pair[0].source, pair[1].interval)):
         reach = interval if interval > grid.step else 0
@@ -44,12 +45,15 @@ def assemble(store: Store, station: Station, held: Holdings, span: Span, daily: 
             samples, rows = take(samples, inside), rows[inside]
         present[rows] = True
         for name, values in _on_rows(samples, rows, len(time), interval, grid).items():
+            if reach:
+                taken = ~np.isnan(values) & (np.isnan(channels[name]) if name in channels else True)
+                repeated[f"{name}_repeated"] = repeated.get(f"{name}_repeated", False) | taken
             if name in channels:
                 conflict |= np.abs(values - channels[name]) > 1e-9
                 values = np.where(np.isnan(channels[name]), values, channels[name])
             channels[name] = values
     ordered = {name: channels[name] for name in CHANNELS if name in channels}
-    return {"time": time, "present": present, "conflict": conflict, **ordered}
+    return {"time": time, "present": present, "conflict": conflict, **ordered, **repeated}
 
 
 def _samples(store: Store, station: Station, entries: Iterable[tuple[StoredLayout, TimeBase]], span: Span) -> Frame:

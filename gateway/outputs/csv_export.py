@@ -17,7 +17,8 @@ def as_text(text: str) -> str:
 
 
 def _texts(name: str, values: NDArray[Any]) -> list[str]:
-    if values.dtype.kind == "f" and name not in columns.BOOLEANS and name not in columns.LABELS:
+    is_coded = name in columns.BOOLEANS or name in columns.LABELS or name.endswith("_flags")
+    if values.dtype.kind == "f" and not is_coded:
         return ["" if text == "null" else text for text in cells.number_texts(values)]
     return ["" if value is None else as_text(str(value)) for value in cells.plain(name, values)]
 
