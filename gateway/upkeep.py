@@ -1,5 +1,6 @@
-"""Keeping the store sound and small, and noticing steps of the host's clock."""
+"""Keeping the store sound, it and the process small, and noticing steps of the host's clock."""
 
+import ctypes
 import logging
 import threading
 import time
@@ -39,6 +40,7 @@ class Upkeep:
             self._verify_due = time.monotonic() + _VERIFY_SECONDS
         if time.monotonic() > self._tidy_due:
             tidy(self._store)
+            _return_free_memory()
             self._tidy_due = time.monotonic() + _TIDY_SECONDS
         self._monitor.well(NAME)
         self._stop.wait(1)
@@ -54,6 +56,12 @@ class Upkeep:
             else:  # or what is held back for a while would wait until the clock had returned
                 self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
         self._clock_offset = offset
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what each thread has ever needed, which after a long roll-up is hundreds of megabytes."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def tidy(store: Store) -> None:
