@@ -1,6 +1,7 @@
 """Pinning and rolling back versions, and telling the outputs of any change to those in force."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from gateway import changes, timelines
@@ -45,12 +46,11 @@ def tell(pipeline: Pipeline, station: str, family: str, since: int, event: str) 
     changes.announce(config, store, _announcement(pipeline, station, family, event))
 
 
-def _described(version: Version) -> dict[str, Any]:
-    number = version.label.rpartition("@")[2]
+def _described(version: Version, numbers: Mapping[str, int]) -> dict[str, Any]:
     return {
         "name": version.name,
         "label": version.label,
-        "version": int(number) if version.valid_from != ALWAYS and number.isdigit() else 0,
+        "version": numbers.get(version.label, 0),
         "valid_from": None if version.valid_from == ALWAYS else iso(version.valid_from),
         "coefficients": shown(version.coefficients),
         "test": dict(version.scores),
@@ -61,7 +61,9 @@ def _announcement(pipeline: Pipeline, station: str, family: str, event: str) -> 
     """It tells what is in force now, and comes later than the family's last, so that the newest point is the truth."""
     store = pipeline.store
     chain = timelines.uncached(pipeline.config, store, station).chain(family)
-    active, *fallbacks = [_described(version) for version in chain] or [{"name": "none", "label": "none", "version": 0}]
+    stored = [version for version in versions.of_station(store, station) if version.family == family]
+    described = [_described(version, {v.label: v.version for v in stored}) for version in chain]
+    active, *fallbacks = described or [{"name": "none", "label": "none", "version": 0}]
     told = state.get(store, _TOLD, station, {})
     newest = max((version.valid_from for version in chain), default=ALWAYS)
     if family in told:
@@ -69,7 +71,7 @@ def _announcement(pipeline: Pipeline, station: str, family: str, event: str) -> 
     else:
         time = newest if newest != ALWAYS else (pipeline.holdings(station).span or (0, 0))[0]
     state.put(store, _TOLD, station, told | {family: time})
-    pinned = any(version.pinned and version.family == family for version in versions.of_station(store, station))
+    pinned = any(version.pinned for version in stored)
     common = {"event": event, "unit": FAMILIES[family].unit}
     payload = {"family": family, **active, **common, "pinned": pinned, "fallbacks": fallbacks}
     scores = {name: active.get("test", {}).get(name) for name in _SCORES}
@@ -91,11 +93,14 @@ def pin(pipeline: Pipeline, station: str, label: str, family: str | None = None)
     with store.transaction():
         stored = [version for version in versions.of_station(store, station) if family in (None, version.family)]
         found = [version for version in stored if version.label == label]
-        if not found and label.rpartition("@")[2].isdigit() and len(label.rpartition("@")[2]) < 4:
+        try:
+            entry = Preset(model=label, family=family)
+            presets = [] if found else timelines.from_preset(entry, pipeline.site(station).latitude)
+        except UsageError:
+            if not label.rpartition("@")[2].isdigit():
+                raise
             known = nearest(label, [version.label for version in stored]) if stored else "it has none: run 'fit' first"
-            raise UsageError(f"{station} has no version {label!r}; {known}")
-        latitude = pipeline.site(station).latitude
-        presets = [] if found else timelines.from_preset(Preset(model=label, family=family), latitude)
+            raise UsageError(f"{station} has no version {label!r}; {known}") from None
         if len(families := [version.family for version in found] + [version.family for version in presets]) > 1:
             raise UsageError(f"{label} is in {' and '.join(families)}: say which with --family")
         chosen = (

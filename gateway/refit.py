@@ -95,9 +95,8 @@ def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) 
             is_due = new > 0
         else:
             since = max((version.valid_from for version in own if not version.withdrawn), default=EVERYTHING[0])
-            unseen = np.count_nonzero(
-                inputs.sound_share(between(training.days, max(since, EVERYTHING[0]), training.end))
-            )
+            later = between(training.days, max(since, EVERYTHING[0]), training.end)
+            unseen = np.count_nonzero(inputs.sound_share(later, family.measured.removesuffix("_mj")))
             is_due = new >= _DAYS_BETWEEN_CHALLENGES and unseen >= promotion.FEWEST_UNSEEN
         if is_due and not any(version.pinned for version in own):
             due.append(family)

@@ -83,9 +83,9 @@ def _models(family: str) -> list[Model]:
     return [model for model in CATALOGUE.values() if model.family == family]
 
 
-def sound_share(periods: Frame) -> Floats:
-    """The share of each period's daylight with a GHI that passed quality control."""
-    return np.nan_to_num(column(periods, "ghi_passed"))
+def sound_share(periods: Frame, name: str = "ghi") -> Floats:
+    """The share of each period's daylight in which a component passed quality control."""
+    return np.nan_to_num(column(periods, f"{name}_passed"))
 
 
 def _sound(periods: Frame, *names: str) -> Bools:

@@ -29,6 +29,8 @@ _SPREAD = {
 _TWO_AHEAD, _AHEAD, _NEAR = 4, 6, 9
 """The first so many features need the second row ahead; a row ahead; or a row just ahead or behind."""
 _SHADED, _SUNNY = 0.65, 0.85
+_DRIFT = 0.015
+"""In Kd: an allowance for the two pyranometers drifting apart after the fit, which no past error shows."""
 
 
 def _trailing(pick: Callable[[Floats, Floats], Floats], values: Floats, window: int) -> Floats:
@@ -90,7 +92,7 @@ def _kd(booster: object, features: Floats) -> Floats:
 
 
 def _fit(rows: Frame, kd: Floats) -> Coefficients:
-    """Rougher trees, each trained on half of the days and tried on the other half, give errors on unseen days.
+    """Rougher trees, trained on the earlier half of the days and tried on the later, and back, give unseen errors.
 
     A second booster learns the size of those errors from two days in three, and the third calibrates the interval.
     """
@@ -104,7 +106,7 @@ def _fit(rows: Frame, kd: Floats) -> Coefficients:
     kept = chance.random(len(kd)) < drawn
     features, kd, day, weight = _with_gaps(_seen(rows)[kept], chance), kd[kept], day[kept], (weight / drawn)[kept]
 
-    unseen, half = np.empty(len(kd)), day // min(7, max(day.max() // 8, 1)) % 2 == 0
+    unseen, half = np.empty(len(kd)), day <= day.max() // 2
     for part in (half, ~half):
         rough = trees.train(features[~part], kd[~part], weight[~part], _ROUGH_ROUNDS, _ROUGH)
         unseen[part] = _kd(rough, features[part])
@@ -130,7 +132,8 @@ def _equation(rows: Frame, c: Coefficients) -> Floats:
 
 def _interval(rows: Frame, c: Coefficients, kd: Floats) -> tuple[Floats, Floats]:
     spread = trees.evaluate(trees.unpacked(c)["spread"], np.column_stack([_seen(rows), kd]))
-    return intervals.bounds(c["interval"], kd, spread)
+    low, high = intervals.bounds(c["interval"], kd, spread)
+    return np.maximum(kd - np.hypot(kd - low, _DRIFT), 0), kd + np.hypot(high - kd, _DRIFT)
 
 
 MODELS = (

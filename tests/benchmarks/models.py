@@ -3,7 +3,7 @@
 Run as ``python -m tests.benchmarks.models [CASE ...]``. It ends with 1 if a target is missed.
 """
 
-import resource
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -29,23 +29,25 @@ def rmse(estimated, measured):
     return float(np.sqrt(np.mean((estimated - measured) ** 2)))
 
 
-def timed_fit(project, *arguments):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    families = project.json("fit", "--station", "s", *arguments)["families"]
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return families, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def fit(project, *arguments, most=np.inf):
+    """Reports the processor time and the memory of the whole command."""
+    child = project.start("fit", "--station", "s", *arguments)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, project.log()
+    report("fit, processor seconds", usage.ru_utime + usage.ru_stime, high=most)
+    report("fit, peak MiB", usage.ru_maxrss / 1024)
 
 
-def minute_station(project, keys, train, test, unseen, most, *export):
+def minute_station(project, keys, train, test, unseen, most, since, *choice):
     """Fits on the files ``train``, then imports ``test`` and scores the rows that ``unseen`` picks."""
     project.configure(f"[stations.s]\n{keys}").run("import", "--station", "s", *train)
-    report(f"processor seconds for the fit of {len(train)} months", timed_fit(project)[1], high=60)
+    fit(project, most=60)
     project.run("import", "--station", "s", *test)
 
     columns = "ghi,dhi,dni,zenith,ghi_qc,dhi_est,dhi_est_low,dhi_est_high"
-    minutes = project.export("s", "minute", "--columns", columns, *export)
+    minutes = project.export("s", "minute", "--columns", columns, "--from", since, *choice)
     published = project.export(
-        "s", "minute", "--columns", "dhi_est,dhi_est_low,dhi_est_high", "--model", "engerer2@2015"
+        "s", "minute", "--columns", "dhi_est,dhi_est_low,dhi_est_high", "--from", since, "--model", "engerer2@2015"
     )
     total = minutes.dni * np.cos(np.radians(minutes.zenith)) + minutes.dhi
     scored = (minutes.zenith < 85) & (minutes.ghi > 20) & (minutes.dhi < 1.1 * minutes.ghi)
@@ -66,8 +68,8 @@ def minute_station(project, keys, train, test, unseen, most, *export):
     )
     report("the same for Engerer2", 100 * minutes.dhi.between(published.dhi_est_low, published.dhi_est_high).mean())
 
-    hours = project.export("s", "hour", *export)
-    sigmoid = project.export("s", "hour", "--model", "sigmoid").dhi_est_mj
+    hours = project.export("s", "hour", "--from", since, *choice)
+    sigmoid = project.export("s", "hour", "--from", since, "--model", "sigmoid").dhi_est_mj
     whole = (scored.resample("h").sum() >= 50).reindex(hours.index, fill_value=False) & hours.dhi_mj.notna()
     summed, curve = (rmse(values[whole], hours.dhi_mj[whole]) / 0.0036 for values in (hours.dhi_est_mj, sigmoid))
     report("hourly DHI RMSE of the refitted sigmoid, W/m²", curve)
@@ -77,13 +79,15 @@ def minute_station(project, keys, train, test, unseen, most, *export):
 
 def lyngby(project):
     train, test = ([data.lyngby_file(year, month) for month in range(1, 13)] for year in (2016, 2017))
-    minute_station(project, data.LYNGBY, train, test, lambda time: time.year == 2017, 0.45)
+    minute_station(project, data.LYNGBY, train, test, lambda time: time.year == 2017, 0.45, "2017-01-01")
+    print("  and again with both years, challenging the first fit's versions")
+    fit(project)
 
 
 def cachoeira(project):
     train, test = ([data.cachoeira_file(month) for month in months] for months in ((9, 11), (8, 10, 12)))
     unseen = lambda time: time.month.isin((8, 10, 12))  # noqa: E731
-    minute_station(project, data.CACHOEIRA, train, test, unseen, 0.55, "--model", "latest")
+    minute_station(project, data.CACHOEIRA, train, test, unseen, 0.55, "2017-07-31", "--model", "latest")
 
 
 def daily_station(project, keys, table, most=None):
@@ -91,7 +95,7 @@ def daily_station(project, keys, table, most=None):
     table = table.drop(columns="sunshine")
     until = table.index[len(table) * 2 // 3].strftime("%Y-%m-%d")
     daily.import_table(project, keys, table)
-    family = timed_fit(project, "--until", until)[0]["daily_global"]
+    family = project.json("fit", "--station", "s", "--until", until)["families"]["daily_global"]
     measured = table.ghi[until:]
 
     def error(*model):
@@ -108,6 +112,7 @@ def daily_station(project, keys, table, most=None):
         "wu",
         "jahani_1",
         "jahani_2",
+        "mohammadi",
     )
     errors = {name: error("--model", name) for name in classical}
     for name in ("hargreaves_samani", min(errors, key=errors.get)):
