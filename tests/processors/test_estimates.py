@@ -9,12 +9,14 @@ from processors import fitting
 from processors.arrays import take
 from processors.columns import CLOSURE, MEASURED, MODEL, NONE
 from processors.minutes import derive_minutes
+from processors.models import inputs
 from processors.models.base import ALWAYS, Timeline, Version
 from processors.models.catalogue import CATALOGUE, preset
 from processors.models.families import FAMILIES
 from processors.settings import Settings
+from processors.site import Site
 from processors.window import Window
-from tests.support import made_up
+from tests.support import data, made_up
 
 ESTIMATES = ("dhi_est", "dni_est", "dhi_est_low", "dhi_est_high")
 NOON = 720
@@ -35,12 +37,23 @@ def rmse(minutes):
     return np.sqrt(np.mean((minutes["dhi_est"] - minutes["dhi"])[minutes["zenith"] < 85] ** 2))
 
 
-def test_on_unseen_days_the_trees_beat_erbs_and_their_interval_holds(trees):
+def test_on_unseen_days_the_trees_beat_erbs(trees):
     minutes = made_up.derived(made_up.readings(16, 10), [trees])
     erbs = pvlib.irradiance.erbs(minutes["ghi"], minutes["zenith"], 20)["dhi"]
     assert rmse(minutes) < 0.55 * rmse(minutes | {"dhi_est": erbs})
-    day = take(minutes, minutes["zenith"] < 85)
-    assert 0.85 < np.mean((day["dhi_est_low"] <= day["dhi"]) & (day["dhi"] <= day["dhi_est_high"])) < 0.97
+
+
+@pytest.mark.slow
+def test_the_interval_holds_nine_in_ten_minutes_of_the_next_month(real_data):
+    """Cachoeira Paulista (INPE, SONDA network). Simulated sensors never drift, so they would flatter it."""
+    site, table = Site(-22.69, -45.006, 574, -3 * 3600), data.cachoeira([10, 11])
+    readings = {name: table[name].to_numpy(float) for name in ("ghi", "dhi", "dni")}
+    readings |= {"time": data.seconds(table.index), "present": np.ones(len(table), bool)}
+    rows = inputs.minute_sample(derive_minutes([Window(site, 60, readings)])[0], 60, site, ())
+    model, november = CATALOGUE["minute_diffuse", "boosted_trees"], take(rows, rows["month"] == 11)
+    coefficients = fitting.fit(FAMILIES["minute_diffuse"], model, take(rows, rows["month"] == 10))
+    low, high = model.interval(november, coefficients, model.predict(november, coefficients)) * november["ghi"]
+    assert 0.85 < np.mean((low <= november["dhi"]) & (november["dhi"] <= high)) < 0.95
 
 
 @pytest.mark.parametrize("fitted", [False, True])

@@ -220,6 +220,13 @@ def test_engerer2_gives_its_check_values(which, expected):
     assert separation.engerer(MINUTE, coefficients, np.full(2, 750.0)) == pytest.approx(expected, abs=1e-4)
 
 
+def test_engerer2_uses_the_threlkeld_jordan_clear_sky():
+    # On day 100 with the sun 60° from the zenith that is 1150.34 · exp(−0.348) · 0.595 = 483.3 W/m².
+    rows, model = MINUTE | {"time": np.full(2, 99 * 86400), "cos_zenith": 0.5}, CATALOGUE["minute_diffuse", "engerer2"]
+    expected = separation.engerer(rows, model.presets["2019"], np.full(2, 483.3))
+    assert model.predict(rows, model.presets["2019"]) == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.parametrize("name", ["disc", "dirint"])
 def test_pvlibs_models_get_the_stations_pressure(name):
     minutes, model = made_up.derived(made_up.readings(1, 1)), CATALOGUE["minute_diffuse", name]
