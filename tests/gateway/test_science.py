@@ -1,3 +1,4 @@
+import io
 import logging
 
 import numpy as np
@@ -8,12 +9,15 @@ from gateway import catch_up, reconfigure, science
 from gateway.config.root import load
 from gateway.errors import UsageError
 from gateway.layout import Layout
+from gateway.outputs.csv_export import write_csv
 from gateway.records import Records
 from gateway.spans import EVERYTHING
 from gateway.store import derived
 from processors.quality.limits import Limits
 from processors.settings import Obstacle, Ring
+from processors.site import Site
 from tests.support.feeding import feed
+from tests.support.skies import averaged, clear_days
 
 STATION = '[stations.s]\nlatitude = -12\nlongitude = -75\ntimezone = "UTC"\nstamp = "start"\n'
 
@@ -154,3 +158,22 @@ def test_a_new_calibration_revises_its_own_days_only(project):
     before = stored_days("")
     after = stored_days(", calibrations = [{ from = 2020-03-02, to = 2020-03-03, scale = 1.1 }]")
     np.testing.assert_allclose(after / before, [1, 1.1, 1])
+
+
+def test_hourly_history_beside_a_minute_logger_keeps_its_totals(project):
+    pipeline = project.configure(STATION + 'sources.old = { type = "file", path = "old", interval = "1h" }').pipeline()
+    minutes = clear_days(Site(-12, -75, 0, -5 * 3600), days=2, only=["ghi"])
+    hours = averaged(minutes, 60)
+    feed(pipeline, "s", pd.to_datetime(hours["time"][:24], unit="s"), {"ghi": hours["ghi"][:24]}, "old")
+    feed(pipeline, "s", pd.to_datetime(minutes["time"][1440:], unit="s"), {"ghi": minutes["ghi"][1440:]})
+    days = pipeline.frame("s", "day")
+    np.testing.assert_allclose(days["ghi"], minutes["ghi"].reshape(2, -1).mean(axis=1))
+    assert days["ghi_passed"].tolist() == [1, 1]
+    assert np.isnan(days["clear_fraction"][0]) and days["clear_fraction"][1] > 0.95
+
+
+def test_a_daily_records_failed_tests_are_exported_by_name(project):
+    pipeline, out = project.configure(STATION + 'interval = "1d"').pipeline(), io.StringIO()
+    feed(pipeline, "s", ["2020-03-01", "2020-03-02"], {"ghi": [250, 900]})
+    write_csv(out, pipeline.rows("s", "day"), ["ghi_mj", "ghi_flags"])
+    assert [line.partition(",")[2] for line in out.getvalue().split()[1:]] == ["21.6,", ",physical_limit|rare_limit"]
