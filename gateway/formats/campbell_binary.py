@@ -85,6 +85,9 @@ class _Reader:
 def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
     """Blank memory reads as 1990 or 2126. A stamp far from both its neighbours, while they agree, is damage too."""
     sound: Bools = (seconds > _YEAR) & (seconds < 110 * _YEAR) & (nanoseconds < 10**9)
+    in_microseconds = nanoseconds % 1000 == 0
+    if 10 * (sound & in_microseconds).sum() > sound.sum():  # then so are all its stamps, but hardly any noise
+        sound &= in_microseconds
     at = np.flatnonzero(sound)
     if len(at) > 3:
         times = seconds[at]

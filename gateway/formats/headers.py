@@ -125,7 +125,7 @@ def _may_be_names(row: Sequence[str], width: int) -> bool:
 def _campbell(lines: Sequence[Sequence[str]]) -> Header:
     about, names = cells.trimmed(lines[0]), cells.trimmed(lines[1])
     is_toa5 = "TOA5" in about[0].upper()
-    units = lines[2] if is_toa5 and len(lines) > 2 else ()
+    units = lines[2] if is_toa5 and len(lines) > 2 and not _is_processing(lines[2]) else ()
     about += [""] * 8
     header = replace(
         header_of(names, units),

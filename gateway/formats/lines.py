@@ -23,6 +23,9 @@ _QUOTED_STAMP = re.compile(r'"\d{4}-\d\d-\d\d[ T]\d\d:|(?<![\d"])\d{4}-\d\d-\d\d
 _FRAMED = re.compile(r"[*$](.*?)#?")
 _GARBLED = re.compile(r"[\d.][^\x00-\x7f]|[^\x00-\x7f][\d.]")
 _HEADER_LINES = 4
+_CLOSE_LOOKS = 500
+"""After so many bad lines in a message, only one that opens like a header or a record is looked at closely."""
+_PROMISING = re.compile(rb"\W{0,4}(TOA|time|date|\d{4}-\d\d-)|\{", re.I)
 _LOOKS_AHEAD = 4
 """Later rows help to find the time, but a message of many bad lines must not be read once for each."""
 _LINES_OF_A_CELL = 8
@@ -78,6 +81,8 @@ class LineDecoder:
             place = origin if first_line is None else f"{origin}:{first_line + index}"
             if len(line) > LONGEST_LINE:
                 batch.rejects.append(too_long(line, "line", LONGEST_LINE, place))
+            elif self._is_flooded(batch) and not _PROMISING.match(line):
+                batch.rejects.append(Reject(line, reason, place))
             elif taken := self._joined(lines, index, batch):
                 resume = index + taken
             else:
@@ -89,6 +94,9 @@ class LineDecoder:
         held, self._held = self._held, []
         is_header = held and (headers.MARKER.match(held[0].text) or headers.names_a_time(self._cells(held[0].text)))
         return [] if is_header else [each.reject for each in held]
+
+    def _is_flooded(self, batch: Batch) -> bool:
+        return self._skipped is None and len(batch.rejects) > _CLOSE_LOOKS and not self._held
 
     def _joined(self, lines: Sequence[bytes], index: int, batch: Batch) -> int:
         """Reads a row with line ends inside a quoted cell, and returns how many lines it took."""

@@ -34,7 +34,9 @@ _MONTH_THEN_DAY = re.compile(_WEEKDAY + r"([^\W\d_]{3,10})\.?[-/ ](\d\d?),?[-/ ]
 _COMPACT = re.compile(r"((?:18|19|2\d)\d\d)(\d\d)(\d\d)(?:\.0$)?", re.ASCII)
 _ORDINAL = re.compile(r"((?:19|20)\d\d)-?(\d{3})(?!\d)", re.ASCII)
 _ZONE = r" ?(?:(Z|UTC?|GMT)? ?(?:([+-])(\d\d?)(?::?([0-5]\d))?)?|[A-Z]{1,3}[SDE]?T)"
-_CLOCK = re.compile(r"(\d\d?)[:h]([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?: ?([AP])\.? ?M\.?)?" + _ZONE, re.I | re.ASCII)
+_CLOCK = re.compile(
+    r"(\d\d?)[:h]([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?: ?([AP])(?:\.? ?M\.?)?)?" + _ZONE, re.I | re.ASCII
+)
 _DIGITS = re.compile(r"(\d\d)(?:[.-]?([0-5]\d)(?:[.-]?([0-5]\d)(?:\.(\d+))?)?)?()" + _ZONE, re.I | re.ASCII)
 _HHMM = re.compile(r"(\d{1,4})(?:\.0+)?( ?(?:Z|UTC?|GMT))?", re.I | re.ASCII)
 

@@ -1,6 +1,7 @@
 """Text files: their encodings, and their lines a block at a time."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -23,6 +24,8 @@ OPENING_BYTES = 1 << 18
 _LARGEST_BLOCK = 4 << 20
 _WORTH_BULK = 128
 _PARTS = 12
+_WRAPPED = re.compile(rb'"(?:"")?TOA5(?:"")?,')
+_WHOLE_LINE = re.compile(rb'^"((?:[^"\r\n]|"")++)";*(?=\r?$)', re.M)
 _MARKS = (
     *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
     *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
@@ -50,6 +53,11 @@ def _as_utf8(block: bytes) -> bytes:
     return block
 
 
+def _unwrapped(block: bytes) -> bytes:
+    """A spreadsheet that expects semicolons takes each line for one cell, and quotes it on saving."""
+    return _as_utf8(_WHOLE_LINE.sub(lambda line: line[1].replace(b'""', b'"'), block))
+
+
 def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
     """Whole lines in UTF-8, about ``ROWS_AT_ONCE`` at a time. Of a line over the limit, little more is kept."""
     data = stream.read(OPENING_BYTES)
@@ -58,15 +66,16 @@ def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
     lines = max(data.count(b"\n"), data.count(b"\r"), 1)
     size = max(min(len(data) // lines * ROWS_AT_ONCE, _LARGEST_BLOCK), 4096)
     data, rest = data.removeprefix(codecs.BOM_UTF8) or stream.read(size), b""
+    ready = _unwrapped if _WRAPPED.match(data) else _as_utf8
     while data:
         data = rest + (decoder.decode(data).encode(errors="replace") if decoder else data)
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
         rest = data[end : end + LONGEST_LINE + 4]
         if end:
-            yield _as_utf8(data[:end])
+            yield ready(data[:end])
         data = stream.read(size)
     if rest:
-        yield _as_utf8(rest) + b"\n"
+        yield ready(rest) + b"\n"
 
 
 def _texts(lines: Iterable[bytes]) -> Iterator[str]:

@@ -57,6 +57,10 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
     # One damaged row must not move the time to another column, such as that of a maximum.
     if clock is None and (len(sample.rows) > 1 or not any(role_of(names[index]) == "stamp" for index in expected)):
         clock = _by_content(searched, sample, options)
+    elif clock and not clock.of_day and len(set(clock.read_all(sample.rows))) < len(sample.rows) / 2:
+        # Rows that share a date must not pass for days because their time of day is unreadable.
+        unread = [i for i in (*roles.get("time", ()), *roles.get("hour", ())) if i not in clock.columns]
+        clock, expected = (None, unread) if unread else (clock, expected)
     if clock is None and expected:
         found = " ".join(sample.rows[0][index][:40] for index in expected[:3])
         raise ValueError(

@@ -23,6 +23,7 @@ def imported(project, content, source=None):
     return importer
 
 
+@pytest.mark.slow
 def test_the_command_counts_every_row_and_can_be_run_twice(project):
     content = HEADER + rows([800, 801, 802]) + rows([800, 805]) + b"garbage\r\n" + rows([1], start=datetime(2150, 1, 1))
     project.configure(STATION).write("roof.dat", content)

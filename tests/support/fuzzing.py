@@ -3,6 +3,7 @@
 import io
 import json
 import random
+import re
 import struct
 import warnings
 from datetime import datetime, timedelta
@@ -22,6 +23,7 @@ _TOKENS = [
     *(b"\r\n", b"NAN", b"INF", b"1e999", b"24:00", b"+05:00", b"9999", b"9" * 30, b"null", b"true", b"TOA5", b"time"),
     *("²".encode(), "１".encode(), b"\xef\xbb\xbf", b'""', b"nan(1)", b"0x10", b"+", HEADER),
 ]
+_CELL = re.compile(rb"(?<=[,;\t\n])[^,;\t\r\n]*")
 _OPTIONS = (
     *({},) * 6,
     {"columns": ["TIMESTAMP", "RECORD", "ghi", "t"]},
@@ -82,7 +84,10 @@ def damaged(content, seed):
         at = chance.randrange(chance.choice((min(len(content), 300), len(content))) + 1)
         other = chance.randrange(len(content) + 1)
         new = chance.choice((b"", chance.randbytes(2), content[other : other + 30], *chance.sample(_TOKENS, 5)))
-        content = content[:at] + new + content[at + chance.choice((0, 0, 1, 1, 2, 5, 40)) :]
+        end = at + chance.choice((0, 0, 1, 1, 2, 5, 40))
+        if chance.random() < 0.4 and (cell := _CELL.search(content, other)):
+            at, end = cell.span()
+        content = content[:at] + new + content[end:]
     return content, chance.choice(_OPTIONS)
 
 

@@ -46,6 +46,16 @@ def test_bytes_lost_or_gained_in_tob1(tmp_path, tob1, at, change):
     assert_costs_one(tmp_path, header, body, body[:cut] + b"x" * change + body[cut - min(change, 0) :], at)
 
 
+@pytest.mark.parametrize(
+    "filler", [b" " * 30 * RECORD, np.random.default_rng(1).bytes(30 * RECORD)], ids=["blank", "noise"]
+)
+def test_a_damaged_stretch_of_tob1(tmp_path, tob1, filler):
+    header, body = tob1
+    whole = rows_of(read(tmp_path, header + body))
+    pieces = read(tmp_path, header + body[: 50 * RECORD] + filler + body[80 * RECORD :])
+    assert (rows_of(pieces), len(rejects_of(pieces))) == (whole[:50] + whole[80:], 30)
+
+
 def test_files_cut_short(tmp_path, tob1, tob3):
     assert_costs_one(tmp_path, *tob1, tob1[1][:-5], 199)
     assert_costs_one(tmp_path, *tob3, tob3[1][: 656 * FRAME - 5], 655)

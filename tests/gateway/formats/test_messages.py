@@ -207,3 +207,8 @@ def test_noise_is_not_stamped_with_its_arrival():
     assert rows_of(decode(ROW[22:], ROW, known=known)) == [READ]
     assert rows_of(decode("low,battery", "11.2,3")) == []
     assert rows_of(decode("ghi,dhi", "11.2,3")) == [("2024-06-01T12:01:00.25", {"ghi": 11.2, "dhi": 3})]
+
+
+def test_a_flood_of_bad_lines_does_not_hide_the_rows_after_it():
+    pieces = decode(b"x,1,2,3\n" * 600 + HEADER + ROW)
+    assert (rows_of(pieces), len(reasons(pieces))) == ([READ], 600)

@@ -54,6 +54,10 @@ SHAPES = {
     "the hour again": ("time,hour,G\n2020-06-13 1{n}:00,1{n},81{n}", "G"),
     "TOA5 with a title typed in": ("TOA5,a\nRoof,\nTIMESTAMP,G\nTS,W/m2\n,Avg\n2020-06-13 1{n}:00,81{n}", "G"),
     "mixed arrays saved by pandas": ("30.0,2020.0,165.0,1{n}00.0,81{n}.0", "array30_5"),
+    "TOA5 with each line as one cell": (
+        '"TOA5,""a"""\n"TIMESTAMP,""G"""\n"TS,""W/m2"""\n",""Avg"""\n"2020-06-13 1{n}:00,81{n}"',
+        "G",
+    ),
     "newest first": ("when;G\n2020-06-13 1{m}:00;81{m}", "G"),
 }
 

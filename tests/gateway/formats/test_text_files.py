@@ -106,6 +106,7 @@ def day_ending(time, pattern):
         ("when", "%Y%m%d:%H%M"),
         ("when", "%Y-%m-%d %H:%M MST"),
         ("Date,Time", "%d/%m/%Y,%H:%M:%S"),
+        ("Date,Time", lambda time: f"{time:%m/%d/%y,%I:%M %p}"[:-1].lower()),
         ("Time,Date", "%H:%M,%Y-%m-%d"),
         ("first,second_one", "%Y-%m-%d,%H:%M"),
         ("Date,Time", "%Y%m%d,%H%M%S"),
@@ -211,6 +212,7 @@ def test_a_header_alone_is_empty(tmp_path, content):
     [
         ("ghi,dhi\n1,2\n3,4", {}, "no column holds a time.*'time' key"),
         ("time,ghi\n12:00,2\n12:01,4", {}, "'12:00' under 'time' is no time"),
+        ("date,time,g\n" + "2024-01-01,noon,2\n" * 3, {}, "'noon' under 'time' is no time"),
         ("time,ghi\n2024-01-01 12:00,2", {"time": "tyme"}, "did you mean 'time'"),
         ("2024-01-01 12:00,2,3", {"columns": ["time", "ghi"]}, "3 cells .* 'columns' has 2"),
         ("Dear colleague,\nthe data follow next week.\nRegards", {}, "no rows"),
