@@ -1,7 +1,6 @@
 """Which model versions are in force at a station."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 from gateway.config.base import nearest
 from gateway.config.modelling import Preset
@@ -16,37 +15,27 @@ from processors.quality.selections import SELECTIONS
 
 LATEST = "latest"
 _NOT_LENT = "clear_sky"
+_kept: dict[tuple[Store, str, str | None], tuple[Config, tuple[int, ...], Timeline]] = {}
 
 
 def timeline(config: Config, store: Store, station: str, choice: str | None = None) -> Timeline:
     """``choice`` is the value of ``--model``: it puts one model, or the newest ones, in force for all time."""
     options = config.stations[station]
     revisions = tuple(versions.revision(store, name) for name in (station, options.borrow) if name)
-    return _cached(_Identity(config), store, station, revisions, choice)
+    kept = _kept.get((store, station, choice))
+    if kept is None or kept[0] is not config or kept[1] != revisions:
+        kept = _kept[store, station, choice] = config, revisions, _with_choice(config, store, station, choice)
+    return kept[2]
 
 
-class _Identity:
-    """Lets a configuration, which holds dictionaries, be part of a cache's key."""
-
-    def __init__(self, config: Config) -> None:
-        self.config = config
-
-    def __hash__(self) -> int:
-        return id(self.config)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.config is self.config
-
-
-@lru_cache(maxsize=16384)
-def _cached(key: _Identity, store: Store, station: str, revisions: tuple[int, ...], choice: str | None) -> Timeline:
-    current = uncached(key.config, store, station)
+def _with_choice(config: Config, store: Store, station: str, choice: str | None) -> Timeline:
+    current = uncached(config, store, station)
     if choice is None:
         return current
     if choice == LATEST:
         chosen = [version for family in {v.family for v in current.versions} for version in current.chain(family)]
     else:
-        chosen = [replace(version, tier=0) for version in _named(key.config, store, station, choice, current)]
+        chosen = [replace(version, tier=0) for version in _named(config, store, station, choice, current)]
     return Timeline([*current.versions, *(replace(version, valid_from=ALWAYS) for version in chosen)])
 
 

@@ -75,8 +75,10 @@ def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
     rows = rows if known.all() else take(rows, known)
     try:
         return model.fit(rows, family.fraction(rows))
-    except np.linalg.LinAlgError as error:
-        raise FitError(f"the fit is singular: {error}") from None
+    except FitError:
+        raise
+    except (ValueError, ArithmeticError) as error:  # a solver that gives up must not cost the other models
+        raise FitError(f"the fit failed: {error}") from error
 
 
 def contests(

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from processors.arrays import Floats, Frame, Ints
-from processors.models.base import PUBLISHED, Coefficients, Fit, Model
+from processors.models.base import PUBLISHED, Coefficients, Fit, FitError, Model
 from processors.models.citations import FASHE
 from processors.models.regression import solve
 
@@ -70,6 +70,8 @@ def _models(family: str, name: str, names: str, prior: Sequence[float], per_hour
     def fit_by_hour(rows: Frame, share: Floats) -> Coefficients:
         common, hour = _near(np.array(prior), rows, share), _nearest_hour(rows, _HOURS)
         seen = np.flatnonzero(np.bincount(hour) >= 2 * len(names))
+        if not len(seen):
+            raise FitError(f"too little data: no hour of the day was seen {2 * len(names)} times")
         sets = [_near(common, {key: rows[key][hour == n] for key in _INPUTS}, share[hour == n]) for n in seen]
         return {"hours": _HOURS[seen].tolist(), **dict(zip(names, np.transpose(sets).tolist(), strict=True))}
 

@@ -68,7 +68,7 @@ def _equation(rows: Frame, c: Coefficients) -> Floats:
     transmissivity: Floats = (terms * c["regression"]).sum(axis=1)
     if c["rounds"]:
         complete = np.isfinite(transmissivity)
-        transmissivity[complete] += trees.evaluate(trees.unpacked(c)["rest"], features[complete])
+        transmissivity[complete] += trees.evaluate(c, "rest", features[complete])
     return transmissivity
 
 
@@ -95,7 +95,7 @@ def _fit(offered: tuple[str, ...], rows: Frame, transmissivity: Floats) -> Coeff
     for rounds in range(0, _MOST_ROUNDS + 1, _ROUNDS_APART):
         errors[rounds] = float(np.mean((left * scale[late]) ** 2))
         if rounds < trial.num_trees():
-            left = left - trial.predict(features[late], rounds, _ROUNDS_APART, num_threads=1)
+            left = left - trees.predict(trial, features[late], rounds, _ROUNDS_APART)
     rounds = min(errors, key=errors.__getitem__)
 
     regression = _regression(terms, target, scale)

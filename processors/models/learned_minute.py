@@ -88,7 +88,7 @@ def _seen(rows: Frame) -> Floats:
 
 
 def _kd(booster: object, features: Floats) -> Floats:
-    return np.clip(trees.evaluate(booster, features), 0, 1)
+    return np.clip(trees.predict(booster, features), 0, 1)
 
 
 def _fit(rows: Frame, kd: Floats) -> Coefficients:
@@ -115,7 +115,7 @@ def _fit(rows: Frame, kd: Floats) -> Coefficients:
     spread = trees.train(sized[~third], errors, np.ones(len(errors)), _SPREAD_ROUNDS, _SPREAD)
     # Rows are taken back to the numbers in which they occur, so that 90 % holds of all minutes.
     fair = third & (chance.random(len(kd)) < np.quantile(drawn, 0.05) / drawn[kept])
-    table = intervals.calibrate(unseen[fair], kd[fair], trees.evaluate(spread, sized[fair]))
+    table = intervals.calibrate(unseen[fair], kd[fair], np.exp(trees.predict(spread, sized[fair])))
 
     booster = trees.train(features, kd, weight, _ROUNDS, _SETTINGS)
     return {
@@ -127,11 +127,11 @@ def _fit(rows: Frame, kd: Floats) -> Coefficients:
 
 
 def _equation(rows: Frame, c: Coefficients) -> Floats:
-    return np.where(np.isnan(rows["ghi"]), np.nan, trees.evaluate(trees.unpacked(c)["kd"], _seen(rows)))
+    return np.where(np.isnan(rows["ghi"]), np.nan, trees.evaluate(c, "kd", _seen(rows)))
 
 
 def _interval(rows: Frame, c: Coefficients, kd: Floats) -> tuple[Floats, Floats]:
-    spread = trees.evaluate(trees.unpacked(c)["spread"], np.column_stack([_seen(rows), kd]))
+    spread = np.exp(trees.evaluate(c, "spread", np.column_stack([_seen(rows), kd])))
     low, high = intervals.bounds(c["interval"], kd, spread)
     return np.maximum(kd - np.hypot(kd - low, _DRIFT), 0), kd + np.hypot(high - kd, _DRIFT)
 

@@ -162,6 +162,12 @@ def test_the_ratios_are_recovered_overall_and_by_hour(family, name, truth):
     assert np.std(found - cloudy_afternoons) < 0.1 * np.std(shares - cloudy_afternoons)
 
 
+def test_a_few_days_are_too_few_for_a_set_for_each_hour():
+    rows = take(hours_of_a_year(0), slice(60))
+    with pytest.raises(FitError, match="too little data"):
+        CATALOGUE["hourly_global_ratio", "per_hour"].fit(rows, rows["extra_share"])
+
+
 def test_ratios_fitted_at_the_equator_stay_near_the_published_ones():
     rows, model = hours_of_a_year(0.5), CATALOGUE["hourly_diffuse_ratio", "per_hour"]
     noisy = rows["extra_share"] * np.random.default_rng(0).normal(1, 0.3, len(rows["time"]))

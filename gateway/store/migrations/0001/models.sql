@@ -16,7 +16,7 @@ CREATE TABLE model_versions (
     UNIQUE (station, family, version)
 );
 
--- Apart, so that reading or pinning a version never touches a megabyte: zstd over JSON of LightGBM's text.
+-- Apart, so that reading or pinning a version never touches them: zstd over JSON.
 CREATE TABLE model_trees (
     version_id INTEGER PRIMARY KEY REFERENCES model_versions (id),
     trees BLOB NOT NULL
