@@ -14,10 +14,11 @@ from gateway.alerts.vigil import Vigil
 from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
 from gateway.workers import EXPECTED_ERRORS
+from processors.health.reference import is_night
 
 NAME = "diagnosis"
 _log = logging.getLogger(__name__)
-_ENOUGH = 600
+_ENOUGH_BY_DAY, _ENOUGH_BY_NIGHT = 600, 1800
 """Seconds of new data."""
 _END_OF_BURST, _AFTER_FAILURE = 2.0, 60.0
 _STATIONS_AT_ONCE = 100
@@ -98,7 +99,8 @@ class Watcher:
             waiting.start, waiting.end = min(waiting.start, start + after), max(waiting.end, end - before)
             # Each station has its own moment, so that a network's are spread over the ten minutes.
             phase = zlib.crc32(station.encode())
-            is_enough = (waiting.start + phase) // _ENOUGH != (waiting.end + phase) // _ENOUGH
+            enough = _ENOUGH_BY_NIGHT if is_night(self._pipeline.site(station), waiting.end) else _ENOUGH_BY_DAY
+            is_enough = (waiting.start + phase) // enough != (waiting.end + phase) // enough
             waiting.is_due |= is_enough or task == QUIET_TASK
             # Data that outrun the clock are a replay or a catch-up, whose end is told by a short pause.
             if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):

@@ -1,5 +1,7 @@
 """What a sound station would read, from geometry alone: no fit or climatology can absorb a fault here."""
 
+import math
+
 import numpy as np
 
 from processors import sky, solar
@@ -50,9 +52,20 @@ def may_freeze(site: Site, time: int, coldest: float | None) -> bool:
     With no thermometer, a rough and deliberately cold guess from latitude, altitude and season stands in.
     """
     if coldest is None:
-        summer = np.cos(2 * np.pi * (time / (365.2425 * DAY) - 0.55))
-        coldest = 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * float(summer)
+        coldest = 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
     return coldest < FROST_BELOW
+
+
+def is_night(site: Site, time: int) -> bool:
+    """Roughly, and quickly enough to ask of every record."""
+    phi, delta = math.radians(site.latitude), 0.409 * _summer(time, peak=0.47)
+    turn = 2 * math.pi * (time / DAY + site.longitude / 360)
+    return math.sin(phi) * math.sin(delta) < math.cos(phi) * math.cos(delta) * math.cos(turn)
+
+
+def _summer(time: int, peak: float) -> float:
+    """From −1 to 1, which it is at a fraction ``peak`` of the year."""
+    return math.cos(2 * math.pi * (time / (365.2425 * DAY) - peak))
 
 
 def steady(values: Floats, step: int) -> np.ndarray:

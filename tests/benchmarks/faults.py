@@ -5,6 +5,8 @@ python -m tests.benchmarks.faults [sound] [planted] [cachoeira]
 
 import sys
 from collections import Counter
+from copy import deepcopy
+from functools import cache
 from statistics import median
 
 import numpy as np
@@ -12,7 +14,11 @@ import numpy as np
 from gateway.timetext import iso
 from processors import solar
 from processors.arrays import DAY, HOUR, between
+from processors.health.diagnosis import Station, advance, close_day
+from processors.health.memory import Memory
+from processors.minutes import derive_minutes
 from processors.site import Site
+from processors.window import Window
 from tests.support import faults
 from tests.support.faults import CACHOEIRA, LYNGBY, at, findings, only, planted
 
@@ -106,37 +112,60 @@ PLANTED = (
 )
 
 
-def trials():
-    """Each begins at 10:00 on a date fixed in advance, whatever its weather."""
-    for year in (2016, 2017):
-        for month in range(2, 11):
-            yield faults.lyngby(), LYNGBY, at(f"{year}-{month:02}-10T09:00"), faults.shadow(140, 150)
-    for date in ("08-15", "09-01", "09-15", "10-05", "10-20", "11-05", "11-20"):
-        yield faults.cachoeira(), CACHOEIRA, at(f"2017-{date}T13:00"), faults.shadow(285, 295)
+def stations():
+    """Each trial begins at 10:00 on a date fixed in advance, whatever its weather."""
+    starts = [at(f"{year}-{month:02}-10T09:00") for year in (2016, 2017) for month in range(2, 11)]
+    yield faults.lyngby(), LYNGBY, starts, faults.shadow(140, 150)
+    dates = ("08-15", "09-01", "09-15", "10-05", "10-20", "11-05", "11-20")
+    yield faults.cachoeira(), CACHOEIRA, [at(f"2017-{date}T13:00") for date in dates], faults.shadow(285, 295)
+
+
+def day_by_day(readings, site, first, memory, history):
+    """Runs the diagnosis from a midnight, yielding the end of each day."""
+    for week in range(first, int(readings["time"][-1]), 7 * DAY):
+        rows = derive_minutes([Window(site, 60, between(readings, week - DAY // 4, week + 7 * DAY))])[0]
+        for start in range(week, min(week + 7 * DAY, int(readings["time"][-1])), DAY):
+            day = between(rows, start, start + DAY)
+            advance(memory, day, Station(site))
+            close_day(memory, history, day, Station(site))
+            yield start + DAY
+
+
+@cache
+def trials(channels):
+    """Each with the diagnosis as the station's real history left it, and what that history raises by itself."""
+    prepared = []
+    for readings, site, starts, shadow in stations():
+        kept, memory, history = only(readings, *channels) if channels else readings, Memory(), []
+        wanted = {site.day_start(start) for start in starts}
+        days_run = day_by_day(kept, site, int(kept["time"][0]), memory, history)
+        states = {end: deepcopy((memory, history)) for end in days_run if end in wanted}
+        anyway = {(each.kind, each.raised) for each in memory.finished + memory.open_findings()}
+        prepared += [(readings, site, start, shadow, states[site.day_start(start)], anyway) for start in starts]
+    return prepared
 
 
 def report_planted(chosen=PLANTED):
-    print("Planted faults: found, median and worst delay, within target; other warnings that they set off")
+    print("Planted faults: found; median and worst delay; within target; other warnings that they set off")
     for name, kind, fault, channels, allowed, measure, target in chosen:
         delays, others = [], Counter()
-        for whole, site, start, shadow in trials():
-            first = site.day_start(start)
-            sound = between(whole, first - (30 if allowed > 1 else 1) * DAY, first + (allowed + 1) * DAY)
+        for whole, site, start, shadow, state, anyway in trials(channels):
+            first, (memory, history) = site.day_start(start), deepcopy(state)
+            sound = between(whole, first - DAY, first + (allowed + 1) * DAY)
             faulty = planted(sound, site, fault or shadow, start)
-            found = findings(only(faulty, *channels) if channels else faulty, site)
-            new = [each for each in found if each.raised > start]
-            told = [each.raised for each in new if each.kind == kind]
-            delays.append(measure(sound, site, start, min(told)) if told else np.inf)
-            if extra := [each for each in warnings(new) if each.kind != kind or each.raised > min(told)]:
-                anyway = {
-                    (each.kind, each.raised) for each in findings(only(sound, *channels) if channels else sound, site)
-                }
-                others.update(each.kind for each in extra if (each.kind, each.raised) not in anyway)
+            for end in day_by_day(only(faulty, *channels) if channels else faulty, site, first, memory, history):
+                new = [each for each in memory.finished + memory.open_findings() if each.raised > start]
+                new = [each for each in new if (each.kind, each.raised) not in anyway]
+                told = min((each.raised for each in new if each.kind == kind), default=np.inf)
+                if end > told + 4 * DAY:  # time for symptoms to show
+                    break
+            delays.append(measure(sound, site, start, told) if told < np.inf else np.inf)
+            others.update(each.kind for each in warnings(new) if (each.kind, each.raised) != (kind, told))
         within = f"{sum(delay <= target for delay in delays)} within {target}" if target else ""
         finite = [delay for delay in delays if delay < np.inf] or [np.nan]
         print(
             f"  {name:30} {sum(np.isfinite(delays))}/{len(delays)}  {median(delays):5.1f} {max(finite):5.1f} "
-            f"{measure.__name__.replace('_', ' '):14} {within:13} {dict(others)}",
+            f"{measure.__name__.replace('_', ' '):16} {within:13} {dict(others)}",
             flush=True,
         )
 
