@@ -11,11 +11,11 @@ class Alerts(Section):
     notify: tuple[SecretStr, ...] = ()
     min_severity: Literal["info", "warning", "critical"] = "warning"
     backlog_after: Period = 900.0
-    low_disk_mb: float = Field(500.0, ge=0)
+    low_disk_mb: float = Field(default=500.0, ge=0)
 
 
 class HealthOptions(Section):
     """A station's own."""
 
     silent_after: Period | None = None
-    low_battery: float | None = Field(None, ge=0)
+    low_battery: float | None = Field(default=None, ge=0)

@@ -61,10 +61,12 @@ def watch(review: Review) -> bool:
     tilt = abs(scale.lean(review.day) or np.nan)
     least = _LEAST_TILT if "tilt" in review.day.figures else _LEAST_TILT_FROM_GHI
     if tilt > least and not blames_clock:
-        review.weigh("tilt/", 1 / 5 if memory.frosty or blames_clock is None else 1 / 3, judge)
+        review.weigh("tilt/", 0.27 if memory.frosty or blames_clock is None else 0.37, judge)
     elif tilt < 0.6 * least:
-        review.weigh("tilt/", -1 / 3, judge)
-    return tilt > least or bool(memory.open("tilt/"))
+        review.weigh("tilt/", -0.37, judge)
+    else:
+        review.weigh("tilt/", -0.02, judge, recovery=0)
+    return "tilt/" in memory.latches
 
 
 def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock: bool | None) -> bool:

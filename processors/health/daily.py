@@ -88,6 +88,8 @@ def _watch_night(review: Review, name: str) -> bool:
     def judge(_: bool) -> Verdict:
         return Verdict(name, WARNING, messages.night_offset(name, night, usual), baseline=usual)
 
+    if name != "dni" and not usual.get("low", night) - 1.5 <= night <= usual.get("high", night) + 1.5:
+        review.day.figures.pop("ratio_overcast", None)  # in weak light an offset looks like drift
     if not low <= night <= high:
         review.weigh(key, 1 / 3, judge)
         # A small offset leaves the comparisons by day usable.

@@ -5,14 +5,16 @@ from statistics import median
 
 from processors.arrays import DAY
 from processors.health import messages
-from processors.health.memory import WARNING, Verdict
+from processors.health.memory import INFO, WARNING, Rule, Verdict
 from processors.health.review import HISTORY, Review
 from processors.health.summary import BANDS, Day, series
 
-_LIMIT, _SLOW_LIMIT, _SKY_LIMIT = 0.028, 0.045, 0.04
+_LIMIT, _SLOW_LIMIT, _SKY_LIMIT = 0.028, 0.045, 0.02
 """Against the weeks before; against the months before; against the clear sky, which haze moves too."""
 _NOT_SOILING = 0.12
 """Beyond this it is snow, or a failure of closure."""
+_BEAM_SHARE = 0.8
+"""Of the sum, in sunshine."""
 _YOUNGEST, _OLD = 7, 30
 _SUNNY = tuple(f"ratio_{band}" for band in BANDS)
 _OVERCAST = ("ratio_overcast",)
@@ -80,17 +82,19 @@ def _watch_cause(review: Review, cause: str) -> None:
         return
     loss = sign * change
 
-    def judge(_: bool) -> Verdict:
+    def judge(lasting: bool) -> Verdict:
         start = memory.latches[key].start
         for before in reversed([each for each in review.earlier if each.start < start]):
             if (then := _change(before, names, baseline)) is not None:
                 if sign * then < limit / 4:
                     break
                 start = before.start
-        return Verdict(channel, WARNING, messages.drift(channel, loss, cause == "sky"), start, baseline)
+        message = messages.drift(channel, loss / _BEAM_SHARE if cause == "beam" else loss, cause == "sky")
+        may_be_haze = cause == "sky" and not lasting and loss < _SLOW_LIMIT
+        return Verdict(channel, INFO if may_be_haze else WARNING, message, start, baseline)
 
     if loss > (limit / 2 if latch else limit) and (latch or loss < _NOT_SOILING):
-        review.weigh(key, 1 / 3 if memory.frosty or cause == "sky" else 1 / 2, judge)
+        review.weigh(key, 1 / 3 if memory.frosty or cause == "sky" else 1 / 2, judge, Rule(lasting=2))
     elif loss < limit * (0.5 if latch else 0.7):
         review.weigh(key, -1 / 2, judge, recovery=1 / 3)
         if latch and not memory.open(key):

@@ -120,7 +120,7 @@ def closure(cause: str, ratio: float, share: float, may_be_weather: bool) -> str
 def drift(channel: str, loss: float, against_sky: bool) -> str:
     against = "on clear days" if against_sky else "against the other radiometers"
     return (
-        f"Soiling or drift: the {_the(channel)} reads {100 * loss:.1f} % lower than it did {against}. "
+        f"Soiling or drift: the {_the(channel)} reads about {100 * loss:.0f} % lower than it did {against}. "
         f"{'Lasting haze or smoke would do the same. ' * against_sky}"
         "Clean it; if that does not help, check its level, desiccant and calibration."
     )

@@ -52,7 +52,9 @@ def may_freeze(site: Site, time: int, coldest: float | None) -> bool:
     With no thermometer, a rough and deliberately cold guess from latitude, altitude and season stands in.
     """
     if coldest is None:
-        coldest = 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
+        coldest = (
+            22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
+        )
     return coldest < FROST_BELOW
 
 

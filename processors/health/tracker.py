@@ -35,7 +35,7 @@ def watch(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> N
 
     no_beam = (dni < NO_BEAM) | ~has["dni"]
     unshaded = (dhi > _NO_DIRECT_SHARE * light) | ~has["dhi"]
-    tracking = (height > _LOWEST_SUN) & np.where(has["dni"], dni > 100, dhi < 0.75 * ghi)
+    tracking = (brightness > 0) & np.where(has["dni"], dni > 100, dhi < 0.75 * ghi)
     # Cloud thick enough to hide the sun takes a fifth of the light; snow on the ground gives half of that back.
     sure = np.where(frosty, 0.93, 0.88) + 0.05 * ~has["dni"]
     likelihood = np.interp(brightness - sure, [-0.1, 0, 0.06, 0.45, 0.5], [0, 0.8, 1, 1, 0])

@@ -7,9 +7,11 @@ import sys
 from collections import Counter
 from copy import deepcopy
 from functools import cache
+from pathlib import Path
 from statistics import median
 
 import numpy as np
+import pvlib
 
 from gateway.timetext import iso
 from processors import solar
@@ -38,6 +40,13 @@ def warnings(found):
     return [each for each in found if each.severity != "info" and each.kind != "gap"]
 
 
+def typical_year(name):
+    """NREL's TMY3, which comes with pvlib: hourly, and largely modelled."""
+    table, place = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / name, coerce_year=2001)
+    site = Site(place["latitude"], place["longitude"], place["altitude"], int(place["TZ"] * HOUR))
+    return faults.readings_of(table.shift(-1, "h"), site, HOUR), site
+
+
 def sound_stations():
     lyngby = faults.lyngby()
     for name, readings, site in (("Lyngby", lyngby, LYNGBY), ("Cachoeira, Aug-Dec", sound_cachoeira(), CACHOEIRA)):
@@ -49,6 +58,8 @@ def sound_stations():
         yield f"{name}, 10 minutes", faults.averaged(readings, 600), site
         yield f"{name}, hourly", faults.averaged(readings, HOUR), site
         yield f"{name}, on snow", planted(readings, site, faults.snowy_ground, 0), site
+    yield "Sand Point, Alaska, typical year", *typical_year("703165TY.csv")
+    yield "Greensboro, typical year", *typical_year("723170TYA.CSV")
     for name, site in SIMULATED.items():
         yield f"simulated {name}", faults.simulated(site, "2021-01-01", 365), site
 
@@ -56,9 +67,11 @@ def sound_stations():
 def report_sound():
     print("Instrument warnings in a station-year (target: at most 6)")
     for name, readings, site in sound_stations():
-        raised = warnings(findings(readings, site))
+        found = findings(readings, site)
+        raised, notes = warnings(found), sum(each.severity == "info" and each.kind != "gap" for each in found)
         years = np.ptp(readings["time"]) / (365 * DAY)
-        print(f"  {name:40} {len(raised) / years:4.1f}  {dict(Counter(each.kind for each in raised))}", flush=True)
+        kinds = dict(Counter(each.kind for each in raised))
+        print(f"  {name:40} {len(raised) / years:4.1f}  {kinds}, and {notes / years:.1f} as info", flush=True)
 
 
 def sunny_minutes(readings, site, start, end, beam=120):

@@ -58,7 +58,9 @@ def test_maintenance_from_the_command_line(project):
     store_rows(project.configure(STATION).pipeline(), readings | {"battery_voltage": readings["battery_voltage"] - 3})
     assert "Low battery" in project.run("alerts", "--open").stdout
     assert "--to or --for" in project.run("maintenance", "--station", "s", "--from", "2021-06-01", expect=2).stderr
-    added = project.run("maintenance", "--station", "s", "--from", "2021-06-01", "--for", "1d", "--reason", "bench test")
+    added = project.run(
+        "maintenance", "--station", "s", "--from", "2021-06-01", "--for", "1d", "--reason", "bench test"
+    )
     assert added.stdout == "1: 2021-06-01T05:00:00Z to 2021-06-02T05:00:00Z bench test\n"
     assert project.json("alerts") == []
     project.run("maintenance", "--station", "s", "--withdraw", "1")
