@@ -75,6 +75,9 @@ def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock
     by_twilight = _twilight_evidence(review.day)
     if late is None:
         late = figures.get("late_twilight", 0.0)
+        suspicion = memory.latches.get("clock/")
+        if by_twilight < 0.3 and suspicion and suspicion.raised is None and suspicion.score > 0.7:
+            by_twilight /= 100  # clear dawns and stormy dusks, day after day, must not be enough
         evidence = by_twilight or -0.5 * _rules_out(review.day, memory.late)
     elif abs(late) < max(_LEAST_OFFSET, 0.5 * scale.seconds_per_degree):
         evidence = -0.5 * (abs(late) < 0.6 * _LEAST_OFFSET or abs(late) < 0.5 * abs(memory.late))

@@ -82,7 +82,7 @@ def _watch_night(review: Review, name: str) -> bool:
         usual = {"low": ordered[len(nights) // 10], "high": ordered[-1 - len(nights) // 10]}
     else:
         usual = {}
-    low = max(1.5 * min(usual.get("low", -np.inf), 0) - 4, _LOWEST_NIGHT)
+    low = max(1.5 * min(usual.get("low", -np.inf), -2) - 4, _LOWEST_NIGHT)
     high = min(max(usual.get("high", np.inf), 0) + 3, _HIGHEST_NIGHT)
 
     def judge(_: bool) -> Verdict:
@@ -148,8 +148,11 @@ def _watch_shadows(review: Review) -> None:
         latch, evidence = review.memory.open(key), 0.0
         if place in found:
             age, seen = found[place]
+            is_wide = (seen[0].end - seen[0].first) * DAY / len(day.sunlight) >= HOUR / 3
             message, start = messages.shading(*shadows.mask(seen)), review.earlier[-age].start
-            verdict = Verdict("ghi", WARNING if place == "sky" else INFO, message, start, {"bin": seen[0].middle})
+            verdict = Verdict(
+                "ghi", WARNING if place == "sky" and is_wide else INFO, message, start, {"bin": seen[0].middle}
+            )
             evidence = 1.0
             if latch:
                 latch.baseline = dict(verdict.baseline)  # shadows move with the seasons

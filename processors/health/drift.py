@@ -11,6 +11,8 @@ from processors.health.summary import BANDS, Day, series
 
 _LIMIT, _SLOW_LIMIT, _SKY_LIMIT = 0.028, 0.045, 0.02
 """Against the weeks before; against the months before; against the clear sky, which haze moves too."""
+_SERIOUS = 0.036
+"""Less, on two days running, is within what weather does to sound instruments."""
 _NOT_SOILING = 0.12
 """Beyond this it is snow, or a failure of closure."""
 _BEAM_SHARE = 0.8
@@ -82,19 +84,19 @@ def _watch_cause(review: Review, cause: str) -> None:
         return
     loss = sign * change
 
-    def judge(lasting: bool) -> Verdict:
-        start = memory.latches[key].start
-        for before in reversed([each for each in review.earlier if each.start < start]):
+    def judge(_: bool) -> Verdict:
+        start, latest = memory.latches[key].start, [loss]
+        for before in reversed(review.earlier):
             if (then := _change(before, names, baseline)) is not None:
-                if sign * then < limit / 4:
+                latest.append(sign * then)
+                if before.start < start and sign * then < limit / 4:
                     break
-                start = before.start
+                start = min(start, before.start)
         message = messages.drift(channel, loss / _BEAM_SHARE if cause == "beam" else loss, cause == "sky")
-        may_be_haze = cause == "sky" and not lasting and loss < _SLOW_LIMIT
-        return Verdict(channel, INFO if may_be_haze else WARNING, message, start, baseline)
+        return Verdict(channel, WARNING if min(latest[:2]) > _SERIOUS else INFO, message, start, baseline)
 
     if loss > (limit / 2 if latch else limit) and (latch or loss < _NOT_SOILING):
-        review.weigh(key, 1 / 3 if memory.frosty or cause == "sky" else 1 / 2, judge, Rule(lasting=2))
+        review.weigh(key, 1 / 3 if memory.frosty or cause == "sky" else 1 / 2, judge, Rule(lasting=1))
     elif loss < limit * (0.5 if latch else 0.7):
         review.weigh(key, -1 / 2, judge, recovery=1 / 3)
         if latch and not memory.open(key):

@@ -161,7 +161,9 @@ class Memory:
                     self._raise(key, latch, judge(row, False), rule)
                     is_open[row:] = True
                 if latch.raised is not None and latch.severity == INFO and latch.score >= rule.lasting * _FULL:
-                    latch.channel, latch.severity, latch.message = judge(row, True)[:3]
+                    verdict = judge(row, True)
+                    if verdict.severity != INFO:
+                        latch.severity, latch.message = verdict.severity, verdict.message
             elif latch and latch.raised is None:
                 latch.score += weight
                 if latch.score <= 1 - _FULL:

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
-from processors.columns import CHANNELS, COMPONENTS, IRRADIANCES
+from processors.columns import CHANNELS, COMPONENTS
 from processors.health import messages
 from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict
 from processors.health.screening import Screened
@@ -111,7 +111,8 @@ def _watch_stuck(
     memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
 ) -> None:
     def judge(row: int, lasting: bool) -> Verdict:
-        severity = CRITICAL if name in COMPONENTS else WARNING if lasting else INFO
+        under_snow = memory.frosty and abs(values[row]) < 25
+        severity = CRITICAL if name in COMPONENTS and not under_snow else WARNING if lasting else INFO
         return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
 
     time, stuck = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
@@ -123,10 +124,9 @@ def _watch_stuck(
         stuck = stuck & (np.abs(values) > 20)  # night, at the wrong hour
     moved = sound & (since == time)
     # Overcast, calm, fog and ice hold sound weather sensors still for hours.
-    weight = share(step, 5 if name in IRRADIANCES else 60, 1)
-    rule = Rule(
-        lasting=weight * (2 * DAY if name in ("wind_speed", "relative_humidity") else 8 * HOUR) / step, recurs=True
-    )
+    weight = share(step, 5, 1) if name in COMPONENTS else share(step, 60, 24)
+    lasting = weight * (2 * DAY if name in ("wind_speed", "relative_humidity") else 10 * HOUR) / step
+    rule = Rule(lasting=max(lasting, 2), recurs=True)
     memory.feed(f"stuck/{name}", time, step, stuck * weight - moved, moved * share(step, 10), judge, rule)
 
 

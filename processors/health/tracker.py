@@ -11,6 +11,8 @@ from processors.site import Site
 
 _LOWEST_SUN = 0.12
 """The sine of about 7°."""
+_HAZIEST = 0.9
+"""Weeks of smoke must not lower the level of a clear sky to that of a bright overcast."""
 _NO_DIRECT_SHARE = 0.88
 """DHI over GHI from which the shade is doing nothing, allowing for two sensors that differ."""
 
@@ -29,7 +31,7 @@ def watch(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> N
     if memory.late:  # the stamps are in doubt: take the higher of the two suns
         clear = np.maximum(clear, reference.clear_ghi(rows, site, memory.late))
         height = np.maximum(height, reference.sun_height(rows, site, memory.late))
-    level = memory.level or np.where(frosty, 1.04, 0.97)
+    level = max(memory.level, _HAZIEST) if memory.level else np.where(frosty, 1.04, 0.97)
     light = np.where(has["ghi"], ghi, dhi)
     brightness = light / np.where(height > _LOWEST_SUN, level * clear, np.nan)
 
