@@ -66,7 +66,7 @@ def watch(review: Review) -> bool:
         review.weigh("tilt/", -0.37, judge)
     else:
         review.weigh("tilt/", -0.02, judge, recovery=0)
-    return "tilt/" in memory.latches
+    return "tilt/" in memory.latches and memory.latches["tilt/"].score > 0.2
 
 
 def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock: bool | None) -> bool:

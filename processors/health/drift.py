@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from statistics import median
 
-from processors.arrays import DAY
 from processors.health import messages
 from processors.health.memory import INFO, WARNING, Rule, Verdict
 from processors.health.review import HISTORY, Review
@@ -31,7 +30,8 @@ _CAUSES = {
 
 
 def watch(review: Review) -> None:
-    _notice_cleaning(review)
+    if not any(review.memory.open(f"drift/{cause}") for cause in _CAUSES):
+        _notice_cleaning(review)
     has_sum = any("compared" in day.figures for day in [*review.earlier[-7:], review.day])
     for cause in _CAUSES:
         key = f"drift/{cause}"
@@ -105,15 +105,8 @@ def _watch_cause(review: Review, cause: str) -> None:
 
 def _notice_cleaning(review: Review) -> None:
     """A sudden step towards agreement is a mended fault, not a new one."""
-    before = _baseline([day for day in review.earlier[-10:] if not day.troubled], _SUNNY, slice(-3, None))
+    before = _baseline([day for day in review.earlier[-7:] if not day.troubled], _SUNNY, slice(-3, None))
     step = _change(review.day, _SUNNY, before)
     error = _change(review.day, _SUNNY, dict.fromkeys(before, 1.0))
-    if (
-        step is None
-        or error is None
-        or any(key.startswith("drift/") and review.memory.open(key) for key in review.memory.latches)
-    ):
-        return
-    recent = [day for day in review.earlier[-3:] if review.day.start - day.start <= 3 * DAY]
-    if recent and step < -0.025 and error > 0:
+    if step is not None and error is not None and step < -0.025 and error > 0:
         review.memory.baseline_from = review.day.start

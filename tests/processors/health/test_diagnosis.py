@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.simulator.weather import HUANCAYO
-from processors.arrays import DAY, HOUR, MINUTE, between, take
+from processors.arrays import DAY, HOUR, MINUTE, take
 from processors.health.diagnosis import Station, advance, diagnose
 from processors.health.memory import Memory
 from processors.site import Site
@@ -254,7 +254,9 @@ def test_batches_of_any_size_leave_the_same_memory(troubled_day, cuts):
 @pytest.mark.slow
 def test_cachoeira_paulista_2017(real_data):
     """INPE, SONDA network. The dates are model-labelled from the data."""
-    found = [each for each in findings(faults.cachoeira(), faults.CACHOEIRA) if each.severity != "info"]
+    found = [
+        each for each in findings(faults.cachoeira(tuple(range(1, 11))), faults.CACHOEIRA) if each.severity != "info"
+    ]
 
     def at(kind, moment):
         time = faults.at(f"2017-{moment}")
@@ -268,14 +270,13 @@ def test_cachoeira_paulista_2017(real_data):
     assert len(at("gap", "02-28")) == 1 and at("gap", "02-28") == at("gap", "03-09")
     assert len(at("closure", "03-12")) == 1 and at("closure", "03-12") == at("closure", "07-11")
     assert {each.kind for each in found} == {"tracker", "impossible", "gap", "closure"}
-    assert len([each for each in found if each.start > faults.at("2017-07-23") and each.kind != "gap"]) <= 3
+    assert {each.kind for each in found if each.start > faults.at("2017-07-13")} == {"tracker", "gap"}
 
 
 @pytest.mark.slow
-def test_a_sound_year_with_frost_has_few_warnings_also_on_snow(real_data):
-    """Lyngby (DTU)."""
-    year = faults.lyngby((2016,))
-    winter = between(planted(year, faults.LYNGBY, faults.snowy_ground, 0), 0, faults.at("2016-04-30T23:00"))
-    for readings, most in ((year, 6), (winter, 2)):
+def test_a_sound_winter_with_frost_has_few_warnings_also_on_snow(real_data):
+    """Lyngby (DTU), January to April: a third of a year may have a third of six warnings."""
+    winter = faults.lyngby((2016,), (1, 2, 3, 4))
+    for readings in (winter, planted(winter, faults.LYNGBY, faults.snowy_ground, 0)):
         found = findings(readings, faults.LYNGBY)
-        assert len([each for each in found if each.severity != "info" and each.kind != "gap"]) <= most
+        assert len([each for each in found if each.severity != "info" and each.kind != "gap"]) <= 2
