@@ -24,6 +24,8 @@ from tests.support.waiting import wait_for
 
 START = 1_609_477_200  # the station's 1 January 2021
 DAYS_A_SAMPLE = 5
+FIT_DAYS = (60, 200)
+"""Not left to the schedule, whose refits would fall on other days on a quicker machine."""
 MEBIBYTE = 2**20
 ALLOWED_GROWTH = {"MiB": 10, "threads": 1, "files": 3}
 """From the second quarter's median to the last's. Scheduled jobs come and go, each with a thread and two files."""
@@ -40,7 +42,7 @@ def soak(folder, days):
             f"""
             mqtt.url = "mqtt://127.0.0.1:{relay.port}"
             influxdb.url = "{influxdb.url}"
-            schedule = {{ hourly = "2s", daily = "5s", refit = "5min" }}
+            schedule = {{ hourly = "2s", daily = "5s", refit = "1000d" }}
             [stations.soak]
             {data.SIMULATED}sources.logger = {{ type = "mqtt", topic = "logger" }}
             """
@@ -63,6 +65,8 @@ def soak(folder, days):
                 "CPU s": round(sum(process.cpu_times()[:2])),
             }
             relay.cut()
+            if sent // 1440 in FIT_DAYS:
+                project.run("fit", "--station", "soak")
         assert influxdb.count("solar_minute", "zenith", "soak") == sent
         print(
             f"{sent} records stored and in InfluxDB; {len(store.query('SELECT 1 FROM model_versions'))} models fitted"
