@@ -137,6 +137,8 @@ class Vigil:
         storing = self._monitor.conditions().get(ingest.NAME)
         is_full = storing is not None and not storing.ok and "disk" in storing.detail
         known = self._open.get(("", "disk", None))
+        if is_full:
+            self._began = now  # records that cannot be stored are no station's silence
         severity = "critical" if is_full or free < low / 10 else "warning"
         if (is_full or free < low) and not (known and known.severity in (severity, "critical")):
             message = (

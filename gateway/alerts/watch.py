@@ -21,6 +21,8 @@ _log = logging.getLogger(__name__)
 _ENOUGH_BY_DAY, _ENOUGH_BY_NIGHT = 600, 1800
 """Seconds of new data."""
 _END_OF_BURST, _AFTER_FAILURE = 2.0, 60.0
+_GATHER_LATE_RECORDS = 30.0
+"""They mean going back, which is better done once for many."""
 _STATIONS_AT_ONCE = 100
 
 
@@ -33,6 +35,10 @@ class _Waiting:
     first_heard: float
     look_at: float = 0.0
     is_due: bool = False
+    not_before: float = 0.0
+
+    def is_ready(self, now: float) -> bool:
+        return now >= self.look_at or (self.is_due and now >= self.not_before)
 
 
 class Watcher:
@@ -44,6 +50,7 @@ class Watcher:
         self._last_id = 0
         self._waiting: dict[str, _Waiting] = {}
         self._steps: dict[str, int] = {}
+        self._newest: dict[str, int] = {}
         self._bursting: set[str] = set()
         self._under_way: dict[str, Examination] = {}
         self._failures: dict[str, tuple[float, str]] = {}
@@ -62,7 +69,7 @@ class Watcher:
         due = [
             station
             for station, waiting in self._waiting.items()
-            if (waiting.is_due or now >= waiting.look_at)
+            if waiting.is_ready(now)
             and station not in self._under_way
             and now >= self._failures.get(station, (0.0, ""))[0]
         ]
@@ -89,24 +96,31 @@ class Watcher:
             )
         self._last_id = max(self._last_id, newest or 0)
         for station, task, start, end in rows:
-            if station not in self._pipeline.config.stations:
-                continue
-            if station not in self._steps:
-                self._steps[station] = self._pipeline.holdings(station).grid.step
-            step = self._steps[station]
-            before, after = self._pipeline.settings(station).margins(step)
-            waiting = self._waiting.setdefault(station, _Waiting(start + after, end - before, now))
-            waiting.start, waiting.end = min(waiting.start, start + after), max(waiting.end, end - before)
-            # Each station has its own moment, so that a network's are spread over the ten minutes.
-            phase = zlib.crc32(station.encode())
-            enough = _ENOUGH_BY_NIGHT if is_night(self._pipeline.site(station), waiting.end) else _ENOUGH_BY_DAY
-            is_enough = (waiting.start + phase) // enough != (waiting.end + phase) // enough
-            waiting.is_due |= is_enough or task == QUIET_TASK
-            # Data that outrun the clock are a replay or a catch-up, whose end is told by a short pause.
-            if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):
-                self._bursting.add(station)
-            waiting.look_at = now + (_END_OF_BURST if station in self._bursting else 2.5 * step)
-            self._vigil.heard(station)
+            if station in self._pipeline.config.stations:
+                self._hear(station, task, start, end, now)
+
+    def _hear(self, station: str, task: str, start: int, end: int, now: float) -> None:
+        if station not in self._steps:
+            self._steps[station] = self._pipeline.holdings(station).grid.step
+        step = self._steps[station]
+        before, after = self._pipeline.settings(station).margins(step)
+        waiting = self._waiting.setdefault(station, _Waiting(start + after, end - before, now))
+        waiting.start, waiting.end = min(waiting.start, start + after), max(waiting.end, end - before)
+        newest = self._newest.get(station, start)
+        if task == LIVE_TASK:
+            self._newest[station] = max(newest, end - before)
+            if start + after < newest - step:
+                waiting.not_before = waiting.first_heard + _GATHER_LATE_RECORDS
+        # Each station has its own moment, so that a network's are spread over the ten minutes.
+        phase = zlib.crc32(station.encode())
+        enough = _ENOUGH_BY_NIGHT if is_night(self._pipeline.site(station), waiting.end) else _ENOUGH_BY_DAY
+        is_enough = (waiting.start + phase) // enough != (waiting.end + phase) // enough
+        waiting.is_due |= is_enough or task == QUIET_TASK
+        # Data that outrun the clock are a replay or a catch-up, whose end is told by a short pause.
+        if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):
+            self._bursting.add(station)
+        waiting.look_at = now + (_END_OF_BURST if station in self._bursting else 2.5 * step)
+        self._vigil.heard(station)
 
     def _examine(self, stations: list[str], arriving: set[str]) -> None:
         """One station's failure costs that station alone."""

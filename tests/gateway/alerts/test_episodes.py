@@ -91,6 +91,15 @@ def test_a_mended_zone_withdraws_the_clock_alert_quietly_but_clears_its_topic(pr
     assert raised.payload["active"] and not cleared.payload["active"] and cleared.as_of >= raised.as_of
 
 
+def test_the_proposed_mask_can_be_pasted_and_ends_the_shadow_alert(project, pipeline):
+    reconfigure.notice_changes(pipeline)
+    store_rows(pipeline, sound(6, faults.shadow(40, 48)))
+    (found,) = diagnosed(pipeline)
+    masked = project.configure(STATION + found["message"].partition("station: ")[2]).pipeline()
+    reconfigure.notice_changes(masked)
+    assert found["kind"] == "shading" and diagnosed(masked) == []
+
+
 def test_clearing_one_channel_does_not_hide_another(pipeline):
     readings = faults.planted(
         sound(1, faults.stuck("ghi"), hour(0, 8)), HUANCAYO, faults.stuck("dhi"), hour(0, 9), hour(0, 11)
