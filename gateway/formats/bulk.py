@@ -46,7 +46,8 @@ class BulkReader:
             in_utc = table.placed(moment)[0] is not table.layout
             types[clock.columns[0]] = pa.timestamp("us", "UTC" if in_utc else None)
         padding = [_WORDS] * (len(first) - table.width)
-        for tried in (types, [_WORDS] * table.width):
+        has_payload = b"(" in block and b"nan(" in block.lower()  # Arrow takes nan(1) for a number
+        for tried in (types, [_WORDS] * table.width)[has_payload:]:
             columns = self._parse(block, tried + padding)
             if columns is not None:
                 try:

@@ -15,7 +15,7 @@ from gateway.formats.lines import LineDecoder
 from gateway.formats.mixed_array import Arrays
 from gateway.formats.opening import OPENING_LINES, Opening, read_opening
 from gateway.formats.table import Table
-from gateway.records import Parsed
+from gateway.records import Parsed, Records
 
 if TYPE_CHECKING:
     from gateway.formats.bulk import BulkReader
@@ -133,7 +133,7 @@ class _Body:
         count = block.count(b"\n")
         if count >= _WORTH_BULK and (bulk := self._bulk_reader()):
             records = bulk.read(block, count)
-            if records and not (isinstance(self._decoder.table, Arrays) and records.values[:, 0].std()):
+            if records and self._are_of_the_table(records):
                 parsed.records.append(records)
                 self._line += count
                 return
@@ -146,6 +146,11 @@ class _Body:
         self._line += len(block.splitlines())
         parsed.records += found.records
         parsed.rejects += found.rejects
+
+    def _are_of_the_table(self, records: Records) -> bool:
+        """Another array's rows may be just as wide."""
+        table = self._decoder.table
+        return not isinstance(table, Arrays) or bool((records.values[:, 0] == int(next(iter(table.tables))[0])).all())
 
     def _bulk_reader(self) -> "BulkReader | None":
         table = self._decoder.table

@@ -88,3 +88,20 @@ def test_written_toa5_reads_back_as_the_same_records(tmp_path_factory, rows):
         (back,) = parsed.records
         assert (back.layout, back.time.tolist(), back.text_rows()) == (layout, time.tolist(), texts.tolist())
         np.testing.assert_array_equal(back.values, records.values)
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("zoned", b",77\r", b",nan(1)\r"),
+        ("arrays", b"30,2024,013,0005", b"INF,2024,013,0005"),
+        *(("toa5", b"77.25", cell) for cell in (b"0x10", b"+1", b"1_0", b" 7 ", b"1e999", b"1d3", b'"1,234"', b"-nan")),
+        *(
+            ("toa5", b"2024-01-13 00:05:00", b"2024-01-13" + rest)
+            for rest in (b"", b" 05", b" 24:00", b" 00:05:60", b" 00:05:00.1234567", b" 00:05:00Z", b"T0005", b" ")
+        ),
+    ],
+)
+def test_cells_on_which_the_two_readers_might_differ(tmp_path, kind, old, new):
+    assert old in LONG[kind]
+    fuzzing.check_file(tmp_path, LONG[kind].replace(old, new), {})
