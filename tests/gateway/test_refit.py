@@ -276,6 +276,26 @@ def test_every_level_says_where_its_best_diffuse_came_from(project, kept, source
     assert set(hours["dhi_model"]) == {"engerer2@2015"}
 
 
+def test_a_station_without_records_has_nothing_to_fit(project):
+    result = refit(project.configure(MINUTE_STATION).pipeline(), "s")
+    assert result["families"] == {} and len(result["without_data"]) == 9
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_polar_night_and_midnight_sun_are_fitted_and_estimated(project):
+    made = made_up.days(200, site=made_up.Site(79, 0))
+    table = pd.DataFrame(
+        {name: made[name] for name in ("temp_air_min", "temp_air_max")}, pd.to_datetime(made["time"], unit="s")
+    )
+    table["sunshine"] = made["sunshine_measured"]
+    table["ghi"] = made["ghi_extra_mj"] * (0.3 + 0.4 * made["sunshine_measured"] / np.maximum(made["day_length"], 1e-9))
+    pipeline = station(project, table, place="latitude = 79\nlongitude = 0")
+    assert entry(outcome(pipeline), "angstrom_prescott")["coefficients"] == pytest.approx({"a": 0.3, "b": 0.4})
+    days, hours = (pipeline.frame("s", level, model="latest") for level in ("day", "hour"))
+    np.testing.assert_allclose(days["ghi_est_mj"], table.ghi, atol=1e-6)
+    np.testing.assert_allclose(hours["ghi_best_mj"].reshape(-1, 24).sum(axis=1), table.ghi, atol=1e-3)
+
+
 @pytest.mark.slow
 def test_an_hourly_logger_is_fitted_like_any_other(project):
     pipeline = minute_station(project, made_up.readings(0, 40, 3600), ["ghi", "dhi", "dni"], 'interval = "1h"')
