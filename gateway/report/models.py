@@ -105,7 +105,7 @@ def _diffuse_fraction(survey: Survey, rankings: Rankings) -> Iterator[Block]:
             [title, *block]
             for block in zip(middles, found.n, zip(found.mean, found.deviation, strict=True), strict=True)
         ]
-        x = np.linspace(kt.min(), min(kt.max(), 1), 200)
+        x = np.linspace(kt.min(), np.quantile(kt, 0.998), 200)
         for colour, (name, curve) in zip(drawing.PALETTE, _curves(family, rankings, x), strict=False):
             panel.plot(x, curve, color=colour, label=name)
         panel.set(title=title, xlabel="Kt", xlim=(0, 1), ylim=(0, 1.1))
@@ -185,7 +185,8 @@ def _family(family: str, outcome: Mapping[str, Any]) -> Iterator[Block]:
     )
     yield Table(
         family.replace("_", "-"),
-        f"Best first, on held-out data (split {outcome['split']}); errors in {unit}.{dagger}",
+        f"Best first, on the held-out part ({outcome['split']}) of {outcome['from'][:10]} to {outcome['to'][:10]}; "
+        f"errors in {unit}.{dagger}",
         [Column("Model"), *_SCORES.values(), Column("Coefficients", longest=90)],
         [
             [

@@ -13,6 +13,7 @@ from gateway.report import drawing
 from gateway.report.blocks import Block, Column, LackingError, Line, Table
 from gateway.report.survey import Survey, has
 from gateway.report.tallies import CLOSURE_TOP, QUALITIES
+from gateway.store import flags
 from gateway.timetext import iso
 from processors import climatology, solar
 from processors.arrays import DAY, Floats, Ints, column, month_number, month_start, ratio
@@ -296,28 +297,42 @@ def closure(survey: Survey) -> Iterator[Block]:
     )
 
 
+def _minute(time: int) -> str:
+    return iso(time)[:16].replace("T", " ")
+
+
 def faults(survey: Survey) -> Iterator[Block]:
-    start, end = (iso(edge) for edge in survey.span)
-    listed = episodes.listed(survey.pipeline.store, survey.station)
-    found = [alert for alert in listed if alert["start"] < end and (alert["end"] or end) > start]
-    if not found:
-        yield Line("No alert was raised in this period.")
-        return
-    yield Table(
-        "alerts",
-        "Alert episodes, the most severe first. Times are UTC.",
-        [Column(heading) for heading in ("Start", "End", "Kind", "Severity", "Message")],
-        [
+    store, (start, end) = survey.pipeline.store, survey.span
+    found = [
+        alert
+        for alert in episodes.read(store, survey.station, start)
+        if alert.start < end and (alert.end or end) > start
+    ]
+    if found:
+        yield Table(
+            "alerts",
+            "Alert episodes, the longest first. Times are UTC.",
+            [Column(heading) for heading in ("Start", "End", "Kind", "Severity", "Message")],
             [
-                *((alert[edge] or "open")[:16].replace("T", " ") for edge in ("start", "end")),
-                alert["kind"],
-                alert["severity"],
-                alert["message"],
-            ]
-            for alert in sorted(found, key=lambda alert: ("critical", "warning", "info").index(alert["severity"]))
-        ],
-        most=15,
-    )
+                [
+                    _minute(alert.start),
+                    _minute(alert.end) if alert.end else "open",
+                    alert.kind,
+                    alert.severity,
+                    alert.message,
+                ]
+                for alert in sorted(found, key=lambda alert: alert.start - (alert.end or end))
+            ],
+            most=12,
+        )
+    else:
+        yield Line("No alert was raised in this period.")
+    manual = [flag for flag in flags.of_station(store, survey.station) if not flag.withdrawn]
+    if rows := [
+        [_minute(f.start), _minute(f.end), f.channel, f.reason] for f in manual if f.start < end and f.end > start
+    ]:
+        columns = [Column(heading) for heading in ("Start", "End", "Channel", "Reason")]
+        yield Table("flags", "Periods that an operator flagged as bad. Times are UTC.", columns, rows, most=12)
 
 
 ANALYSES = {

@@ -19,7 +19,7 @@ from gateway.simulator.weather import simulate
 from gateway.web.routes import Routes
 from tests.support.feeding import feed
 from tests.support.project import Project
-from tests.support.showing import moment
+from tests.support.showing import ANY_PORT, moment
 
 STATION = '[stations.a]\nlatitude = -12.04\nlongitude = -75.32\naltitude = 3350\ntimezone = "UTC"\nstamp = "start"\n'
 BATCH = 73 * 86400
@@ -27,7 +27,7 @@ BATCH = 73 * 86400
 
 def main(years):
     with TemporaryDirectory() as folder, Project(Path(folder)) as project:
-        pipeline = project.configure(STATION).pipeline()
+        pipeline = project.configure(ANY_PORT + STATION).pipeline()
         for start in moment("2010-01-01") + BATCH * np.arange(5 * years):
             minutes = simulate(np.arange(start, start + BATCH, 60))
             stamps = pd.to_datetime(minutes.pop("time"), unit="s")
@@ -43,10 +43,8 @@ def main(years):
         _, status, used = os.wait4(project.start("report").pid, 0)
         assert status == 0
         size = (project.folder / "report.html").stat().st_size / 1e6
-        print(
-            f"report of {years} years: {used.ru_utime + used.ru_stime:.0f} s of CPU, {used.ru_maxrss / 1e3:.0f} MB at most, "
-            f"a file of {size:.1f} MB"
-        )
+        seconds, peak = used.ru_utime + used.ru_stime, used.ru_maxrss / 1e3
+        print(f"report of {years} years: {seconds:.0f} s of CPU, {peak:.0f} MB at most, a file of {size:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gateway.errors import GatewayError
 from gateway.report import drawing
 from gateway.report.assembly import assemble
 from gateway.report.blocks import Column, Picture, Table
+from gateway.report.document import write_tables
 from gateway.report.survey import survey
 from gateway.simulator.weather import HUANCAYO, simulate
 from gateway.spans import EVERYTHING
+from gateway.store import versions
 from processors import solar
 from tests.support import data
 from tests.support.browser import chromium, tab
@@ -41,6 +44,8 @@ def reported(tmp_path_factory):
     import_simulated(project, MARKUP, moment("2021-03-02"), moment("2021-03-05"))
     days = pd.date_range("2020-01-01", "2020-12-31")
     feed(project.pipeline(), "north", days, {"temp_air": days.month, "precipitation": 2})
+    night = ("--from", "2021-02-26T06:00", "--to", "2021-02-26T07:00")
+    project.run("flag", f"--station={MARKUP}", "--channel", "temp_air", *night, f"--reason={MARKUP}")
     project.run("report", "--out", "all.html")
     return project
 
@@ -84,11 +89,13 @@ def test_it_stands_alone_prints_and_keeps_names_as_text(reported):
         page.goto(path.as_uri())
         assert page.locator("h1").all_inner_texts() == ["Stations compared", MARKUP, "north"]
         assert page.evaluate("document.images.length > 12 && [...document.images].every(one => one.naturalWidth)")
+        assert page.locator("td").all_inner_texts().count(MARKUP) == 3
         assert page.pdf().startswith(b"%PDF")
         links = page.evaluate("[...document.querySelectorAll('a.csv')].map(link => [link.download, link.href])")
     files = {file.name: file.read_bytes() for file in (reported.folder / "all-tables").iterdir()}
     assert {name: base64.b64decode(uri.partition(",")[2]) for name, uri in links} == files
     assert table(reported, "comparison-climate").index.tolist() == [f"'{MARKUP}", "north"]
+    assert table(reported, "1-1*-flags").Reason.tolist() == [f"'{MARKUP}"]
 
 
 def test_a_spreadsheet_gets_numbers_as_numbers_and_formulas_as_text():
@@ -147,7 +154,8 @@ def test_the_smallest_stations_get_a_report(project, monkeypatch, latitude, star
 def test_wrong_requests_are_told_before_any_work(project):
     project.configure(station_table("a", PLAIN))
     assert "folder does not exist" in project.run("report", "--out", "nowhere/r.html", expect=2).stderr
-    assert "no records" in project.run("report", "--station", "a", expect=1).stderr
+    with pytest.raises(GatewayError, match="no records; import"):
+        assemble(project.pipeline(), {"a": EVERYTHING})
 
 
 @pytest.mark.slow
@@ -157,12 +165,11 @@ def test_a_real_station_gets_its_models_ranked_but_not_promoted(project, real_da
     pipeline = project.configure(station_table("bilt", NORTHERN_DAYS)).pipeline()
     columns = {"ghi": days.Q / 8.64, "sunshine": days.SQ.clip(0) / 10}
     feed(pipeline, "bilt", pd.to_datetime(days.YYYYMMDD.astype(str), format="%Y%m%d"), columns)
-    before = project.run("export", "--station", "bilt", "--level", "month").stdout
-    project.run("report", "--station", "bilt", "--out", "bilt.html")
+    write_tables(project.folder / "bilt-tables", assemble(pipeline, {"bilt": EVERYTHING}))
     ranked = table(project, "bilt-daily-global")
     assert ranked.RMSE["angstrom_prescott"] == pytest.approx(1.32, abs=0.05)
     assert re.match(r"a=0\.20\d*, b=0\.5[56]", ranked.Coefficients["angstrom_prescott"])
     assert table(project, "bilt-yearly").Global[2003] == pytest.approx(
         days.Q[days.YYYYMMDD // 10000 == 2003].mean() / 100, abs=0.01
     )
-    assert project.run("export", "--station", "bilt", "--level", "month").stdout == before
+    assert not versions.history(pipeline.store, "bilt") and not versions.rankings(pipeline.store, "bilt")
