@@ -165,10 +165,10 @@ class InfluxWriter:
             self._post_lines("/write", target, body)
 
     def _query(self, statement: str) -> None:
-        """A statement that fails is still answered with 200."""
+        """A statement that fails is still answered with 200. Deleting from no database counts as done."""
         reply = self._post("/query", {"db": self._database, "q": statement})
         for result in _json_object(reply.data).get("results", []):
-            if "error" in result:
+            if _NO_DATABASE not in result.get("error", _NO_DATABASE):
                 raise InfluxError(self.url, 400, result["error"])
 
     def erase(self, measurement: str, station: str, span: Span) -> None:
