@@ -7,7 +7,7 @@ import random
 import sqlite3
 import time
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
 import psutil
@@ -254,14 +254,17 @@ class Campaign:
         rig.stop()
         rig.configure(refit="1s")
         for turn in range(self._plan.fit_kills // 2):
+            state.put(rig.pipeline.store, "refitted_at", "archive", 0)  # the last turn's fit may have finished
             rig.start()
             (fitter, *_) = rig.wait(psutil.Process(rig.service.pid).children, "a scheduled fit")
-            time.sleep(self._random.uniform(0, 0.5 + turn))
-            if turn % 2 == 0 and fitter.is_running():
-                fitter.kill()
-                rig.wait(lambda: "refit job" in rig.problems(), "/healthz to show the fit's death")
-                self.kills["refitting"] += 1
-            self.kills["refitting"] += rig.kill(rig.service)
+            if turn % 2 == 0:
+                with suppress(psutil.NoSuchProcess):
+                    fitter.kill()
+                    rig.wait(lambda: "refit job" in rig.problems(), "/healthz to show the fit's death")
+                    self.kills["refitting"] += 1
+            time.sleep(self._random.uniform(0, 1))
+            activity = "refitting" if psutil.Process(rig.service.pid).children() else "at a random moment"
+            self.kills[activity] += rig.kill(rig.service)
         self._scheduled_refit(rig)
 
     @staticmethod
