@@ -28,9 +28,13 @@ def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
         group = [windows[index] for index in indices]
         spans = _spans(group)
         minutes = _derive(group, spans)
-        for index, window, span in zip(indices, group, spans, strict=True):
-            first, last, _ = window.wanted.indices(span.stop - span.start)
-            derived[index] = take(minutes, slice(span.start + first, span.start + last))
+        wanted = [range(span.start, span.stop)[window.wanted] for window, span in zip(group, spans, strict=True)]
+        if len(wanted[0]) < len(minutes["time"]) // 2:  # views of a few rows would keep all the margins alive
+            minutes = take(minutes, np.concatenate([np.arange(rows.start, rows.stop) for rows in wanted]))
+            ends = np.cumsum([len(rows) for rows in wanted]).tolist()
+            wanted = [range(end - len(rows), end) for end, rows in zip(ends, wanted, strict=True)]
+        for index, rows in zip(indices, wanted, strict=True):
+            derived[index] = take(minutes, slice(rows.start, rows.stop))
     return [derived[index] for index in range(len(windows))]
 
 

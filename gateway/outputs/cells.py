@@ -9,14 +9,15 @@ import orjson
 from numpy.typing import NDArray
 
 from processors import columns
-from processors.arrays import Floats, Frame, Ints
+from processors.arrays import Floats, Frame, Ints, nans
 
 _DECIMALS = 6
 _Row = TypeVar("_Row")
 
 
 def public(frame: Frame, level: str) -> list[str]:
-    return [name for name in columns.PUBLIC[level] if name in frame]
+    """Those that the frame has; the three components even if the station lacks one."""
+    return [name for name in columns.PUBLIC[level] if name in frame or name in columns.COMPONENTS]
 
 
 def times(time: Ints) -> list[str]:
@@ -63,7 +64,11 @@ def for_each_row(
         owners = np.repeat(indices, [len(frame["time"]) for frame in frames])
         present = np.concatenate([frame["present"] for frame in frames]) if "present" in frames[0] else slice(None)
         names = ["time", *public(frames[0], level)]
-        joined = {name: np.concatenate([frame[name] for frame in frames])[present] for name in names}
+        blank = nans(len(owners))
+        joined = {
+            name: (np.concatenate([frame[name] for frame in frames]) if name in frames[0] else blank)[present]
+            for name in names
+        }
         owned = owners[present].tolist()
         for owner, row in zip(owned, write([parts[owner][0] for owner in owned], joined), strict=True):
             written[owner].append(row)

@@ -6,18 +6,20 @@ from itertools import islice
 
 import psutil
 
+from gateway.accept import Tally, accept
+from gateway.formats.messages import MessageDecoder
+from gateway.reconfigure import notice_changes
 from gateway.simulator.logger import COLUMNS, SimulatedLogger
-from gateway.store import layouts, pending
+from gateway.store import layouts
 from processors.arrays import HOUR
 from processors.site import Site
 from tests.support import data
 from tests.support.mqtt import Peer
 from tests.support.project import Project
 from tests.support.servers import InfluxDB, Mosquitto
-from tests.support.waiting import wait_for
 
 WARM_UP = 150
-"""Minutes that each station sends first, so that every look-back is full."""
+"""Minutes that each station has before it is measured, so that every look-back is full."""
 
 
 def morning_site():
@@ -44,15 +46,27 @@ class Network(ExitStack):
         servers = f'[mqtt]\nurl = "{self.mosquitto.url}"\n[influxdb]\nurl = "{self.influxdb.url}"\n'
         self.project.configure(f"{servers}[schedule]\n{schedule}\n{stations}")
         prepare(self.project)
-        self.store = self.project.pipeline().store
+        self.first = int(time.time()) // 60 * 60 - WARM_UP * 60
+        self.lines = (line for _, line in SimulatedLogger(site).rows(self.first, 2**40))
+        self.store = self._with_full_look_backs(self.project.pipeline())
         self.peer = self.enter_context(Peer(self.mosquitto.port, watch or "heliogate/status"))
         self.process = psutil.Process(self.project.start().pid)
         with Peer(self.mosquitto.port, "heliogate/status") as status:
             status.wait_until_online()
-        self.first = int(time.time()) // 60 * 60 - WARM_UP * 60
-        self.lines = (line for _, line in SimulatedLogger(site).rows(self.first, 2**40))
-        self.send(WARM_UP)
+        self.send()
         self.drain()
+
+    def _with_full_look_backs(self, pipeline):
+        """The store, as if each station had been sending for a while and the outputs had kept up."""
+        parsed = MessageDecoder(pipeline.config.stations["archive"]).decode(
+            b"".join(islice(self.lines, WARM_UP - 1)), ""
+        )
+        notice_changes(pipeline)
+        with pipeline.store.transaction():
+            for name in self.names:
+                accept(pipeline, name, "logger", parsed, Tally(), live=False)
+            pipeline.store.execute("DELETE FROM pending")
+        return pipeline.store
 
     def send(self, minutes=1):
         """Every station sends its next rows in one message. Gives the moment at which they began."""
@@ -76,12 +90,6 @@ class Network(ExitStack):
         while not done():
             assert self.process.status() != psutil.STATUS_ZOMBIE, self.project.log()
             time.sleep(0.05)
-
-    def finish_roll_ups(self):
-        def behind():
-            return any(claim.spans[0][0] < time.time() - HOUR for claim in pending.claims(self.store, "rollup:hour"))
-
-        wait_for(lambda: not behind(), "the roll-ups", 600)
 
     def processor_seconds(self):
         return sum(self.process.cpu_times()[:4])

@@ -58,7 +58,6 @@ def an_hour_live(network, folder):
     """Milliseconds of processor time for a station-minute: the gateway's, and between its bursts the peer's."""
     table = peer.read(toa5(folder / "day.dat", START, 1))
     peer.chain(table[600:630])
-    network.finish_roll_ups()
     before, theirs = network.processor_seconds(), []
     for minute in range(60):
         network.send()
@@ -91,18 +90,13 @@ def learned(folder):
 
 
 def stored_alone(project, name, path, *then):
-    """Imports a file as if InfluxDB had long had it."""
+    """Imports a file without delivering it to InfluxDB."""
     text = project.config.read_text()
     project.config.write_text(text.replace(text[text.index("[influxdb]") : text.index("[schedule]")], ""))
     project.run("import", "--station", name, "--source", "logger", path)
     for command in then:
         project.run(command, "--station", name)
     project.config.write_text(text)
-    pipeline = project.pipeline()
-    from gateway.reconfigure import notice_changes
-
-    notice_changes(pipeline, [name])
-    pipeline.store.execute("DELETE FROM pending")
 
 
 def burst(folder):
