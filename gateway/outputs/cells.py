@@ -16,8 +16,7 @@ _Row = TypeVar("_Row")
 
 
 def public(frame: Frame, level: str) -> list[str]:
-    """Those that the frame has; the three components even if the station lacks one."""
-    return [name for name in columns.PUBLIC[level] if name in frame or name in columns.COMPONENTS]
+    return [name for name in columns.PUBLIC[level] if name in frame]
 
 
 def times(time: Ints) -> list[str]:
@@ -51,8 +50,8 @@ def for_each_row(
 ) -> list[list[_Row]]:
     """For each station's frame, what ``write`` makes of its recorded rows.
 
-    ``write`` is given each row's station, and ``time`` with the public columns. Frames with the same columns go
-    to it together, as formatting a column costs hardly more for a thousand rows than for one.
+    ``write`` is given each row's station, and ``time`` with the three components and the other public columns.
+    Frames with the same columns go to it together: formatting costs hardly more for a thousand rows than for one.
     """
     alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for index, (_, frame) in enumerate(parts):
@@ -63,7 +62,7 @@ def for_each_row(
         frames = [parts[index][1] for index in indices]
         owners = np.repeat(indices, [len(frame["time"]) for frame in frames])
         present = np.concatenate([frame["present"] for frame in frames]) if "present" in frames[0] else slice(None)
-        names = ["time", *public(frames[0], level)]
+        names = dict.fromkeys(["time", *columns.COMPONENTS, *public(frames[0], level)])
         blank = nans(len(owners))
         joined = {
             name: (np.concatenate([frame[name] for frame in frames]) if name in frames[0] else blank)[present]
