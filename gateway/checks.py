@@ -8,6 +8,7 @@ from functools import partial
 from gateway import status
 from gateway.config.outputs import Influx, Mqtt
 from gateway.data_checks import Finding, data_findings
+from gateway.errors import GatewayError
 from gateway.mqtt_link import Link
 from gateway.outputs.line_protocol import point_line
 from gateway.pipeline import Pipeline
@@ -17,8 +18,13 @@ from gateway.workers import EXPECTED_ERRORS
 
 def findings(pipeline: Pipeline) -> Iterator[Finding]:
     config = pipeline.config
+    try:
+        pipeline.store.verify()
+    except GatewayError as error:
+        yield "store", False, str(error)
+        return
+    yield "store", True, f"{pipeline.store.path} is sound"
     now = status.collect(config, pipeline.store)
-    yield "store", True, f"{pipeline.store.path} opens"
     trials: dict[str, Callable[[], str | None]] = {}
     for station, configured in config.stations.items():
         for name, source in configured.sources.items():
