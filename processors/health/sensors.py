@@ -9,10 +9,11 @@ from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
 from processors.columns import CHANNELS, COMPONENTS
 from processors.health import messages
 from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict
-from processors.health.screening import Screened
+from processors.health.screening import NO_BEAM, Screened
 from processors.site import Site
 
 _SHORTEST_GAP, _LONG_GAP = 30 * MINUTE, 4 * HOUR
+_WHOLE_NUMBER_STILL = 50 * MINUTE
 DAILY_FAULT = Rule(linger=26 * HOUR)
 """For faults that come and go with the sun."""
 
@@ -59,7 +60,8 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
         _watch_values(memory, None, time, step, empty & watched, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    suspects |= screened.untimely.keys()
+    is_still = ((time - since >= _WHOLE_NUMBER_STILL) & (values > NO_BEAM)).any(axis=1)
+    suspects |= screened.untimely.keys() | {name for name, still in zip(names, is_still, strict=True) if still}
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
             sound = known[index] & watched
@@ -110,24 +112,30 @@ def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Flo
 def _watch_stuck(
     memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
 ) -> None:
-    def judge(row: int, lasting: bool) -> Verdict:
-        under_snow = memory.frosty and abs(values[row]) < 25
-        severity = CRITICAL if name in COMPONENTS and not under_snow else WARNING if lasting else INFO
+    time, flagged = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
+    age = time - since
+    if name in screened.untimely:  # quality control looks for stuck radiometers only by day
+        flagged = flagged | (screened.untimely[name] & (age >= max(20 * MINUTE, 2 * step)))
+    if abs(memory.late) > HOUR:
+        flagged = flagged & (np.abs(values) > NO_BEAM)  # night, at the wrong hour
+    if name in COMPONENTS:
+        # A clear sky's diffuse can keep one whole number for half an hour, so quality control is slow to flag one.
+        is_long = age >= max(_WHOLE_NUMBER_STILL, 5 * step)
+        suspect = is_long & (screened.rows[name] > NO_BEAM) & (screened.rows["cos_zenith"] > 0)
+        evidence = ((flagged & (is_long | (values != np.rint(values)))) | suspect) * share(step, 5, 1)
+    else:
+        evidence = flagged * share(step, 60, 24)
+
+    def judge(row: int, _: bool) -> Verdict:
+        # Snow on a dome, overcast, calm, fog and ice hold sound sensors still for hours.
+        severity = WARNING if age[row] >= (12 * HOUR if name.startswith("temp") and step < HOUR else 2 * DAY) else INFO
+        if name in COMPONENTS and flagged[row] and not (memory.frosty and abs(values[row]) < NO_BEAM):
+            severity = CRITICAL
         return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
 
-    time, stuck = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
-    if name in screened.untimely:  # quality control looks for stuck radiometers only by day
-        stuck = stuck | (screened.untimely[name] & (time - since >= max(20 * MINUTE, 2 * step)))
-    # A clear sky's diffuse can keep one whole number for half an hour.
-    stuck = stuck & ((values != np.rint(values)) | (time - since >= 50 * MINUTE))
-    if abs(memory.late) > HOUR:
-        stuck = stuck & (np.abs(values) > 20)  # night, at the wrong hour
     moved = sound & (since == time)
-    # Overcast, calm, fog and ice hold sound weather sensors still for hours.
-    weight = share(step, 5, 1) if name in COMPONENTS else share(step, 60, 24)
-    lasting = weight * (2 * DAY if name in ("wind_speed", "relative_humidity") else 10 * HOUR) / step
-    rule = Rule(lasting=max(lasting, 2), recurs=True)
-    memory.feed(f"stuck/{name}", time, step, stuck * weight - moved, moved * share(step, 10), judge, rule)
+    rule = Rule(lasting=1, recurs=True)
+    memory.feed(f"stuck/{name}", time, step, evidence - moved, moved * share(step, 10), judge, rule)
 
 
 def watch_battery(memory: Memory, rows: Frame, step: int, low: float | None) -> None:

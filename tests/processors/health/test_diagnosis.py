@@ -83,6 +83,11 @@ def test_a_stuck_radiometer_is_not_also_impossible_at_night(channel):
     assert found.start == hour(1, 11) and found.raised - found.start <= HOUR and found.end == hour(4, 11)
 
 
+def test_a_stuck_whole_number_is_told_within_an_hour_too():
+    found = the_one(sound(1, constant("dhi", 70.0), hour(0, 11.5)), "stuck", "dhi")
+    assert found.raised - found.start <= HOUR and found.severity == "critical"
+
+
 def test_a_thermometer_must_stand_still_for_half_a_day_to_be_a_warning():
     assert the_one(sound(2, faults.stuck("temp_air"), hour(0, 3), hour(0, 9)), "stuck", "temp_air").severity == "info"
     assert the_one(sound(2, faults.stuck("temp_air"), hour(0, 3)), "stuck", "temp_air").severity == "warning"
