@@ -111,13 +111,10 @@ def _watch_closure(review: Review) -> bool:
         return Verdict(channel, INFO if weather else WARNING, messages.closure(cause, middle, share, weather))
 
     is_apart = apart >= 60 and apart > 0.25 * compared
-    is_gross = abs(figures.get("apart_ratio", 1) - 1) > 0.1
-    # A slow loss ends in a failure of closure too, and is better named as drift.
-    drifts = [key for key in ("drift/global", "drift/beam", "drift/diffuse") if key in memory.latches]
-    came_slowly = bool(drifts) and not is_gross and "closure/" not in memory.latches
-    if is_apart and not came_slowly and not any(map(memory.open, drifts)):
+    if is_apart and not any(memory.open(f"drift/{cause}") for cause in ("global", "beam", "diffuse")):
         review.weigh("closure/", 1 / 2, judge, Rule(lasting=3))
-        return bool(memory.open("closure/")) or is_gross
+        # A slow loss ends in a failure of closure too, and is better named as drift.
+        return bool(memory.open("closure/")) or abs(figures["apart_ratio"] - 1) > 0.1
     if apart < 0.1 * compared and figures.get("sunny", 0) >= 120:
         review.weigh("closure/", -1 / 2, judge, recovery=1 / 3)
     elif compared >= 120 and not is_apart and not memory.open("closure/"):
