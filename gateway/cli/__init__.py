@@ -51,6 +51,7 @@ def _log_to_standard_error() -> None:
 
 def main() -> None:
     _log_to_standard_error()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
     try:
         _application(sys.argv[1:])(prog_name="heliogate")
     except BrokenPipeError:
