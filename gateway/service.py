@@ -61,7 +61,7 @@ class Service:
         raise GatewayError(f"another 'heliogate run' is using {self.store.folder}; stop it first")
 
     def _run_alone(self) -> None:
-        reconfigure.notice_changes(self.pipeline)
+        reconfigure.notice_changes(self.pipeline, by_service=True)
         with suppress(OSError):
             heartbeat.write(self.store.folder, {})
         self._start()

@@ -15,10 +15,14 @@ from gateway.timetext import iso
 _ROW_SECONDS = {"hour": 3600, "day": 86400, "month": 28 * 86400, "announcement": 1}
 
 
+def is_running(store: Store) -> bool:
+    with store.exclusively("run", wait=False) as free:
+        return not free
+
+
 def collect(config: Config, store: Store) -> dict[str, Any]:
     """What ``status --json`` prints. A backlog counts the rows, gaps included, that an output has yet to get."""
-    with store.exclusively("run", wait=False) as free:
-        running = not free
+    running = is_running(store)
     refused = rejects.counts(store)
     stations: dict[str, dict[str, Any]] = {}
     held = {name: holdings(store, name, station) for name, station in config.stations.items()}
