@@ -1,6 +1,7 @@
 """Importing files."""
 
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from gateway import catch_up, reconfigure, science
@@ -15,6 +16,12 @@ from gateway.formats.stamps import campbell_text
 from gateway.pipeline import Pipeline
 from gateway.spans import Span
 from gateway.store import rejects
+from gateway.timetext import parse_zone
+
+
+def _differ(zone: str, other: str, stamps: Sequence[int]) -> bool:
+    moments = (datetime(1970, 1, 1) + timedelta(microseconds=stamp) for stamp in stamps)
+    return any(parse_zone(zone).utcoffset(each) != parse_zone(other).utcoffset(each) for each in moments)
 
 
 class Importer:
@@ -35,14 +42,20 @@ class Importer:
 
     def store(self, path: Path, progress: Callable[[int], None] = lambda done: None) -> str:
         """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
-        about, rows, stamps = About(), 0, []
+        about, rows, stamps, on_our_clock = About(), 0, [], False
         for parsed in read_file(path, self._feed, progress, about, self._spare):
             accept(self._pipeline, self._station, self._source, parsed, self.tally, live=False)
             for records in parsed.records:
+                on_our_clock |= records.layout.timezone is None
                 self._diagnosis.add(records)
                 rows += len(records)
                 stamps += [int(records.time.min()), int(records.time.max())]
         self._notes += [f"{path.name}: {note}" for note in about.notes]
+        if on_our_clock and (named := about.named_zone) and _differ(named, self._feed.timezone, stamps):
+            self._notes.append(
+                f"{path.name} names its time as {named}, but it is read with timezone = {self._feed.timezone!r}: "
+                "if the name is right, mend timezone and run 'heliogate reprocess'"
+            )
         if about.headerless and about.names[-1].startswith(("column_", "array")):
             self._notes.append(
                 f"{path.name} has no header, so its columns are called {about.names[-1]!r} and so on; "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from gateway.formats.headers import Header
+from gateway.formats.time_names import zone_in
 
 _POSITION = re.compile(
     r"\b(?:(lat)(?:itude?)?|(lon)(?:g|gitude?)?|(alt(?:itude?)?|elev(?:ation)?))\b(?: ?\([^)]*\))?[\s:=;,\"]+"
@@ -34,6 +35,11 @@ class About:
     def names(self) -> tuple[str, ...]:
         """All the main table's columns, those of its time among them."""
         return self.header.names if self.header else ()
+
+    @property
+    def named_zone(self) -> str | None:
+        """The zone that the names of the time's columns state."""
+        return next(filter(None, (zone_in(self.names[index]) for index in self.time_roles.values())), None)
 
     def take(self, header: Header) -> None:
         self.format, self.station, self.header = header.format, header.station or self.station, header

@@ -8,12 +8,13 @@ from gateway.formats import cells
 from gateway.formats.limits import MOST_COLUMNS
 from gateway.formats.stamps import looks_like_date
 from gateway.formats.time_names import is_time_name
+from processors.units import understands
 
 OWN_EXPORT = "heliogate: UTC, start of "
 """Opens the program name in an exported TOA5 file, before the interval, since TOA5 cannot otherwise say so."""
 MARKER = re.compile(r'\W{0,4}?"?(TOA5|TOACI1)"? ?([,;\t|]|$)', re.I)
 _UNIT = re.compile(
-    r"[kmµμu]?(?:wh?|j)[ ./*·]*c?m[\^*]*[-⁻]?[2²]|[mµμu]?v(?:olts?|dc)?|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[cfk%]"
+    r"[kmµμu]?(?:wh?|j)[ ./*·]*c?m(?:[\^*]*[-⁻]?[2²]|\*m)|[mµμu]?v(?:olts?|dc)?|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[cfk%]"
     r"|[hk]?pa|mb(?:ar)?|(?:mm|in) ?hg|mm|cm|in(?:ch(?:es)?)?|m/s|m s-1|km/hr?|mph|knots|h(?:ours?)?|min|s",
     re.I,
 )
@@ -35,6 +36,8 @@ class Header:
     interval: int | None = None
     blank_names: int = 0
     """Empty cells after the last name."""
+    margin: int = 0
+    """The last columns, from one with no name onward, if they hold notes beside only some rows."""
 
 
 def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
@@ -54,7 +57,15 @@ def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
 
 def _unit_in(name: str) -> str:
     match = _BRACKETED.search(name.strip()[-40:])
-    return match[1].strip() if match and _UNIT.fullmatch(match[1].strip()) else ""
+    return match[1].strip() if match and _is_unit(match[1].strip()) else ""
+
+
+def _is_unit(text: str) -> bool:
+    """A word that only says that there is no unit, such as "Avg", suits every channel and is none."""
+    if _UNIT.fullmatch(text):
+        return True
+    suited = {understands(channel, text) for channel in ("ghi", "pressure", "precipitation", "wind_speed")}
+    return len(suited) > 1 or text.lower() in ("fahrenheit", "kelvin", "minutes", "seconds", "sec")
 
 
 def placeholders(width: int, prefix: str = "column") -> Header:
@@ -82,7 +93,7 @@ def _unbracketed(unit: str) -> str:
 
 def _is_units(row: Sequence[str]) -> bool:
     filled = [_unbracketed(cell) for cell in row if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) or cell in ("TS", "RN", "-") for cell in filled) >= len(filled) > 0
+    return 2 * sum(_is_unit(cell[:40]) or cell in ("TS", "RN", "-") for cell in filled) >= len(filled) > 0
 
 
 def _is_processing(row: Sequence[str]) -> bool:
@@ -115,7 +126,8 @@ def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ","
     below = [index for index in sorted(wide) if index > at and not rows[index][0][:1].isdigit()]
     units = next((rows[index] for index in below if _is_units(rows[index])), [])
     header = header_of(names, [_unbracketed(unit) for unit in units])
-    return replace(header, blank_names=len(rows[at]) - len(names)), max([at, *below]) + 1
+    margin = len(names) - width if len(names) > width and not names[width] else 0
+    return replace(header, blank_names=len(rows[at]) - len(names), margin=margin), max([at, *below]) + 1
 
 
 def _may_be_names(row: Sequence[str], width: int) -> bool:

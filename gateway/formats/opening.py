@@ -112,6 +112,8 @@ class _Rows:
         for index in found:
             at, size = self._shape(index)
             later = next((self[each] for each in range(index + 1, len(self.lines)) if any(self[each])), [])
+            if size < width and headers.names_a_time(later) and sum(map(looks_like_date, self[index][:2])) == 2:
+                continue  # the period that the table below covers
             is_note = any(map(cells.is_word, self[index])) and (size != width or headers.names_a_time(later))
             if at == dated and (not is_note or (at is not None and index > 0 and size >= width)):
                 while index - 1 in found and not any(map(cells.is_word, self[index - 1][1:])):

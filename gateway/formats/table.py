@@ -93,7 +93,9 @@ class Table:
     def read(self, line: str, arrived: float | None = None) -> Row:
         """Raises ValueError, with the reason, for a line that is no row of this table."""
         row = cells.split(line, self.dialect.delimiter)
-        if len(row) != self.width and (len(row) < self.width or len(cells.trimmed(row)) > self.width):
+        if len(row) == self.width - self.header.margin:
+            row += [""] * self.header.margin
+        elif len(row) != self.width and (len(row) < self.width or len(cells.trimmed(row)) > self.width):
             raise ValueError(f"{len(row)} cells where there are {self.width} columns")
         if self.clock is None and (_STAMP_OR_ITS_END.search(row[0]) or 2 * sum(map(cells.is_word, row)) > self.width):
             raise ValueError("not a row of numbers")
@@ -119,7 +121,8 @@ def fit_table(header: Header, sample: Sample, delimiter: str, options: ReadingOp
     width = len(header.names)
 
     def fitting(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-        return [row for row in rows if len(row) >= width >= len(cells.trimmed(row))]
+        whole = ([*row, *[""] * header.margin] if len(row) == width - header.margin else row for row in rows)
+        return [row for row in whole if len(row) >= width >= len(cells.trimmed(row))]
 
     rows, wider = fitting(sample.rows), sample.wider
     if not rows:

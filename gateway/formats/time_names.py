@@ -7,16 +7,17 @@ from functools import lru_cache
 _NAMES = {
     "stamp": "timestamp tmstamp datetime timedate stamp ts dt datahora fechahora fechayhora datumzeit zeitstempel "
     "dateheure horodatage timestamps measuredon observationperiod observationtime validtime epoch unixtime unix "
-    "epochtime unixtimestamp timestampstart timestampend periodstart periodend dateandtime messdatum",
-    "date": "date data fecha datum dato yyyymmdd yyyyddd ddmmyyyy mmddyyyy",
+    "epochtime unixtimestamp timestampstart timestampend periodstart periodend dateandtime messdatum "
+    "yyyymmddhh yyyymmddhhmm aaaammjjhh aaaammjjhhmn",
+    "date": "date data fecha datum dato yyyymmdd yyyyddd ddmmyyyy mmddyyyy aaaammjj",
     "time": "time zeit uhrzeit tijd tiempo hhmm hhmmss hourminute hourmin hrmin hrmn hm timeofday clock",
     "zone": "utc gmt ut lst mst pst est cst hst akst cet",
-    "year": "year yr yyyy yy ano anio annee jahr jaar anno",
+    "year": "year yr yyyy yy ano anio annee jahr jaar anno yearmonthdayhoursminutesinyyyy",
     "month": "month mon mo mes mois monat maand",
     "day": "day dd dy dom dayofmonth dia jour tag dag",
     "day_of_year": "doy dayofyear jday jd julian julianday juliandate julday yday yearday daynumber ddd "
     "diajuliano diadoano dayofyr",
-    "hour": "hour hr hh hours hora heure stunde uur hourofday decimalhour",
+    "hour": "hour hr hh hh24 hours hora heure stunde uur hourofday decimalhour",
     "minute": "minute min minutes mn mi minuto mins",
     "minute_of_day": "minuteofday minofday minutesofday mod dayminute minuteoftheday minutodia minday",
     "second": "second sec ss seconds segundo",
@@ -45,6 +46,8 @@ def role_after(previous: str | None, name: str) -> str | None:
     """MM is the month after a year, and the minute after an hour."""
     if previous in ("year", "hour") and words_of(name)[:1] in (["mm"], ["mn"], ["m"]):
         return "month" if previous == "year" else "minute"
+    if previous == "hour" and words_of(name)[:1] == ["mi"]:
+        return "minute"
     return role_of(name)
 
 
@@ -56,6 +59,15 @@ def is_time_name(name: str) -> bool:
 def side_of(name: str) -> str | None:
     """The side of its interval that a stamp marks, where its column's name says."""
     return _SIDES.get("".join(words_of(name)))
+
+
+def zone_in(name: str) -> str | None:
+    """The zone in a name such as ``Time(utc)`` or ``Date Time, GMT-05:00``, as a configuration writes it."""
+    found = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d))?", name.lower())
+    if found is None:
+        return None
+    sign, hours, minutes = found.groups("00")
+    return f"{sign}{hours:0>2}:{minutes}" if int(hours) or int(minutes) else "UTC"
 
 
 def order_in(name: str) -> str | None:

@@ -18,6 +18,7 @@ from gateway.formats.time_names import is_time_name, order_in, role_after, role_
 Rows = Sequence[Sequence[str]]
 _SEARCHED = 256
 _YEAR = re.compile(r"(19|20)\d\d(\.0+)?")
+_WHOLE = re.compile(r"\d+(\.0+)?")
 _AFTER_THE_DAY = (
     *(("hhmm",), ("minute_of_day",), ("hour",), ("hour", "minute")),
     *(("hhmm", "second"), ("hour", "minute", "second"), ()),
@@ -129,7 +130,7 @@ def _with_neighbours(day: Roles, rows: Rows, free: Sequence[int]) -> Iterator[Ro
     """A day with a time of day from the unnamed columns next to it."""
     after = max(day.values()) + 1
     for index in (after, min(day.values()) - 1):
-        if index in free and not rows[-1][index].isdigit() and stamps.looks_like_time(rows[-1][index]):
+        if index in free and not _WHOLE.fullmatch(rows[-1][index]) and stamps.looks_like_time(rows[-1][index]):
             yield {**day, "hhmm": index}
     # Whole numbers may be measurements, unless the day alone leaves rows with the same time.
     days = {tuple(cells[index] for index in day.values()) for cells in rows}
@@ -151,6 +152,8 @@ def _by_content(searched: Sequence[int], sample: Sample, options: ReadingOptions
             days = [{"stamp": index}, *([{"epoch": index}] if counts_up else [])]
         elif index < 4 and any(map(_YEAR.fullmatch, cells)):
             days = [{"year": index, "day_of_year": index + 1}, {"year": index, "month": index + 1, "day": index + 2}]
+            if twice := _dated_twice(index, searched, rows):
+                return twice
             usual = {**days[0], "hhmm": index + 2}
             if sample.mixed_array and len(_readable(usual, rows)) > 0.9 * len(rows):
                 return Clock(usual)
@@ -162,6 +165,18 @@ def _by_content(searched: Sequence[int], sample: Sample, options: ReadingOptions
         if clock := _best(candidates, sample, options, named=not any("year" in day for day in days)):
             return clock
     return None
+
+
+def _dated_twice(year: int, searched: Sequence[int], rows: Rows) -> Clock | None:
+    """NOAA's networks follow the day of the year with the same day as month and day, then hour and minute."""
+    ordinal = Clock({"year": year, "day_of_year": year + 1})
+    clock = Clock({**ordinal.roles, "hour": year + 4, "minute": year + 5})
+    if not all(column in searched for column in clock.columns):
+        return None
+    calendar = Clock({"year": year, "month": year + 2, "day": year + 3})
+    agreeing = [row for row in rows if ordinal.read_all([row]) == calendar.read_all([row])]
+    # On 1 January a lone row of year, month, day, hour and minute can agree by chance.
+    return clock if len(set(clock.read_all(agreeing))) > max(0.9 * len(rows), 1) else None
 
 
 def _provisional(roles: Roles, rows: Rows) -> list[Moment]:
@@ -191,6 +206,8 @@ def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, 
             has_clock = "hhmm" in roles and ":" in sample.rows[-1][roles["hhmm"]]
             # The default interval is too weak a hint to overrule a name.
             as_configured = step == interval and not (named and interval == 60 * SECOND)
+            # A lone row of a daily sheet: "hours" beside its date are a measurement.
+            as_configured |= not steps and interval == DAY and list(roles) == ["stamp"]
             scored.append(
                 (len(times), (has_clock, round(len(set(times)) / len(times), 1), even, as_configured), times, roles)
             )
@@ -236,7 +253,7 @@ def _with_order(clock: Clock, names: Sequence[str], sample: Sample, options: Rea
         running = [each for each in times if midnights[each] == max(midnights.values())]
         usual = [each for each in running if each in stamps.orders_of(example)] or running
         if len(usual) == 1 and (len(times) == 1 or any(midnights.values()) or widely):
-            if len(running) < len(times):
+            if len(running) < len(times) and tuple(usual) != stamps.orders_of(example):
                 sample.notes.append(
                     f"dates such as {example!r} are ambiguous; read as {usual[0]}, since only then do the rows run on "
                     "through midnight (date_order overrides this)"

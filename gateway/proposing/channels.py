@@ -36,16 +36,16 @@ _NO_READING = (
 )
 _EXTREME = r"max\w*|min|minim\w+|peak|gust|rajada"
 _NO_LIGHT = (
-    rf"{_EXTREME}|clear\w*|extra\w*|toa|etrn?|temp\w*|case|dome|body|net\w*|par|ppfd|uv\w?|illum\w*|lux|albedo|panel"
+    rf"{_EXTREME}|clear\w*|clrsky|extra\w*|toa|etrn?|temp\w*|case|dome|body|net\w*|par|ppfd|uv\w?|illum\w*|lux|albedo|panel"
     r"|batt\w*|volts?|voltage|vdc|(?<!\b[mu] )v|current|amps?|power|heat|soil|wind|zenith|azimuth|elev\w*|angle|best"
     r"|duration|hours?|sunshine|fraction|ratio"
 )
 _LONG, _UP = r"lw\w*|ir|long ?wave|pir|l ?dn|l ?up|infrared", r"up\w*|out\w*|uw|reflect\w*|refl"
-_DIFFUSE, _DIRECT = r"dhi|dif|diff|diffuse?|difus[ao]", r"dni|bni|direct[ao]?|direta|direkt|beam"
+_DIFFUSE, _DIRECT = r"dhi|dif|diff|diffuse?|difus[ao]", r"dni|bni|dir(?= w m)|direct[ao]?|direta|direkt|beam"
 _TILTED = r"tilt\w*|poa|gti\w*|gni|inclin\w*|plane"
 _NOT_AIR = (
     r"dew\w*|dp|orvalho|wet|soil|water|sea|panel|ptemp|p temp|logger|internal|case\w*|dome\w*|body|module|sonic"
-    r"|cr \d+|cm|chp|cmp|smp|surface|grass|chill|ground"
+    rf"|cr \d+|cm|chp|cmp|smp|surface|grass|chill|ground|{_DIFFUSE}|{_DIRECT}|global|pyr\w+"
 )
 _AIR = r"temp air|air ?t\w*|t ?air|ta|ambient\w*|t amb|dry bulb|bulbo seco"
 _TEMPERATURE = r"temp|temperatur[ae]?"
@@ -61,7 +61,7 @@ _RULES = {
     "ghi": _Rule(
         (
             r"ghi",
-            r"glob|globale?|globalstrahlung|sw ?(in|down|dn)|swd|k ?(dn|down)|dw solar|psp\w*|pyrano\w*|[cs]mp \d+",
+            r"glob|globale?|globalstrahlung|sw ?(in|down|dw?n)|swd|k ?(dn|down)|dw solar|psp\w*|pyrano\w*|[cs]mp \d+",
             r"slr\w*|sol ?rad|srad|solar rad\w*|spn tot|rs|rg",
             r"solar|irr|irrad\w*|rad|radia\w+|short ?wave",
         ),

@@ -11,7 +11,6 @@ from gateway.config.reading import ReadingOptions
 from gateway.errors import GatewayError
 from gateway.formats.about import About
 from gateway.formats.files import read_file
-from gateway.formats.time_names import words_of
 from gateway.layout import Layout
 from gateway.proposing.channels import Guess, guess_channels
 from gateway.records import MICROSECONDS, Records
@@ -87,8 +86,7 @@ def _add_time(proposal: Proposal, records: Records, about: About) -> int:
         proposal.notes.append("it has too few rows to show the interval: check it")
     elif abs(step - interval) > 0.1 * interval:
         proposal.notes.append(f"its rows are {spelled_period(step)} apart, which no interval matches")
-    named = {word for index in about.time_roles.values() for word in words_of(about.names[index])}
-    if zone := layout.timezone or ("UTC" if named & {"utc", "gmt"} else None):
+    if zone := layout.timezone or about.named_zone:
         proposal.keys["timezone"] = zone
     halfway = (
         len(records) > 1

@@ -109,3 +109,12 @@ def test_every_real_logger_file_imports(project, real_data):
     done = project.configure(f"[stations.roof]\n{data.LYNGBY}").run("import", "--station", "roof", *files)
     stored, repeated, _, rejected = map(int, done.stdout.split()[::2])
     assert (len(files), stored + repeated, rejected) == (25, 63035 - 6, 6)
+
+
+@pytest.mark.parametrize(
+    ("name", "stamp", "warned"),
+    [("Time (UTC+1)", "12:00", True), ("Time (UTC+1)", "12:00+01:00", False), ("Time (GMT)", "12:00", False)],
+)
+def test_a_time_column_that_names_another_zone(project, name, stamp, warned):
+    importer = imported(project.configure(STATION), f"{name},GHI_Avg\n2024-06-01 {stamp},800\n")
+    assert ["names its time as +01:00" in warning for warning in importer.warnings()] == [True] * warned

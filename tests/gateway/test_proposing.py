@@ -86,3 +86,15 @@ def test_a_newcomer_goes_from_a_file_to_hours(project, real_data):
     project.run("import", "--station", "patras", file)
     assert "agree with the sun" in project.run("check").stdout
     assert 600 < project.export("patras", "hour").ghi.max() < 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "zone"), [("Date Time, GMT-05:00", "-05:00"), ("Time (UTC+1)", "+01:00"), ("Time_UTC", "UTC")]
+)
+def test_the_zone_in_the_name_of_the_time(project, name, zone):
+    assert propose(project.write("roof.csv", f'"{name}",GHI\n2024-06-01 12:00,800\n')).keys["timezone"] == zone
+
+
+def test_short_names_of_irradiance_and_the_temperature_of_a_radiometer(project):
+    text = "time,CLRSKY_SFC_SW_DWN,ALLSKY_SFC_SW_DWN,Dir,DIR [W/m**2],TempDiffuse\n2024-06-01 12:00,900,800,90,700,30\n"
+    assert channels(propose(project.write("roof.csv", text))) == {"ghi": "ALLSKY_SFC_SW_DWN", "dni": "DIR [W/m**2]"}

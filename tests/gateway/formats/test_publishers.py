@@ -34,6 +34,13 @@ SHAPES = {
         "SWD [W/m**2]",
     ),
     "DWD": ("STATIONS_ID;MESS_DATUM;  QN;GS_10;eor\n        183;202006131{n};    3;  81{n};eor", "GS_10"),
+    "Météo-France": ("POSTE;NOM;LAT;LON;ALTI;AAAAMMJJHH;GLO\n75114001;TOIT;48.8;2.3;75;202006131{n};81{n}", "GLO"),
+    "Bureau of Meteorology": (
+        "sl,Year Month Day Hours Minutes in YYYY,MM,DD,HH24,MI format in Local standard time,G\n"
+        "sl,2020,06,13,1{n},00,81{n}",
+        "G",
+    ),
+    "SOLRAD": (" Roof\n 35.0 -106.6 1617 -7  version 1\n 2020 165  6 13 1{n}  0 1{n}.000 79.3 81{n}.0 0", "column_9"),
     "KNMI hourly": ("# STN,YYYYMMDD,   HH,    Q\n#\n  260,20200613,   1{n},  81{n}", "Q"),
     "USCRN": ("53131 20200613 1{n}00 20200613 0{n}00 3 -111.17 81{n} C", "column_8"),
     "AmeriFlux": (
@@ -73,3 +80,39 @@ def test_times_and_values(tmp_path, name):
     assert not rejects_of(pieces)
     if "33.45" in text:
         assert (about.position["latitude"], about.position["longitude"]) == (33.45, -111.98)
+
+
+def test_minutes_after_a_day_that_is_written_twice(tmp_path):
+    text = "".join(f"2020 165 6 13 10 {n} 810.5 0\n" for n in range(30))
+    pieces = read(tmp_path, text, interval="5min")
+    assert [time for time, _ in rows_of(pieces)] == [f"2020-06-13T10:{n:02}:00" for n in range(30)]
+
+
+def test_notes_beside_the_first_rows_and_a_period_above_them(tmp_path):
+    text = "From;To;Height\n2020-01-01 00:00:00;2020-12-31 23:00:00;41.0\n\nDatum;Tid (UTC);G;Kvalitet;;Notes:\n"
+    text += "".join(f"2020-06-13;{n:02}:00:00;{n}.5;G{';;a note' * (n < 3)}\n" for n in range(20))
+    pieces = read(tmp_path, text + "2020-06-13;20:00:00;2\n")
+    assert [row["G"] for _, row in rows_of(pieces)] == [n + 0.5 for n in range(20)]
+    assert [reject.content for reject in rejects_of(pieces)] == [b"2020-06-13;20:00:00;2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("date,rain\n2020-06-13,0.0\n2020-06-14,0.0\n", 0), ("date,hours\n2020-06-13,8.5\n", 8.5)]
+)
+def test_a_measurement_beside_a_date_is_no_time_of_day(tmp_path, text, value):
+    (records,) = (records for parsed in read(tmp_path, text, interval="1d") for records in parsed.records)
+    assert records.layout.stamp == "start" and records.values[0].tolist() == [value]
+
+
+@pytest.mark.parametrize("unit", ["Ly/day", "kWh/m2/day", "MJ m-2 d-1", "cal/cm2", "mW/cm2", "MJ/m*m", "mm/h"])
+def test_any_unit_that_a_channel_takes_is_seen_in_a_header(tmp_path, unit):
+    for header in (f"date,G ({unit}),H (avg)", f"date,G,H\n,{unit},"):
+        about = About()
+        read(tmp_path, f"{header}\n2020-06-13,21.5,3.5\n", about)
+        assert about.header.units == ("", unit, "")
+
+
+def test_dates_with_dots_are_not_called_ambiguous(tmp_path):
+    about = About()
+    pieces = read(tmp_path, "time;G\n01.06.2020 23:00;1\n02.06.2020 00:00;2\n", about)
+    assert rows_of(pieces)[0][0] == "2020-06-01T23:00:00" and not about.notes
