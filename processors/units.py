@@ -66,7 +66,7 @@ _UNSTATED = {"", "-", "--", "?", "unitless", "none", "na", "n/a", "nan", "unit",
 _REWRITES = (
     *((r"met(er|re)s?", "m"), (r"watts?", "w"), (r"joules?", "j"), (r"volts?", "v"), (r"bars", "bar")),
     *((r"milli", "m"), (r"micro", "u"), (r"kilo", "k"), (r"mega", "m"), (r"miles?", "mi"), (r"\bper\b", "/")),
-    *((r"(?:square|sq)\.? ?(c?m)\b", r"\g<1>2"), (r"(c?m) ?(?:squared|sq)\b", r"\g<1>2")),
+    *((r"(?:square|sq)\.? ?(c?m)\b", r"\g<1>2"), (r"(c?m) ?(?:squared|sq)\b", r"\g<1>2"), (r"m\*m\b", "m2")),
     *((r"[\s^*·()\[\]{}_\"']|\.(?!\d)", ""), (r"/?(c?m)-2", r"/\g<1>2"), (r"/?(s|min|h|d|day)-1", r"/\1")),
     *((r"/sec(ond)?s?$", "/s"), (r"/h(ou)?rs?$", "/h"), (r"(°|deg(ree)?s?)(?=[cfk])", "")),
 )

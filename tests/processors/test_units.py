@@ -9,7 +9,7 @@ from processors.units import UnitError, conversion, is_voltage, understands
         ("ghi", ["", "W/m2", "W/m^2", "W/m²", "W m-2", "W.m^-2", "Wm⁻²", "W/mÂ²", "W/m\ufffd", "[W/m**2]"], 800, 800),
         ("ghi", ["Watts/meter^2", "watts per square metre", "W/sq m", "unitless"], 800, 800),
         ("dni", ["kW/m2", "kW m-2", "kilowatts/m²"], 0.8, 800),
-        ("ghi", ["MJ/m^2", "MJ m-2", "MJ/m2/h"], 2.88, 800),
+        ("ghi", ["MJ/m^2", "MJ m-2", "MJ/m2/h", "MJ/m*m"], 2.88, 800),
         ("ghi", ["kJ/m²", "KJ/m2"], 2880, 800),
         ("ghi", ["J/cm2"], 288, 800),
         ("ghi", ["Wh/m2"], 800, 800),
