@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -108,8 +108,12 @@ class Store:
 
     @property
     def size(self) -> int:
-        """In bytes, without the write-ahead log."""
-        return self.path.stat().st_size if self.exists else 0
+        """In bytes, with the write-ahead log, which can hold most of a young store."""
+        size = 0
+        for suffix in ("", "-wal"):
+            with suppress(FileNotFoundError):
+                size += Path(f"{self.path}{suffix}").stat().st_size
+        return size
 
     @property
     def free_bytes(self) -> int:
