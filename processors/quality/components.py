@@ -57,8 +57,10 @@ def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: i
     alone = ~dni.known & dhi.known & sun_up & (light == light)
     if np.count_nonzero(alone):
         bright = sunny & (light > 0.85 * minutes["ghi_climatology"]) & (dhi.values > _BRIGHT)
-        unshaded = alone & bright & (dhi.values > limits.tracker_kd * light)
-        off |= series.sustained(unshaded, max(_UNSHADED_MINUTES * MINUTE // step, 1))
+        alike = alone & (dhi.values > limits.tracker_kd * light)
+        if np.count_nonzero(unshaded := alike & bright):
+            off |= series.sustained(unshaded, max(_UNSHADED_MINUTES * MINUTE // step, 1))
+            off |= alike & _still_stopped(unshaded, alone & ~alike, step)
     dhi.record("tracker_off", (testable & dhi.known) | alone, off, condemning=True)
 
 

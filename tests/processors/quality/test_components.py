@@ -97,6 +97,14 @@ def test_a_cloud_does_not_mend_a_stopped_tracker_but_a_beam_does():
     assert set(words(minutes, "ghi_qc")) == {"good"}
 
 
+def test_without_a_pyrheliometer_clouds_do_not_hide_a_lost_shade():
+    readings = clear_days(only=("ghi", "dhi"))
+    readings["ghi"][at(10) : at(14)] *= np.tile([1, 1, 1, 0.4, 0.4, 0.4], 40)
+    readings["dhi"][at(10) : at(13)] = readings["ghi"][at(10) : at(13)] * 0.98
+    failed = outcomes.failed(derive(readings), "dhi", "tracker_off")
+    assert np.flatnonzero(failed).tolist() == list(range(at(10, 37), at(13)))  # from the 20th sunny minute
+
+
 def test_without_a_pyrheliometer_an_unshaded_diffuse_sensor_is_found_in_ten_minutes():
     readings = clear_days(only=("ghi", "dhi"))
     readings["dhi"][at(10) : at(13)] = readings["ghi"][at(10) : at(13)] * 0.98
