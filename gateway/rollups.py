@@ -8,7 +8,7 @@ from gateway import changes
 from gateway.holdings import Grid
 from gateway.pipeline import NEIGHBOUR_DAYS, Pipeline
 from gateway.spans import Span, merged, split, within
-from gateway.store import derived, pending, raw
+from gateway.store import derived, pending, raw, state
 from gateway.store.pending import Claim
 from processors.arrays import DAY, HOUR, Frame, between, month_number, month_start
 
@@ -17,7 +17,7 @@ _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
 
 
 class Roller:
-    """Rolls one station up. With ``bulk``, for a command, MQTT hears only of the newest hour and day."""
+    """Rolls one station up. With ``bulk``, for a command, MQTT hears only of the newest and the live periods."""
 
     def __init__(
         self,
@@ -108,5 +108,7 @@ class Roller:
         if config.mqtt and level != "month":
             if self._bulk:
                 newest = self._pipeline.holdings(self._station).span or span
-                spans = split(spans, newest[1] - 2 * _LENGTHS[level])[1]
+                live = state.get(self._store, changes.LIVE_SPAN, self._station)
+                heard = within(spans, (live[0] - _LENGTHS[level] + 1, live[1])) if live else []
+                spans = merged([*heard, *split(spans, newest[1] - 2 * _LENGTHS[level])[1]])
             pending.add(self._store, [f"mqtt:{level}"], self._station, spans)

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gateway import catch_up, flagging
+from gateway import catch_up, changes, flagging
 from gateway.spans import EVERYTHING
-from gateway.store import derived, pending
+from gateway.store import derived, pending, state
 from tests.support.feeding import feed
 from tests.support.skies import clear_days
 
@@ -64,6 +64,23 @@ def test_a_flag_is_not_added_twice_and_reaches_the_outputs_backlog(project):
     for level in ("minute", "hour", "day"):
         spans = [span for claim in pending.claims(pipeline.store, f"influxdb:{level}", "s") for span in claim.spans]
         assert any(start <= noon < end for start, end in spans), level
+
+
+def test_a_flag_sends_again_the_hours_and_days_that_mqtt_has_had_and_no_older_ones(project):
+    pipeline = project.configure('[mqtt]\nurl = "mqtt://127.0.0.1:9"\n' + STATION).pipeline()
+    readings = clear_days(days=6)
+    feed(pipeline, "s", pd.to_datetime(readings["time"], unit="s"), {"ghi": readings["ghi"]})
+    catch_up.roll_up(pipeline, "s")
+    first, second = readings["time"][[720, 1440 + 720]].tolist()
+    with pipeline.store.transaction():
+        state.put(pipeline.store, changes.LIVE_SPAN, "s", (second + 600, int(readings["time"][-1])))
+    for noon in (first, second):
+        flagging.add(pipeline, "s", ["ghi"], (noon, noon + 3600), "wet")
+    catch_up.roll_up(pipeline, "s")
+    for level in ("hour", "day"):
+        (claim,) = pending.claims(pipeline.store, f"mqtt:{level}", "s")
+        due = derived.read(pipeline.store, "s", level, claim.spans[0])["time"]
+        assert due[0] == (second if level == "hour" else second - 12 * 3600)
 
 
 def test_a_flag_reaches_daily_records_and_records_still_to_come(project):
