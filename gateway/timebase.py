@@ -51,6 +51,11 @@ class TimeBase(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _time_base(zone: str, interval: int, stamp: str, day_offset: int) -> TimeBase:
+    if interval >= _DAY:
+        # Samoa lies at 172° W but keeps the dates of the east, so its sheets are a day ahead of the station's days.
+        ahead = (datetime(2020, 1, 1, tzinfo=parse_zone(zone)).utcoffset() or timedelta()).total_seconds() - day_offset
+        if abs(ahead) > 18 * 3600:
+            day_offset += _DAY if ahead > 0 else -_DAY
     return TimeBase(zone, parse_offset(zone), interval, _LEADS[stamp] * interval, day_offset)
 
 

@@ -70,6 +70,13 @@ def test_a_daily_record_stamped_at_midnight_belongs_to_the_day_that_ended(projec
     assert series(pipeline, "sunshine", "day") == {"31 23:00": 7.5}
 
 
+@pytest.mark.parametrize(("zone", "start"), [("Pacific/Apia", "01 11:00"), ("-11:00", "02 11:00"), ("UTC", "02 11:00")])
+def test_a_daily_record_follows_its_own_calendar_across_the_date_line(project, zone, start):
+    pipeline = station(project, f'timezone = "{zone}"\ninterval = "1d"\nstamp = "start"\nday_offset = "-11:00"')
+    feed(pipeline, "s", ["2020-06-02"], {"sunshine": 7.5})
+    assert series(pipeline, "sunshine", "day") == {start: 7.5}
+
+
 def test_a_stamp_far_in_the_future_is_set_aside(project):
     pipeline = station(project, 'timezone = "UTC"')
     tally = feed(pipeline, "s", ["2020-06-01 12:00", "2150-06-01 12:00"], {"ghi": [1, 2.5]})
