@@ -117,7 +117,8 @@ def channel_problems(layout: Layout, feed: Feed) -> list[str]:
     problems, spelt = [*plan.unit_problems], {column.lower(): column for column in layout.columns}
     for name, channel in feed.channels.items():
         if name not in plan.names:
-            close = get_close_matches(channel.column.lower(), spelt, n=1)
+            mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant
+            close = [mean] if mean in spelt else get_close_matches(channel.column.lower(), spelt, n=1)
             remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"mend or remove channels.{name}"
             problems.append(f"there is no column {channel.column!r} for {name}; {remedy}")
     return problems

@@ -102,6 +102,8 @@ def test_an_absent_column_is_named_with_the_nearest(station):
     layout = Layout(("GHI_Avg", "AirTC"), ("", ""))
     (problem,) = science.channel_problems(layout, station('channels.ghi = "GHI_Av"\nchannels.temp_air = "airtc"'))
     assert "'GHI_Av'" in problem and "did you mean 'GHI_Avg'" in problem
+    tied = Layout(("GHI_Avg", "GHI_Std"), ("", ""))
+    assert "did you mean 'GHI_Avg'" in science.channel_problems(tied, station('channels.ghi = "GHI"'))[0]
     assert "map them" in science.channel_problems(layout, station(""))[0]
     assert calibrate(station(""), {"GHI_Avg": ""}, [1]) == {}
 
