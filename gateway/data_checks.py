@@ -23,7 +23,7 @@ _TOLERANCE = 10 * MINUTE
 def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
     configured, held = pipeline.config.stations[station], pipeline.holdings(station)
     for source, entries in groupby(held.entries, lambda pair: pair[0].source):
-        diagnosis = Diagnosis(configured.feed(source))
+        diagnosis = Diagnosis(configured.feed(source), configured.latitude)
         for entry, base in entries:
             latest = (entry.last - _ROWS * base.interval * MICROSECONDS, entry.last + 1)
             diagnosis.add(raw.read(pipeline.store, entry, latest)[0])
@@ -34,7 +34,8 @@ def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
         )
         yield from ((subject, None if diagnosis.feeds_a_channel else False, problem) for problem in columns)
         yield from ((subject, False, problem) for problem in spacing)
-        if not columns and not spacing:
+        yield from ((subject, None, problem) for problem in diagnosis.size_problems())
+        if not (columns or spacing or diagnosis.size_problems()):
             yield subject, True, "the columns, units and spacing of its latest rows fit the configuration"
     if problem := unplaced(configured):
         yield f"position {station}", None, problem

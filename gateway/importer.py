@@ -35,7 +35,7 @@ class Importer:
             raise UsageError(f"{station} has no source {source!r}; {remedy}")
         self._feed = configured.feed(self._source)
         self._spare = [] if source else list(configured.sources.values())
-        self._diagnosis = Diagnosis(self._feed)
+        self._diagnosis = Diagnosis(self._feed, configured.latitude)
         self._notes: list[str] = []
         self.tally = Tally()
         reconfigure.notice_changes(pipeline, [station])
@@ -68,6 +68,7 @@ class Importer:
     def warnings(self) -> list[str]:
         """What the user should know or mend, each with its remedy."""
         found = [*self._notes, *self._diagnosis.column_problems(), *self._diagnosis.spacing_problems()]
+        found += self._diagnosis.size_problems()
         if self.tally.stored + self.tally.repeated and not self._diagnosis.feeds_a_channel:
             own = [name for name, source in self._configured.sources.items() if source.channels != self._feed.channels]
             other = f"import with --source {own[0]}, or " if own and self._source == IMPORTED else ""

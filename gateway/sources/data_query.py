@@ -13,6 +13,7 @@ import orjson
 
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import HttpSource
+from gateway.diagnosis import with_column_problems
 from gateway.errors import GatewayError
 from gateway.formats import json_forms
 from gateway.formats.messages import MessageDecoder
@@ -116,5 +117,6 @@ def probe(source: HttpSource) -> str:
     parsed = page.decode(0)
     if not parsed.records:
         raise GatewayError(f"the newest record of {source.table} cannot be read: {parsed.rejects[0].reason}")
-    columns = ", ".join(parsed.records[0].layout.columns)
-    return f"{source.table} has {columns}; its newest record is of {page.marks[-1].stamp}"
+    columns = parsed.records[0].layout.columns
+    found = f"{source.table} has {', '.join(columns)}; its newest record is of {page.marks[-1].stamp}"
+    return with_column_problems(found, columns, source)

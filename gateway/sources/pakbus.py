@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from gateway.config.base import Interval, nearest
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import PakbusSource
+from gateway.diagnosis import with_column_problems
 from gateway.errors import GatewayError
 from gateway.formats.messages import MessageDecoder
 from gateway.formats.pakbus import messages
@@ -204,5 +205,6 @@ def probe(source: PakbusSource) -> str:
         logger = Logger(source, link)
         description, newest = logger.description(), logger.collect(messages.NEWEST, 1).records
         contents = f"its newest record is of {time_text(newest[-1].time)}" if newest else "it is empty"
-        columns = ", ".join(column.name for column in logger.table.columns)
-        return f"{description}; {_clock_remark(logger.clock_error())}; {logger.table.name} has {columns}; {contents}"
+        columns = [column.name for column in logger.table.columns]
+        found = f"{description}; {_clock_remark(logger.clock_error())}; {logger.table.name} has {', '.join(columns)}"
+        return with_column_problems(f"{found}; {contents}", columns, source)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gateway.accept import Tally
+from gateway.data_checks import data_findings
 from gateway.importer import Importer
 from gateway.spacing import Spacing
 from tests.support import data
@@ -118,3 +119,15 @@ def test_every_real_logger_file_imports(project, real_data):
 def test_a_time_column_that_names_another_zone(project, name, stamp, warned):
     importer = imported(project.configure(STATION), f"{name},GHI_Avg\n2024-06-01 {stamp},800\n")
     assert ["names its time as +01:00" in warning for warning in importer.warnings()] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("unit", "latitude", "told"),
+    [("W/m2", 45, ""), ("kW/m2", 45, "in 50% of the rows"), ("J/m2", 45, "only about 0.22 W/m²"), ("J/m2", 78, "")],
+)
+def test_a_unit_that_makes_ghi_absurd(project, unit, latitude, told):
+    station = STATION.replace("55.8", str(latitude)).replace('"GHI_Avg"', f'{{ column = "GHI_Avg", unit = "{unit}" }}')
+    importer = imported(project.configure(station + 'interval = "1h"'), HEADER + rows([800] * 12 + [0] * 12, 3600))
+    assert [told in warning for warning in importer.warnings()] == [True] * bool(told)
+    notes = [detail for subject, ok, detail in data_findings(project.pipeline(), "roof") if subject.startswith("data")]
+    assert len(notes) == 1 and (told or "fit the configuration") in notes[0]

@@ -267,6 +267,11 @@ def test_a_probe_names_what_to_mend(project, keys, told):
     assert "CR1000.Std.32" in found and "Fast has ghi, dhi; it is empty" in found
 
 
+def test_a_probe_fails_if_the_table_feeds_no_channel(project):
+    with Network(PakbusLogger([ring()])) as network, pytest.raises(GatewayError, match="no column 'SlrW_Avg' for ghi"):
+        probe(configure(project, 'channels.ghi = "SlrW_Avg"', logger=network.keys))
+
+
 def test_a_probe_of_a_closed_port(project):
     with pytest.raises(GatewayError, match=r"cannot open 127\.0\.0\.1:\d+: Connection refused"):
         probe(configure(project, logger=f'type = "pakbus", host = "127.0.0.1:{free_port()}"'))
