@@ -1,8 +1,10 @@
 """The service that a demo runs on: a pseudo-terminal, the embedded broker and a store of its own."""
 
 import logging
+import os
 import secrets
 import socket
+import sys
 import threading
 from collections.abc import Iterable
 from datetime import date
@@ -35,7 +37,11 @@ _SHOWN = {
 
 
 def say(text: str) -> None:
-    print(text, flush=True)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # piped into 'head'; the page and the broker go on
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def _free_port(preferred: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from gateway import catch_up
+from gateway import catch_up, reconfigure
 from gateway.alerts import diagnosis
 from gateway.errors import GatewayError
 from gateway.pipeline import Pipeline
@@ -36,6 +36,7 @@ def assemble(pipeline: Pipeline, stations: Mapping[str, Span], only_comparison: 
     parts, profiles, empty = [], [], []
     with drawing.style():
         for station, span in stations.items():
+            reconfigure.notice_changes(pipeline, [station])
             catch_up.roll_up(pipeline, station)
             found = survey(pipeline, station, span)
             if found is None:

@@ -97,7 +97,12 @@ def test_notes_beside_the_first_rows_and_a_period_above_them(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("date,rain\n2020-06-13,0.0\n2020-06-14,0.0\n", 0), ("date,hours\n2020-06-13,8.5\n", 8.5)]
+    ("text", "value"),
+    [
+        ('{"time":"2021-05-02","sun":7.0}', 7),
+        ("date,rain\n2020-06-13,0.0\n2020-06-14,0.0\n", 0),
+        ("date,hours\n2020-06-13,8.5\n", 8.5),
+    ],
 )
 def test_a_measurement_beside_a_date_is_no_time_of_day(tmp_path, text, value):
     (records,) = (records for parsed in read(tmp_path, text, interval="1d") for records in parsed.records)

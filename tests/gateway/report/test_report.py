@@ -14,7 +14,7 @@ from gateway.report.document import write_tables
 from gateway.report.survey import survey
 from gateway.simulator.weather import HUANCAYO, simulate
 from gateway.spans import EVERYTHING
-from gateway.store import versions
+from gateway.store import derived, versions
 from processors import solar
 from tests.support import data
 from tests.support.browser import chromium, tab
@@ -173,3 +173,14 @@ def test_a_real_station_gets_its_models_ranked_but_not_promoted(project, real_da
         days.Q[days.YYYYMMDD // 10000 == 2003].mean() / 100, abs=0.01
     )
     assert not versions.history(pipeline.store, "bilt") and not versions.rankings(pipeline.store, "bilt")
+
+
+@pytest.mark.slow
+def test_stored_days_follow_a_mended_configuration(project):
+    project.write("days.csv", "date,T\n2020-06-01,200\n2020-06-02,210\n")
+    project.configure(station_table("north", NORTHERN_DAYS + 'channels.temp_air = { column = "T", scale = 0.05 }\n'))
+    project.run("import", "--station", "north", "days.csv")
+    project.configure(station_table("north", NORTHERN_DAYS + 'channels.temp_air = { column = "T", scale = 0.1 }\n'))
+    pipeline = project.pipeline()
+    assemble(pipeline, {"north": EVERYTHING})
+    assert derived.read(pipeline.store, "north", "day", EVERYTHING)["temp_air"].tolist() == [20, 21]
