@@ -19,7 +19,8 @@ _STATION = "huayao"
 
 def run_simulated(venue: Venue, speed: float, faults: Sequence[str]) -> None:
     # Two days back, in mid-morning: there is sun to see, and it takes a while to catch up with the present.
-    start = HUANCAYO.day_start(int(time.time())) - 2 * DAY + 9 * HOUR
+    midnight = HUANCAYO.day_start(int(time.time())) - 2 * DAY
+    start = midnight + 9 * HOUR
     logger = SimulatedLogger(faults=[Fault.parse(text, start) for text in faults])
     channels = {channel: column for channel, (column, *_) in TABLE.items()}
     table = asdict(HUANCAYO) | {"day_offset": "-05:00", "timezone": "-05:00", "channels": channels}
@@ -27,7 +28,11 @@ def run_simulated(venue: Venue, speed: float, faults: Sequence[str]) -> None:
     say("heliogate demo. The data are SIMULATED: a CR1000 at Huancayo, Peru (12.04° S, 75.32° W, 3,350 m).")
     say(f"Loading {_HISTORY_DAYS} days of simulated history ...")
     history = venue.folder / "history.dat"
-    history.write_bytes(logger.header() + b"".join(line for _, line in logger.rows(start - _HISTORY_DAYS * DAY, start)))
+    history.write_bytes(
+        logger.header() + b"".join(line for _, line in logger.rows(midnight - _HISTORY_DAYS * DAY, midnight))
+    )
     tally = import_files(stage.service.pipeline, _STATION, SOURCE, [history])
     say(f"{tally.stored} minutes stored, checked and rolled up. A first fit of the models follows shortly.")
-    stage.run(chain([logger.header()], paced(logger.rows(start, 2**40), speed, stage.service.stopping)))
+    # The night comes at once, as from a logger catching up: in the history it would close an unfinished day.
+    night = b"".join(line for _, line in logger.rows(midnight, start))
+    stage.run(chain([logger.header() + night], paced(logger.rows(start, 2**40), speed, stage.service.stopping)))

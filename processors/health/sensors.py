@@ -60,7 +60,7 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
         _watch_values(memory, None, time, step, empty & watched, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    is_still = ((time - since >= _WHOLE_NUMBER_STILL) & (values > NO_BEAM)).any(axis=1)
+    is_still = np.atleast_1d(((time - since >= _WHOLE_NUMBER_STILL) & (values > NO_BEAM)).any(axis=1))
     suspects |= screened.untimely.keys() | {name for name, still in zip(names, is_still, strict=True) if still}
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
