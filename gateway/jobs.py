@@ -15,15 +15,15 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.cron import CronTrigger
 
-from gateway import changes
 from gateway.config.schedule import cron_fields, is_crontab
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
-from gateway.rollups import Roller
+from gateway.revising import changes
+from gateway.revising.rollups import Roller
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store import pending, state
 from gateway.timetext import parse_period
-from gateway.workers import EXPECTED_ERRORS
 
 _log = logging.getLogger(__name__)
 _LONGEST_FIT = 1800

@@ -4,9 +4,11 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from gateway import changes, readings, recent, science, timelines
 from gateway.config.root import Config
-from gateway.holdings import Holdings, holdings
+from gateway.deriving import readings, recent, science
+from gateway.deriving.holdings import Holdings, holdings
+from gateway.modelling import timelines
+from gateway.revising import changes
 from gateway.spans import EVERYTHING, Span, within
 from gateway.store import raw, state
 from gateway.store.database import Store

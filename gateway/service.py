@@ -9,23 +9,26 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from gateway import broker, heartbeat, ingest, reconfigure, systemd, upkeep
 from gateway.alerts import notifier, watch
 from gateway.config.root import Config
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
-from gateway.ingest import Ingest
+from gateway.intake import ingest
+from gateway.intake.ingest import Ingest
 from gateway.jobs import Jobs
-from gateway.monitor import Monitor
-from gateway.mqtt_link import client_id
+from gateway.mqtt import broker
+from gateway.mqtt.mqtt_link import client_id
 from gateway.outputs import mqtt as mqtt_output
 from gateway.pipeline import Pipeline
+from gateway.revising import reconfigure
+from gateway.runtime import heartbeat, systemd, upkeep
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import Worker
 from gateway.sources import kinds
 from gateway.sources import mqtt as mqtt_input
 from gateway.sources.inlet import Inlet
 from gateway.store.database import Store
 from gateway.web import server
-from gateway.workers import Worker
 
 _log = logging.getLogger(__name__)
 _STAGES = ("sources", "store", "outputs", "broker")

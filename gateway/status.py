@@ -3,10 +3,10 @@
 import time
 from typing import Any
 
-from gateway import heartbeat
 from gateway.alerts import episodes
 from gateway.config.root import Config
-from gateway.holdings import holdings
+from gateway.deriving.holdings import holdings
+from gateway.runtime import heartbeat
 from gateway.spans import within
 from gateway.store import pending, rejects
 from gateway.store.database import FORMAT, Store

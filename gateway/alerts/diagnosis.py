@@ -7,10 +7,10 @@ two processes at one station, the one that finishes second finds the work done a
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from gateway import timelines
 from gateway.alerts import checkpoints, episodes, maintenance, telling
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK, Episode
+from gateway.modelling import timelines
 from gateway.pipeline import Pipeline, Request
 from gateway.spans import EVERYTHING, Span, within
 from gateway.store import pending

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from gateway.mqtt.topics import GATEWAY
 from gateway.spans import EVERYTHING
 from gateway.store.database import Store
 from gateway.timetext import iso
-from gateway.topics import GATEWAY
 
 LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
 """The pending tasks of changed minutes. Only what the first brings to light is notified."""

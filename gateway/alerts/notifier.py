@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gateway.alerts.episodes import SEVERITIES, Episode
 from gateway.config.root import Config
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from gateway.store.database import Store
 
 NAME = "notifications"

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gateway import changes
 from gateway.alerts import episodes, notifier
 from gateway.alerts.episodes import SEVERITIES, TOLD_ENDED, TOLD_RAISED, UNTOLD, Episode
 from gateway.config.root import Config
+from gateway.revising import changes
 from gateway.store import state
 from gateway.store.announcements import Announcement
 from gateway.store.database import Store

@@ -9,14 +9,16 @@ from collections.abc import Callable
 
 import orjson
 
-from gateway import ingest, mqtt_link, status, topics
+from gateway import status
 from gateway.alerts import episodes, maintenance, notifier, telling
 from gateway.alerts.episodes import TOLD_RAISED, Episode
 from gateway.config.station import Station
-from gateway.monitor import Monitor
+from gateway.intake import ingest
+from gateway.mqtt import mqtt_link, topics
 from gateway.outputs import mqtt as mqtt_output
 from gateway.pipeline import Pipeline
-from gateway.workers import EXPECTED_ERRORS
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.arrays import DAY, HOUR, MINUTE
 from processors.health.messages import period
 

@@ -11,9 +11,9 @@ from gateway.alerts import diagnosis
 from gateway.alerts.diagnosis import Examination
 from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK
 from gateway.alerts.vigil import Vigil
-from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
-from gateway.workers import EXPECTED_ERRORS
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.health.reference import is_night
 
 NAME = "diagnosis"

@@ -8,22 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from gateway import catch_up, science
-from gateway.accept import Tally, accept
+from gateway.checking.spacing import spelled_period
 from gateway.config.feed import Feed
 from gateway.config.reading import ReadingOptions
 from gateway.config.root import load
 from gateway.config.science import Channel
 from gateway.demo.stage import SOURCE, Stage, Venue, say
+from gateway.deriving import science
+from gateway.deriving.timebase import TimeBase
 from gateway.errors import GatewayError
 from gateway.formats.files import read_file
 from gateway.formats.toa5_writer import header_text, record_lines
+from gateway.intake.accept import Tally, accept
 from gateway.layout import Layout
 from gateway.proposing.station import propose
 from gateway.records import MICROSECONDS, Parsed, Records
+from gateway.revising import catch_up
 from gateway.simulator.pacing import paced
-from gateway.spacing import spelled_period
-from gateway.timebase import TimeBase
 from gateway.timetext import parse_offset
 from processors.arrays import DAY, MINUTE, Floats
 from processors.locating import locate

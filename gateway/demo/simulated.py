@@ -6,7 +6,7 @@ from dataclasses import asdict
 from itertools import chain
 
 from gateway.demo.stage import SOURCE, Stage, Venue, say
-from gateway.importer import import_files
+from gateway.intake.importer import import_files
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import TABLE, SimulatedLogger
 from gateway.simulator.pacing import paced

@@ -15,12 +15,12 @@ import orjson
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gateway import upkeep
 from gateway.cli.options import printable
 from gateway.config.root import load
 from gateway.config.web import host_and_port, is_loopback
 from gateway.errors import UsageError
 from gateway.outputs import mqtt as mqtt_output
+from gateway.runtime import upkeep
 from gateway.service import Service
 from gateway.simulator.terminal import Terminal
 

@@ -7,15 +7,15 @@ from typing import TextIO
 
 import numpy as np
 
-from gateway import readings, science
 from gateway.config.feed import Feed
+from gateway.deriving import readings, science
+from gateway.deriving.timebase import TimeBase
 from gateway.errors import GatewayError, UsageError
 from gateway.formats.bsrn_writer import RADIATION, write_bsrn
 from gateway.pipeline import Pipeline
 from gateway.records import Records
 from gateway.spans import Span, within
 from gateway.store import raw
-from gateway.timebase import TimeBase
 from processors.arrays import DAY, MINUTE, Floats, Frame, Ints, nans
 
 _log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from itertools import cycle, islice
 from typing import Any
 
 from gateway import status
-from gateway.monitor import Monitor
 from gateway.outputs.line_protocol import point_line
 from gateway.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
 from gateway.store import state
 from gateway.timetext import parse_moment
 

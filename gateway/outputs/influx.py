@@ -7,16 +7,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
-from gateway import changes, spans, topics
-from gateway.admission import STORE_ERRORS
+from gateway import spans
 from gateway.config.outputs import Influx
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
+from gateway.intake.admission import STORE_ERRORS
+from gateway.mqtt import topics
 from gateway.outputs import gateway_health, line_protocol
 from gateway.outputs.influx_refusals import CONTROL, Point, Sender
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.pipeline import Pipeline, Request
 from gateway.records import Reject
+from gateway.revising import changes
+from gateway.runtime.monitor import Monitor
 from gateway.spans import Span
 from gateway.store import announcements, derived, pending, rejects
 from gateway.store.pending import Claim

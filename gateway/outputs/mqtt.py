@@ -8,15 +8,15 @@ from collections.abc import Callable
 
 from paho.mqtt.client import Client
 
-from gateway import topics
 from gateway.config.outputs import Mqtt
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
-from gateway.mqtt_link import Link, client_id
+from gateway.mqtt import topics
+from gateway.mqtt.mqtt_link import Link, client_id
 from gateway.outputs.mqtt_backlog import Backlog, Message
 from gateway.outputs.mqtt_retained import restore_retained
 from gateway.pipeline import Pipeline
 from gateway.records import Reject
+from gateway.runtime.monitor import Monitor
 from gateway.store import rejects
 from gateway.store.database import DamagedStoreError
 

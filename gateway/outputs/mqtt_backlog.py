@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from gateway import changes, spans, topics
-from gateway.holdings import Holdings
+from gateway import spans
+from gateway.deriving.holdings import Holdings
+from gateway.mqtt import topics
 from gateway.outputs import cells
 from gateway.pipeline import Pipeline, Request
+from gateway.revising import changes
 from gateway.spans import EVERYTHING, Span
 from gateway.store import announcements, derived, pending, state
 from gateway.store.pending import Claim

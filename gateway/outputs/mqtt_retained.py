@@ -1,7 +1,7 @@
 """Giving a broker that has forgotten them the retained messages again."""
 
-from gateway import changes
 from gateway.pipeline import Pipeline
+from gateway.revising import changes
 from gateway.store import pending, state
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gateway.checking.spacing import INTERVALS, Spacing, spelled_period
 from gateway.config.reading import ReadingOptions
 from gateway.errors import GatewayError
 from gateway.formats.about import About
@@ -14,7 +15,6 @@ from gateway.formats.files import read_file
 from gateway.layout import Layout
 from gateway.proposing.channels import Guess, guess_channels
 from gateway.records import MICROSECONDS, Records
-from gateway.spacing import INTERVALS, Spacing, spelled_period
 
 _ENOUGH_ROWS = 20_000
 _NAMES_OF_ROLES = {"stamp": "TIMESTAMP", "excel": "TIMESTAMP", "day_of_year": "doy"}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from gateway import catch_up, reconfigure
 from gateway.alerts import diagnosis
 from gateway.errors import GatewayError
 from gateway.pipeline import Pipeline
@@ -11,6 +10,7 @@ from gateway.report.blocks import Block, Chapter, LackingError, Part, section
 from gateway.report.comparison import Profile, comparison, profile
 from gateway.report.satellite import validation_blocks
 from gateway.report.survey import Survey, survey
+from gateway.revising import catch_up, reconfigure
 from gateway.satellite.download import downloaded
 from gateway.satellite.pairing import step_text
 from gateway.satellite.scoring import read_series, validate

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from gateway import refit
+from gateway.modelling import refit
 from gateway.report import drawing
 from gateway.report.blocks import Block, Column, LackingError, Line, Section, Table, section
 from gateway.report.survey import Survey

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gateway.deriving.holdings import Grid, Holdings
 from gateway.errors import GatewayError, UsageError
-from gateway.holdings import Grid, Holdings
 from gateway.pipeline import Pipeline
 from gateway.satellite.series import MONTH, Series
 from gateway.spans import Span

@@ -11,9 +11,9 @@ from urllib.parse import quote, urlencode, urlsplit
 
 import orjson
 
+from gateway.checking.diagnosis import with_column_problems
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import HttpSource
-from gateway.diagnosis import with_column_problems
 from gateway.errors import GatewayError
 from gateway.formats import json_forms
 from gateway.formats.messages import MessageDecoder

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from gateway.ingest import Delivery, Ingest, cursor_key
+from gateway.intake.ingest import Delivery, Ingest, cursor_key
 from gateway.layout import Layout
-from gateway.monitor import Monitor
 from gateway.records import Parsed
+from gateway.runtime.monitor import Monitor
 from gateway.store import layouts, state
 from gateway.store.database import Store
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-from gateway.accept import CLOCK_IS_SET
 from gateway.config.sources import ModbusSource
 from gateway.errors import GatewayError
+from gateway.intake.accept import CLOCK_IS_SET
 from gateway.records import Parsed, Records
 from gateway.sources.averaging import Averager, Column
 from gateway.sources.inlet import Inlet

@@ -10,8 +10,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from gateway.config.outputs import Mqtt
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
-from gateway.ingest import Ingest
-from gateway.monitor import Monitor
+from gateway.intake.ingest import Ingest
+from gateway.runtime.monitor import Monitor
 from gateway.sources.inlet import Inlet
 from gateway.sources.mqtt_routes import Routes
 from gateway.sources.mqtt_session import LANE, Session

@@ -7,10 +7,10 @@ from typing import Any
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from gateway import topics
 from gateway.config.sources import MqttSource
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest import Delivery
+from gateway.intake.ingest import Delivery
+from gateway.mqtt import topics
 from gateway.records import Parsed, Reject
 from gateway.sources.inlet import Inlet
 

@@ -19,8 +19,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.config.outputs import Mqtt
 from gateway.errors import GatewayError
-from gateway.ingest import GROUP_BYTES, LANE_BYTES, Delivery, Ingest
-from gateway.mqtt_link import ANSWER_SECONDS, Link
+from gateway.intake.ingest import GROUP_BYTES, LANE_BYTES, Delivery, Ingest
+from gateway.mqtt.mqtt_link import ANSWER_SECONDS, Link
 from gateway.sources.mqtt_routes import Routes
 
 LANE = "mqtt"

@@ -11,10 +11,10 @@ from functools import partial
 
 from pydantic import TypeAdapter
 
+from gateway.checking.diagnosis import with_column_problems
 from gateway.config.base import Interval, nearest
 from gateway.config.reading import ReadingOptions
 from gateway.config.sources import PakbusSource
-from gateway.diagnosis import with_column_problems
 from gateway.errors import GatewayError
 from gateway.formats.messages import MessageDecoder
 from gateway.formats.pakbus import messages

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.sources.inlet import Inlet
-from gateway.workers import EXPECTED_ERRORS
 
 _log = logging.getLogger(__name__)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0

@@ -4,10 +4,10 @@ import re
 import time
 from contextlib import closing
 
-from gateway.accept import CLOCK_IS_SET
 from gateway.config.sources import SerialSource
 from gateway.formats.limits import LONGEST_LINE
 from gateway.formats.messages import MessageDecoder
+from gateway.intake.accept import CLOCK_IS_SET
 from gateway.records import Parsed, Reject
 from gateway.sources.inlet import Inlet
 from gateway.sources.wire import Wire, WireError

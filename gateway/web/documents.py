@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from gateway import status, timelines
+from gateway import status
 from gateway.alerts import episodes
+from gateway.modelling import timelines
+from gateway.mqtt.topics import GATEWAY
 from gateway.outputs import cells
 from gateway.pipeline import Pipeline
 from gateway.store import derived, flags, versions
 from gateway.timetext import iso
-from gateway.topics import GATEWAY
 from processors import columns
 from processors.arrays import DAY, Frame
 from processors.models.families import FAMILIES

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
 
 _BESIDE_THE_DATA = {"cams job"}
 """Outside services whose trouble is shown, but holds up no record."""

@@ -10,8 +10,8 @@ from prometheus_client.registry import Collector
 
 from gateway import status
 from gateway.alerts import episodes
-from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
 from gateway.timetext import parse_moment
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

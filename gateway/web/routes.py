@@ -13,16 +13,16 @@ from urllib.parse import parse_qsl
 
 from gateway.config.base import nearest
 from gateway.errors import UsageError
-from gateway.monitor import Monitor
 from gateway.outputs.csv_export import write_csv
 from gateway.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.spans import EVERYTHING, Span
 from gateway.timetext import parse_moment
 from gateway.web import assets, documents
 from gateway.web.access import Access
 from gateway.web.health import health
 from gateway.web.replies import RefusedError, Reply, as_json
-from gateway.workers import EXPECTED_ERRORS
 from processors.arrays import DAY, take
 from processors.columns import PUBLIC
 

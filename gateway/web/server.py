@@ -11,8 +11,8 @@ from typing import Any
 
 from gateway.config.web import host_and_port
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
 from gateway.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
 from gateway.web.replies import Reply, as_json
 from gateway.web.routes import Routes
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from gateway.alerts import diagnosis, watch
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import HUANCAYO
 from processors.arrays import DAY, HOUR, between
 from tests.support import faults

@@ -6,9 +6,9 @@ from itertools import islice
 
 import psutil
 
-from gateway.accept import Tally, accept
 from gateway.formats.messages import MessageDecoder
-from gateway.reconfigure import notice_changes
+from gateway.intake.accept import Tally, accept
+from gateway.revising.reconfigure import notice_changes
 from gateway.simulator.logger import COLUMNS, SimulatedLogger
 from gateway.store import layouts
 from processors.arrays import HOUR

@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from gateway import catch_up
-from gateway.monitor import Monitor
+from gateway.revising import catch_up
+from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import simulate
 from gateway.web.routes import Routes
 from tests.support.feeding import feed

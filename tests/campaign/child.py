@@ -17,7 +17,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["gateway.service", "gateway.cli", "gateway.outputs.influx", "gateway.refit", "gateway.importer", __name__]
+    [
+        "gateway.service",
+        "gateway.cli",
+        "gateway.outputs.influx",
+        "gateway.modelling.refit",
+        "gateway.intake.importer",
+        __name__,
+    ]
 )
 
 

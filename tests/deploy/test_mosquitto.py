@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from gateway.config.outputs import Mqtt
-from gateway.mqtt_link import Link
+from gateway.mqtt.mqtt_link import Link
 from tests.support import shipped
 from tests.support.certificates import Authority
 from tests.support.waiting import free_port, wait_for

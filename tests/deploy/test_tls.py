@@ -10,7 +10,7 @@ import urllib.request
 
 import pytest
 
-from gateway import checks
+from gateway.checking import checks
 from gateway.errors import UsageError
 from tests.support import data
 from tests.support.certificates import Authority

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from gateway import upkeep
 from gateway.errors import UsageError
-from gateway.monitor import Monitor
+from gateway.runtime import upkeep
+from gateway.runtime.monitor import Monitor
 from tests.support.mqtt import Peer
 from tests.support.parts import COLUMNS, NOON, SITE, feed_minutes, get, row, stored, working
 from tests.support.servers import InfluxDB, Mosquitto

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway import catch_up
 from gateway.outputs import cells
+from gateway.revising import catch_up
 from gateway.spans import EVERYTHING
 from gateway.store import derived, pending
 from processors.arrays import column

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gateway import catch_up
+from gateway.revising import catch_up
 from gateway.spans import EVERYTHING
 from gateway.store import derived
 from processors.columns import GOOD

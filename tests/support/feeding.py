@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gateway.accept import Tally, accept
+from gateway.intake.accept import Tally, accept
 from gateway.layout import Layout
 from gateway.records import Parsed, Records
 

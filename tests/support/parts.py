@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 
 import pandas as pd
 
+from gateway.runtime.workers import Worker
 from gateway.store import layouts
-from gateway.workers import Worker
 from tests.support.feeding import feed
 
 SITE = 'latitude = -12.04\nlongitude = -75.32\ntimezone = "UTC"\nstamp = "start"\nchannels.ghi = "ghi"\n'

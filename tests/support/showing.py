@@ -4,8 +4,8 @@ import json
 import threading
 from contextlib import contextmanager
 
-from gateway.importer import import_files
-from gateway.monitor import Monitor
+from gateway.intake.importer import import_files
+from gateway.runtime.monitor import Monitor
 from gateway.simulator.logger import SimulatedLogger
 from gateway.timetext import parse_moment
 from gateway.web import server

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from gateway.ingest import Ingest
-from gateway.monitor import Monitor
+from gateway.intake.ingest import Ingest
 from gateway.records import Parsed
+from gateway.runtime.monitor import Monitor
+from gateway.runtime.workers import Worker
 from gateway.sources import kinds
 from gateway.sources.inlet import Inlet
 from gateway.store import layouts, raw
-from gateway.workers import Worker
 from tests.support.waiting import wait_for
 
 SITE = 'latitude = -12.04\nlongitude = -75.32\ntimezone = "-05:00"\n'

@@ -18,8 +18,8 @@ def command(
     """Show alert episodes: what broke, when, and what to check."""
     if test:
         return _send_test(config)
-    from gateway import reconfigure
     from gateway.alerts import diagnosis, episodes
+    from gateway.revising import reconfigure
 
     pipeline = open_pipeline(config, station)
     stations = [station] if station else list(pipeline.config.stations)

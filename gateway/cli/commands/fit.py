@@ -22,8 +22,9 @@ def command(
     """Fit and rank the models that the data allow, and promote the winners."""
     if scheduled:
         os.nice(10)
-    from gateway import catch_up, model_changes, reconfigure
-    from gateway.refit import refit
+    from gateway.modelling import model_changes
+    from gateway.modelling.refit import refit
+    from gateway.revising import catch_up, reconfigure
     from processors.models.splits import Split
 
     try:

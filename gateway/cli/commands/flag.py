@@ -36,7 +36,7 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Mark a channel as bad for a time; list or withdraw such flags."""
-    from gateway import catch_up, flagging, reconfigure
+    from gateway.revising import catch_up, flagging, reconfigure
     from gateway.store import flags
 
     needed = {"--channel": channel or None, "--from": start, "--to": end, "--reason": reason}

@@ -16,8 +16,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Store logger files, process them and roll them up."""
-    from gateway import science
-    from gateway.importer import Importer
+    from gateway.deriving import science
+    from gateway.intake.importer import Importer
 
     pipeline = open_pipeline(config, station)
     importer, failed = Importer(pipeline, station, source), False

@@ -22,7 +22,7 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """List the catalogue of models, or a station's versions; pin or roll back one."""
-    from gateway import model_changes
+    from gateway.modelling import model_changes
 
     actions = [action for action in (pin, unpin, rollback) if action is not None]
     if len(actions) > 1 or (actions and station is None):
@@ -65,7 +65,7 @@ def _show_catalogue(only: str | None, as_json: bool) -> None:
 
 
 def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json: bool) -> None:
-    from gateway import timelines
+    from gateway.modelling import timelines
     from gateway.store import versions
     from processors.models.base import ALWAYS
     from processors.models.families import FAMILIES

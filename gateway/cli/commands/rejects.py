@@ -49,7 +49,7 @@ def command(
 
 
 def _retry(config: Path, station: str | None, as_json: bool) -> None:
-    from gateway.admission import retry_parked
+    from gateway.intake.admission import retry_parked
 
     tally = retry_parked(open_pipeline(config, station), station)
     if as_json:

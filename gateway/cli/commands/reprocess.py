@@ -5,7 +5,7 @@ def command(
     station: AnyStation = None, start: From = None, end: To = None, config: ConfigFile = DEFAULT_CONFIG
 ) -> None:
     """Rebuild a range from the raw records and deliver it again."""
-    from gateway import catch_up, reconfigure
+    from gateway.revising import catch_up, reconfigure
 
     pipeline = open_pipeline(config, station)
     for name in pipeline.config.stations if station is None else [station]:

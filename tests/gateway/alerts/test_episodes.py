@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from gateway import reconfigure
 from gateway.alerts import checkpoints, diagnosis, episodes, maintenance
 from gateway.alerts.watch import Watcher
-from gateway.monitor import Monitor
+from gateway.revising import reconfigure
+from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import HUANCAYO
 from gateway.store import pending
 from gateway.timetext import iso

@@ -5,7 +5,7 @@ import pytest
 
 from gateway.alerts import notifier
 from gateway.alerts.episodes import Episode
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from tests.support.alerts import STATION, Webhook
 from tests.support.waiting import wait_for
 

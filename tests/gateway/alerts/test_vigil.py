@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from gateway.alerts import episodes, maintenance
 from gateway.alerts.vigil import Vigil
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from gateway.timetext import iso
 from processors.arrays import between
 from tests.support.alerts import STATION, Webhook, hour, logged, sound, store_rows

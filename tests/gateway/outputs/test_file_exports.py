@@ -8,7 +8,7 @@ import pytest
 
 from gateway.errors import UsageError
 from gateway.formats.bsrn_writer import write_bsrn
-from gateway.importer import import_files
+from gateway.intake.importer import import_files
 from gateway.outputs.bsrn_export import export_bsrn
 from gateway.spans import EVERYTHING
 from processors.site import Site

@@ -3,9 +3,9 @@ import time
 import pandas as pd
 import pytest
 
-from gateway.monitor import Monitor
 from gateway.outputs.gateway_health import HealthReport
 from gateway.outputs.influx_writer import InfluxWriter
+from gateway.runtime.monitor import Monitor
 from tests.support import data
 from tests.support.feeding import feed
 

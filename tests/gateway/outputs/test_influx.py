@@ -9,12 +9,12 @@ from email.utils import formatdate
 import pandas as pd
 import pytest
 
-from gateway import changes
 from gateway.errors import GatewayError
-from gateway.monitor import Monitor
 from gateway.outputs import influx, influx_writer
 from gateway.outputs.influx import Deliverer, InfluxOutput, deliver_all
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
+from gateway.revising import changes
+from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
 from gateway.store.announcements import Announcement
 from tests.support.middlemen import Answer, HttpFront

@@ -4,10 +4,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from gateway import catch_up, changes, mqtt_link
-from gateway.monitor import Monitor
+from gateway.mqtt import mqtt_link
 from gateway.outputs import mqtt
 from gateway.outputs.mqtt import NAME, Publisher
+from gateway.revising import catch_up, changes
+from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
 from gateway.store.announcements import Announcement
 from tests.support.middlemen import Relay

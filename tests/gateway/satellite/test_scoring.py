@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 from gateway.errors import GatewayError
-from gateway.importer import import_files
+from gateway.intake.importer import import_files
 from gateway.satellite import series as series_module
 from gateway.satellite.scoring import read_series, validate
 from gateway.satellite.series import Reading

@@ -8,12 +8,13 @@ import pytest
 from paho.mqtt.client import MQTTv5, MQTTv311
 from paho.mqtt.publish import multiple
 
-from gateway import broker, ingest, mqtt_link
 from gateway.errors import GatewayError
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest import Ingest
-from gateway.monitor import Monitor
-from gateway.mqtt_link import Link
+from gateway.intake import ingest
+from gateway.intake.ingest import Ingest
+from gateway.mqtt import broker, mqtt_link
+from gateway.mqtt.mqtt_link import Link
+from gateway.runtime.monitor import Monitor
 from gateway.sources import mqtt_session
 from gateway.sources.inlet import Inlet
 from gateway.sources.mqtt import NAME, Subscriber

@@ -9,8 +9,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from gateway.accept import Tally, accept
 from gateway.formats.messages import MessageDecoder
+from gateway.intake.accept import Tally, accept
 from gateway.simulator.logger import SimulatedLogger
 from gateway.store import parked
 from gateway.store.database import FORMAT

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gateway.admission import retry_parked
 from gateway.errors import GatewayError
+from gateway.intake.admission import retry_parked
 from gateway.spans import EVERYTHING
 from gateway.store import derived, pending, rejects, schema, state
 from gateway.store.database import FORMAT, Store

@@ -5,7 +5,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.alerts import episodes
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from gateway.web.metrics import metrics
 from tests.support import data
 from tests.support.feeding import feed

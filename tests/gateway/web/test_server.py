@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from gateway.errors import UsageError
-from gateway.monitor import Monitor
+from gateway.runtime.monitor import Monitor
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import SimulatedLogger
 from gateway.web import documents

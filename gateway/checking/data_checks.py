@@ -1,0 +1,77 @@
+"""Whether a station's stored records agree with its configuration."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from gateway.checking.diagnosis import Diagnosis, unplaced
+from gateway.checking.spacing import spelled_period
+from gateway.deriving import readings
+from gateway.pipeline import Pipeline
+from gateway.records import MICROSECONDS
+from gateway.store import raw
+from processors.arrays import DAY, HOUR, MINUTE
+from processors.health.timing import ClockOffset, clock_offset
+
+Finding = tuple[str, bool | None, str]
+"""A subject, whether it is in order (None where that cannot be told, or is only worth a look), and what was found."""
+
+_ROWS = 3000
+_DAYS = 14
+_TOLERANCE = 10 * MINUTE
+
+
+def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
+    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
+    for source, entries in groupby(held.entries, lambda pair: pair[0].source):
+        diagnosis = Diagnosis(configured.feed(source), configured.latitude)
+        for entry, base in entries:
+            latest = (entry.last - _ROWS * base.interval * MICROSECONDS, entry.last + 1)
+            diagnosis.add(raw.read(pipeline.store, entry, latest)[0])
+        subject, columns, spacing = (
+            f"data {station}/{source}",
+            diagnosis.column_problems(),
+            diagnosis.spacing_problems(),
+        )
+        yield from ((subject, None if diagnosis.feeds_a_channel else False, problem) for problem in columns)
+        yield from ((subject, False, problem) for problem in spacing)
+        yield from ((subject, None, problem) for problem in diagnosis.size_problems())
+        if not (columns or spacing or diagnosis.size_problems()):
+            yield subject, True, "the columns, units and spacing of its latest rows fit the configuration"
+    if problem := unplaced(configured):
+        yield f"position {station}", None, problem
+    yield f"position and time zone {station}", *_against_the_sun(pipeline, station)
+
+
+def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
+    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
+    if held.minute_span is None:
+        return None, "not tested, as there are no records within the day yet"
+    (first, last), step = held.minute_span, held.grid.step
+    for quarter in range(4):  # the sensor may be dead in the latest days
+        end = last - (last - first) * quarter // 4
+        frame = readings.assemble(pipeline.store, configured, held, held.grid.covering((end - _DAYS * DAY, end)))
+        for name in ("ghi", "dhi"):
+            if name in frame and (found := clock_offset(frame["time"], frame[name], step, pipeline.site(station))):
+                return _verdict(found, step, configured.longitude)
+    return None, "not tested, as no whole day of ghi or dhi was found"
+
+
+def _verdict(found: ClockOffset, step: int, longitude: float) -> tuple[bool, str]:
+    off, problems = abs(found.seconds), []
+    if off > max(found.uncertainty, _TOLERANCE):
+        amount = f"{off / HOUR:.1f} h" if off >= 1.5 * HOUR else f"{off / MINUTE:.0f} min"
+        side, move = ("later", "east") if found.seconds > 0 else ("earlier", "west")
+        causes = [f"timezone (the clock's would be that much further {move})", "longitude (east is positive)"]
+        mirrored = (-2 * longitude / 15 * HOUR + found.seconds + DAY / 2) % DAY - DAY / 2
+        if abs(mirrored) < HOUR / 3 < off / 2:
+            causes = [f"the sign of longitude ({-longitude:g} would fit)", causes[0]]
+        if abs(off - step) < step / 3:
+            causes.append(f"stamp (one interval is {spelled_period(step)})")
+        problems.append(f"daylight comes {amount} {side} than the sun would bring it: check {', '.join(causes)}")
+    if not found.fits_position:
+        problems.append(
+            "the length of the daylight does not suit the latitude: check it and its sign (north is positive)"
+        )
+    if problems:
+        return False, f"{'; '.join(problems)}; then run 'heliogate reprocess'"
+    return True, f"{found.days} day(s) of daylight agree with the sun to {max(off, found.uncertainty) / MINUTE:.0f} min"

@@ -1,0 +1,1 @@
+"""What `gateway.pipeline` needs to turn stored records into the windows that `processors` takes."""

@@ -1,0 +1,1 @@
+"""Input on its way into the store: live through `ingest`, files through `importer`, both by `accept`."""

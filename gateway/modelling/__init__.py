@@ -1,0 +1,1 @@
+"""Fitting a station's models, and which versions are in force."""

@@ -1,0 +1,1 @@
+"""What MQTT input and output share: the connection, the topics and the embedded broker."""

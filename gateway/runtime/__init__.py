@@ -1,0 +1,1 @@
+"""Keeping the service's parts running, and knowing how they are."""

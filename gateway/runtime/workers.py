@@ -1,0 +1,46 @@
+"""Threads that outlive their own errors."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+
+from gateway.errors import GatewayError
+from gateway.runtime.monitor import Monitor
+
+_log = logging.getLogger(__name__)
+EXPECTED_ERRORS = (OSError, GatewayError, sqlite3.Error)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
+_RAN_WELL = 60
+
+
+class Worker(threading.Thread):
+    """Calls ``work`` until ``stop`` is set, pausing longer after each error in a row.
+
+    ``work`` tells the monitor itself when it is well, under the worker's name. An error with a
+    ``retry_after`` in seconds is not retried sooner.
+    """
+
+    def __init__(self, name: str, work: Callable[[], None], monitor: Monitor, stop: threading.Event) -> None:
+        super().__init__(name=name, daemon=True)
+        self._work, self._monitor, self._stopping = work, monitor, stop
+
+    def run(self) -> None:
+        pause, traced = _FIRST_PAUSE, None
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                self._work()
+                pause = _FIRST_PAUSE
+            except Exception as error:
+                # One traceback for each fault: another at every retry would fill the disk.
+                if not isinstance(error, EXPECTED_ERRORS) and repr(error) != traced:
+                    traced = repr(error)
+                    _log.exception("%s failed unexpectedly", self.name)
+                self._monitor.failing(self.name, f"{str(error) or type(error).__name__}; retrying")
+                self._monitor.rest(self.name)
+                pause = _FIRST_PAUSE if time.monotonic() - began > _RAN_WELL else pause
+                self._stopping.wait(max(pause, getattr(error, "retry_after", 0)))
+                pause = min(pause * 2, _LONGEST_PAUSE)
+        self._monitor.rest(self.name)
