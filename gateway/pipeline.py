@@ -10,8 +10,9 @@ from gateway.deriving.holdings import Holdings, holdings
 from gateway.modelling import timelines
 from gateway.revising import changes
 from gateway.spans import EVERYTHING, Span, within
-from gateway.store import raw, state
+from gateway.store import layouts, raw, state
 from gateway.store.database import Store
+from gateway.store.layouts import StoredLayout
 from processors.arrays import DAY, Frame, between, concatenate, take
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
@@ -47,6 +48,7 @@ class Pipeline:
         self.config = config
         self.store = store
         self._science: dict[str, tuple[Site, Settings]] = {}
+        self._holdings: dict[str, tuple[list[StoredLayout], Holdings]] = {}
         self._recent = recent.Recent()
 
     def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
@@ -62,7 +64,11 @@ class Pipeline:
         return self._site_and_settings(station)[1]
 
     def holdings(self, station: str) -> Holdings:
-        return holdings(self.store, station, self.config.station(station))
+        stored = layouts.of_station(self.store, station)
+        known = self._holdings.get(station)
+        if known is None or known[0] != stored:
+            known = self._holdings[station] = stored, holdings(stored, self.config.station(station))
+        return known[1]
 
     def minutes(self, station: str, span: Span, model: str | None = None, measured_only: bool = False) -> Frame:
         """A row for every interval that overlaps the range, with ``present`` true where it has a record.

@@ -8,7 +8,7 @@ from gateway.config.root import Config
 from gateway.deriving.holdings import holdings
 from gateway.runtime import heartbeat
 from gateway.spans import within
-from gateway.store import pending, rejects
+from gateway.store import layouts, pending, rejects
 from gateway.store.database import FORMAT, Store
 from gateway.timetext import iso
 
@@ -25,7 +25,7 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
     running = is_running(store)
     refused = rejects.counts(store)
     stations: dict[str, dict[str, Any]] = {}
-    held = {name: holdings(store, name, station) for name, station in config.stations.items()}
+    held = {name: holdings(layouts.of_station(store, name), station) for name, station in config.stations.items()}
     for name, holding in held.items():
         span = holding.span
         last_step = (

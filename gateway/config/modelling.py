@@ -1,4 +1,4 @@
-"""A station's keys for choosing and fitting models. `gateway.modelling.timelines.check` tests them against the catalogue."""
+"""A station's keys for choosing and fitting models. `timelines.check` tests them against the catalogue."""
 
 from collections.abc import Mapping, Sequence
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from gateway.config.station import Station
 from gateway.deriving.timebase import TimeBase, time_base
 from gateway.spans import Span
-from gateway.store import layouts
-from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 
 _DAY = 86400
@@ -58,10 +56,9 @@ class Holdings:
         return max((entry.arrived for entry, _ in self.entries), default=0.0)
 
 
-def holdings(store: Store, name: str, station: Station) -> Holdings:
-    stored = layouts.of_station(store, name)
+def holdings(stored: list[StoredLayout], station: Station) -> Holdings:
     if len(stored) > 1:
-        stored.sort(key=lambda entry: (station.precedence(entry.source), entry.id))
+        stored = sorted(stored, key=lambda entry: (station.precedence(entry.source), entry.id))
     entries = [(entry, time_base(station, entry.source, entry.layout)) for entry in stored]
     within_day = [pair for pair in entries if not pair[1].daily]
     grid, days = Grid(60), Grid(_DAY, -station.day_offset % _DAY)

@@ -13,6 +13,7 @@ from gateway.intake.admission import STORE_ERRORS, Admission
 from gateway.pipeline import Pipeline
 from gateway.records import Parsed
 from gateway.runtime.monitor import Monitor
+from gateway.runtime.turns import turn
 from gateway.store import state
 
 _log = logging.getLogger(__name__)
@@ -164,7 +165,7 @@ class Ingest:
             joined = by_source[delivery.station, delivery.source]
             joined.records += delivery.parsed.records
             joined.rejects += delivery.parsed.rejects
-        with self._store.transaction():
+        with turn(len(by_source)), self._store.transaction():
             for (station, source), parsed in by_source.items():
                 self._admission.admit(station, source, parsed)
             self._move_cursors(deliveries)

@@ -19,6 +19,7 @@ from gateway.pipeline import Pipeline, Request
 from gateway.records import Reject
 from gateway.revising import changes
 from gateway.runtime.monitor import Monitor
+from gateway.runtime.turns import turn
 from gateway.spans import Span
 from gateway.store import announcements, derived, pending, rejects
 from gateway.store.pending import Claim
@@ -69,7 +70,8 @@ class InfluxOutput:
     def _deliver(self, level: str, claims: list[Claim], rows: int) -> None:
         read = self._announcements if level == changes.ANNOUNCEMENT else self._rows
         try:
-            points, left = read(level, claims, rows)
+            with turn(len(claims)):
+                points, left = read(level, claims, rows)
         except STORE_ERRORS:
             raise
         except Exception as error:
@@ -78,7 +80,7 @@ class InfluxOutput:
         for claim in claims if self.faults else ():
             self.faults.pop((claim.station, level), None)
         self._set_aside(level, self.sender.send(points))
-        with self._store.transaction(durable=False):
+        with turn(len(claims)), self._store.transaction(durable=False):
             for claim, rest in zip(claims, left, strict=True):
                 pending.settle(self._store, claim, rest)
         self.unfinished |= any(left)

@@ -14,6 +14,7 @@ from gateway.mqtt import topics
 from gateway.outputs import cells
 from gateway.pipeline import Pipeline, Request
 from gateway.revising import changes
+from gateway.runtime.turns import turn
 from gateway.spans import EVERYTHING, Span
 from gateway.store import announcements, derived, pending, state
 from gateway.store.pending import Claim
@@ -73,14 +74,14 @@ class Backlog:
                 yield batch
 
     def settle(self, batch: Batch) -> None:
-        with self._store.transaction(durable=False):
+        with turn(len(batch.settled)), self._store.transaction(durable=False):
             for claim, left, hold in batch.settled:
                 pending.settle(self._store, claim, left, hold)
 
     def mark(self, batch: Batch) -> None:
         """Notes how new the retained messages are. Done before they are sent, so none can be overtaken."""
         if batch.marks:
-            with self._store.transaction(durable=False):
+            with turn(len(batch.marks)), self._store.transaction(durable=False):
                 for (key, station), value in batch.marks.items():
                     state.put(self._store, key, station, value)
 
@@ -89,7 +90,8 @@ class Backlog:
     ) -> Iterator[Batch]:
         """`_minutes`, putting off any station whose rows cannot be computed, so that it holds up no other."""
         try:
-            batches = [self._minutes(stations, live, minutes, rows)]
+            with turn(len(stations)):
+                batches = [self._minutes(stations, live, minutes, rows)]
         except sqlite3.OperationalError:
             raise
         except Exception as error:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
+import orjson
+
 from gateway.spans import Span, merged
 from gateway.store.database import Store
 
@@ -35,17 +37,18 @@ def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span],
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
     """One for each station that has something due; naming the station also gives what is held."""
-    select = "SELECT station, start, stop, id, due FROM pending WHERE task = ?1 AND station"
+    # All in one row: Python lets other threads in between rows, and then waits to get back in.
+    select = "SELECT json_group_array(json_array(station, start, stop, id, due > 0)) FROM pending WHERE task = ?1"
     if station is None:
         now = time.time()
         due = "SELECT station FROM pending WHERE task = ?1 AND (due <= ?2 OR due > ?3)"
-        rows = store.query(f"{select} IN ({due}) ORDER BY station", task, now, now + _LONGEST_HOLD)
+        ((rows,),) = store.query(f"{select} AND station IN ({due})", task, now, now + _LONGEST_HOLD)
     else:
-        rows = store.query(f"{select} = ?2", task, station)
+        ((rows,),) = store.query(f"{select} AND station = ?2", task, station)
     result = []
-    for name, group in groupby(rows, lambda row: row[0]):
-        _, starts, ends, ids, dues = zip(*group, strict=True)
-        result.append(Claim(task, name, merged(zip(starts, ends, strict=True)), max(ids), all(dues)))
+    for name, group in groupby(sorted(orjson.loads(rows)), lambda row: row[0]):
+        _, starts, ends, ids, held = zip(*group, strict=True)
+        result.append(Claim(task, name, merged(zip(starts, ends, strict=True)), max(ids), all(held)))
     return result
 
 

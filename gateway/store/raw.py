@@ -193,13 +193,16 @@ def pack_loose(store: Store, station: str) -> None:
     """Packs all but the newest of a station's loose records, in short transactions."""
     for entry in layouts.of_station(store, station):
         while True:
-            stamps = store.query(
-                "SELECT time FROM loose_records WHERE layout = ? ORDER BY time LIMIT ?",
-                *(entry.id, BLOCK_ROWS + _KEPT_LOOSE),
-            )
-            if len(stamps) < _WORTH_PACKING + _KEPT_LOOSE:
+            oldest = "SELECT time FROM loose_records WHERE layout = ? ORDER BY time LIMIT ?"
+            ((count,),) = store.query(f"SELECT count(*) FROM ({oldest})", entry.id, BLOCK_ROWS + _KEPT_LOOSE)
+            if count < _WORTH_PACKING + _KEPT_LOOSE:
                 break
-            span = (stamps[0][0], stamps[-_KEPT_LOOSE - 1][0] + 1)
+            ((first, last),) = store.query(
+                f"SELECT min(time), max(time) FROM ({oldest})", entry.id, count - _KEPT_LOOSE
+            )
+            if first is None:  # another process has just packed them
+                break
+            span = (first, last + 1)
             with store.transaction(durable=False):
                 _insert_packed(store, entry.id, *_loose(store, entry, span))
                 store.execute("DELETE FROM loose_records WHERE layout = ? AND time >= ? AND time < ?", entry.id, *span)

@@ -32,6 +32,13 @@ class Network(ExitStack):
 
     def __init__(self, folder, count, site, prepare=lambda project: None, schedule="", watch=None):
         super().__init__()
+        try:
+            self._start(folder, count, site, prepare, schedule, watch)
+        except BaseException:
+            self.close()
+            raise
+
+    def _start(self, folder, count, site, prepare, schedule, watch):
         self.names = [f"s{number:04}" for number in range(count)]
         self.mosquitto = self.enter_context(Mosquitto(folder / "mosquitto"))
         self.influxdb = self.enter_context(InfluxDB(folder / "influxdb"))
@@ -89,6 +96,7 @@ class Network(ExitStack):
 
         while not done():
             assert self.process.status() != psutil.STATUS_ZOMBIE, self.project.log()
+            assert self.influxdb.process.poll() is None, (self.influxdb.folder / "log").read_text()[-3000:]
             time.sleep(0.05)
 
     def processor_seconds(self):

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from gateway.simulator.logger import SimulatedLogger
-from processors.arrays import DAY
+from gateway.store import derived
+from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site
 from tests.support import data
@@ -23,7 +24,7 @@ from tests.support.waiting import wait_for
 
 START = 1_420_088_400  # 1 January 2015 at Huancayo
 QUIET = 'hourly = "1000d"\ndaily = "1000d"\nrefit = "1000d"'
-BUSY = 'hourly = "10s"\ndaily = "30s"\nrefit = "1000d"'
+BUSY = 'hourly = "50s"\ndaily = "50s"\nrefit = "1000d"'
 
 
 def toa5(path, start, days, site=None):
@@ -65,7 +66,8 @@ def an_hour_live(network, folder):
         began = time.process_time()
         peer.chain(table[600 + minute : 630 + minute])
         theirs.append(time.process_time() - began)
-    time.sleep(12)  # the hour's roll-up is part of the cost
+    hour = network.first // HOUR * HOUR + 2 * HOUR  # its roll-up is part of the cost
+    wait_for(lambda: len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"]), "roll-ups")
     return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
 
 

@@ -1,11 +1,19 @@
+import contextlib
+import itertools
+import os
 import socket
 import time
 
+_CANDIDATES = itertools.count(os.getpid() * 601)
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Never the same twice, and below the range from which the system gives ports to outgoing connections."""
+    while True:
+        port = 12_000 + next(_CANDIDATES) % 20_000
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_for(condition, what, seconds=120):
