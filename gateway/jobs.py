@@ -21,6 +21,7 @@ from gateway.pipeline import Pipeline
 from gateway.revising import changes
 from gateway.revising.rollups import Roller
 from gateway.runtime.monitor import Monitor
+from gateway.runtime.turns import wait_for_lull
 from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store import pending, state
 from gateway.timetext import parse_period
@@ -133,6 +134,7 @@ class Jobs:
         try:
             with _noting(failures, part):
                 for station in stations():
+                    wait_for_lull(self._stop)
                     self._check_stop()
                     with _noting(failures, station):
                         work(station)

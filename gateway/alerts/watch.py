@@ -13,6 +13,7 @@ from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK
 from gateway.alerts.vigil import Vigil
 from gateway.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
+from gateway.runtime.turns import wait_for_lull
 from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.health.reference import is_night
 
@@ -57,6 +58,7 @@ class Watcher:
 
     def work(self) -> None:
         while not self._stop.is_set():
+            wait_for_lull(self._stop)
             if not self.look():
                 self._stop.wait(0.5)
 

@@ -1,16 +1,38 @@
-"""Threads take turns at a burst from many stations.
+"""Threads take turns at a burst from many stations, and what can wait lets the burst pass.
 
 Python gives the interpreter away at every SQLite call. Two busy threads then trade it thousands of times a
 second, which costs a third as much again as their work.
 """
 
 import threading
-from contextlib import AbstractContextManager, nullcontext
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _MANY_STATIONS = 20
+_LULL_SECONDS, _LONGEST_BURST = 0.5, 20.0
 _turn = threading.Lock()
+_burst = [-_LONGEST_BURST, -_LONGEST_BURST]
+"""When the latest run of turns began, and when its last one ended, on the monotonic clock."""
 
 
-def turn(stations: int) -> AbstractContextManager[object]:
+@contextmanager
+def turn(stations: int) -> Iterator[None]:
     """Take it outside any transaction, and never around the network. Work on a few stations waits for no one."""
-    return _turn if stations >= _MANY_STATIONS else nullcontext()
+    if stations < _MANY_STATIONS:
+        yield
+        return
+    with _turn:
+        if time.monotonic() - _burst[1] > _LULL_SECONDS:
+            _burst[0] = time.monotonic()
+        try:
+            yield
+        finally:
+            _burst[1] = time.monotonic()
+
+
+def wait_for_lull(stop: threading.Event) -> None:
+    """Returns once no burst is under way, or when one has gone on too long to be waited out."""
+    while _turn.locked() or time.monotonic() - _burst[1] < _LULL_SECONDS:
+        if time.monotonic() - _burst[0] > _LONGEST_BURST or stop.wait(0.1):
+            return

@@ -30,15 +30,15 @@ def morning_site():
 class Network(ExitStack):
     """``prepare`` is given the configured project before the gateway starts."""
 
-    def __init__(self, folder, count, site, prepare=lambda project: None, schedule="", watch=None):
+    def __init__(self, folder, count, site, prepare=lambda project: None, schedule=""):
         super().__init__()
         try:
-            self._start(folder, count, site, prepare, schedule, watch)
+            self._start(folder, count, site, prepare, schedule)
         except BaseException:
             self.close()
             raise
 
-    def _start(self, folder, count, site, prepare, schedule, watch):
+    def _start(self, folder, count, site, prepare, schedule):
         self.names = [f"s{number:04}" for number in range(count)]
         self.mosquitto = self.enter_context(Mosquitto(folder / "mosquitto"))
         self.influxdb = self.enter_context(InfluxDB(folder / "influxdb"))
@@ -56,7 +56,7 @@ class Network(ExitStack):
         self.first = int(time.time()) // 60 * 60 - WARM_UP * 60
         self.lines = (line for _, line in SimulatedLogger(site).rows(self.first, 2**40))
         self.store = self._with_full_look_backs(self.project.pipeline())
-        self.peer = self.enter_context(Peer(self.mosquitto.port, watch or "heliogate/status"))
+        self.peer = self.enter_context(Peer(self.mosquitto.port, None))
         self.process = psutil.Process(self.project.start().pid)
         with Peer(self.mosquitto.port, "heliogate/status") as status:
             status.wait_until_online()

@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from gateway.simulator.logger import SimulatedLogger
-from gateway.store import derived
+from gateway.store import derived, pending
 from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site
 from tests.support import data
+from tests.support.mqtt import Peer
 from tests.support.project import COMMAND, ENVIRONMENT, Project
 from tests.support.waiting import wait_for
 
@@ -58,16 +59,17 @@ def say(case, figure, target="", met=None):
 def an_hour_live(network, folder):
     """Milliseconds of processor time for a station-minute: the gateway's, and between its bursts the peer's."""
     table = peer.read(toa5(folder / "day.dat", START, 1))
-    peer.chain(table[600:630])
     before, theirs = network.processor_seconds(), []
     for minute in range(60):
         network.send()
         network.drain()
+        peer.chain(table[600:630])  # so that the one measured finds the processor's caches warm
         began = time.process_time()
         peer.chain(table[600 + minute : 630 + minute])
         theirs.append(time.process_time() - began)
     hour = network.first // HOUR * HOUR + 2 * HOUR  # its roll-up is part of the cost
     wait_for(lambda: len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"]), "roll-ups")
+    wait_for(lambda: not pending.claims(network.store, "health:live"), "the diagnosis", 300)
     return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
 
 
@@ -108,6 +110,7 @@ def burst(folder):
             began = network.send()
             network.drain()
             drained.append(time.perf_counter() - began)
+            time.sleep(8)  # of the rest of the minute
         newest = f"SELECT count(ghi) FROM solar_minute WHERE time >= {network.first + WARM_UP * 60}s"
         whole = network.influxdb.query(newest)[0]["count"] == 3 * 5000
         figure = f"{max(drained):.1f} s, {'nothing' if whole else 'SOMETHING'} lost, {network.peak_mebibytes():.0f} MiB"
@@ -121,9 +124,9 @@ def latency(folder):
     def prepare(project):
         stored_alone(project, "s0000", year, "fit")
 
-    with Network(folder, 1, site, prepare, QUIET, watch="heliogate/s0000/live") as network:
+    with Network(folder, 1, site, prepare, QUIET) as network, Peer(network.mosquitto.port, "+/s0000/live") as listener:
         heard = threading.Event()
-        network.peer.client.on_message = lambda *_: heard.set()
+        listener.client.on_message = lambda *_: heard.set()
 
         def measure(name, goes_on):
             waits = []

@@ -1,0 +1,24 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from gateway.runtime import turns
+
+
+def test_a_burst_holds_up_other_bursts_and_background_work_but_not_one_station(monkeypatch):
+    def work_on(stations):
+        with turns.turn(stations):
+            return stations
+
+    monkeypatch.setattr(turns, "_LONGEST_BURST", 1e9)
+    with ThreadPoolExecutor(3) as pool:
+        with turns.turn(200):
+            held_up = [pool.submit(work_on, 200), pool.submit(turns.wait_for_lull, threading.Event())]
+            assert pool.submit(work_on, 1).result(60) == 1
+            assert not wait(held_up, 0.2).done
+        assert not wait(held_up, 60).not_done
+
+
+def test_an_endless_burst_does_not_starve_background_work(monkeypatch):
+    monkeypatch.setattr(turns, "_LONGEST_BURST", 0.1)
+    with ThreadPoolExecutor(1) as pool, turns.turn(200):
+        assert not wait([pool.submit(turns.wait_for_lull, threading.Event())], 60).not_done
