@@ -1,5 +1,6 @@
 """The running service: starts every part, watches them, and stops them in an order that loses nothing."""
 
+import gc
 import logging
 import signal
 import sys
@@ -55,7 +56,7 @@ class Service:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stopping.set())
         # By default a busy thread keeps the interpreter for 5 ms at every hand-over, which live records would feel.
-        sys.setswitchinterval(0.001)
+        sys.setswitchinterval(0.0002)
         for _ in range(10):  # `status` holds the lock for an instant, to see whether it is free
             with self.store.exclusively("run", wait=False) as alone:
                 if alone:
@@ -68,6 +69,7 @@ class Service:
         with suppress(OSError):
             heartbeat.write(self.store.folder, {})
         self._start()
+        gc.freeze()  # or each full collection would pause live records to walk all the modules and settings
         self._systemd.ready()
         try:
             while not self.stopping.wait(1):

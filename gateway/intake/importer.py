@@ -14,9 +14,11 @@ from gateway.formats.files import read_file
 from gateway.formats.stamps import campbell_text
 from gateway.intake.accept import Tally, accept
 from gateway.pipeline import Pipeline
+from gateway.records import Parsed
 from gateway.revising import catch_up, reconfigure
 from gateway.spans import Span
 from gateway.store import rejects
+from gateway.store.raw import BLOCK_ROWS
 from gateway.timetext import parse_zone
 
 
@@ -45,7 +47,7 @@ class Importer:
         """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
         about, rows, stamps, on_our_clock = About(), 0, [], False
         for parsed in read_file(path, self._feed, progress, about, self._spare):
-            accept(self._pipeline, self._station, self._source, parsed, self.tally, live=False)
+            self._accept(parsed)
             for records in parsed.records:
                 on_our_clock |= records.layout.timezone is None
                 self._diagnosis.add(records)
@@ -65,6 +67,18 @@ class Importer:
         if not rows:
             return f"{about.format}, no rows"
         return f"{about.format}, {rows} rows stamped {campbell_text(min(stamps))} to {campbell_text(max(stamps))}"
+
+    def _accept(self, parsed: Parsed) -> None:
+        """A block to a transaction, so that a running service never waits long. The last one flushes them all."""
+        blocks = [
+            Parsed([records.take(slice(start, start + BLOCK_ROWS))])
+            for records in parsed.records
+            for start in range(0, len(records), BLOCK_ROWS)
+        ] or [Parsed()]
+        blocks[-1].rejects = parsed.rejects
+        for block in blocks:
+            with self._pipeline.store.transaction(durable=block is blocks[-1]):
+                accept(self._pipeline, self._station, self._source, block, self.tally, live=False)
 
     def warnings(self) -> list[str]:
         """What the user should know or mend, each with its remedy."""

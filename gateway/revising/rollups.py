@@ -10,7 +10,7 @@ from gateway.revising import changes
 from gateway.spans import Span, merged, split, within
 from gateway.store import derived, pending, raw, state
 from gateway.store.pending import Claim
-from processors.arrays import DAY, HOUR, Frame, between, month_number, month_start
+from processors.arrays import DAY, HOUR, Frame, Ints, between, month_number, month_start
 
 _NO_ROWS: Frame = {"time": np.empty(0, np.int64)}
 _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
@@ -82,11 +82,10 @@ class Roller:
             is_open = span[0] >= self._pipeline.site(self._station).day_start(self._ended)
             margin = 0 if is_open else NEIGHBOUR_DAYS
             frames = self._pipeline.periods(self._station, span, margin=margin) if has_records else {}
-            with self._store.transaction(durable=False):
-                for level in levels:
-                    self._store_rows(level, span, between(frames.get(level, _NO_ROWS), *span))
-                if "day" in levels:
-                    self._roll_months(span)
+            for level in levels:
+                self._store_rows(level, span, between(frames.get(level, _NO_ROWS), *span))
+            if "day" in levels:
+                self._roll_months(span)
 
     def _roll_months(self, span: Span) -> None:
         offset = self._pipeline.site(self._station).day_offset
@@ -96,9 +95,11 @@ class Roller:
         self._store_rows("month", (start, end), self._pipeline.months(self._station, days))
 
     def _store_rows(self, level: str, span: Span, rows: Frame) -> None:
-        times = derived.replace(self._store, self._station, level, span, rows)
-        if not len(times):
-            return
+        with self._store.transaction(durable=False):
+            if len(times := derived.replace(self._store, self._station, level, span, rows)):
+                self._tell_outputs(level, span, rows, times)
+
+    def _tell_outputs(self, level: str, span: Span, rows: Frame, times: Ints) -> None:
         self.changed[level] += len(times)
         config = self._pipeline.config
         spans = [(start, end - 1 + _LENGTHS[level]) for start, end in raw.runs(times, _LENGTHS[level])]

@@ -83,14 +83,20 @@ def live(folder):
 def learned(folder):
     site = morning_site()
 
-    def fit_each(project):
-        for name in (f"s{number:04}" for number in range(50)):
-            stored_alone(project, name, history(folder, site, 45), "fit")
+    def give_each_a_copy(project):
+        stored_alone(project, "archive", history(folder, site, 45), "fit")
+        store = project.pipeline().store
+        for number in range(1, 101):
+            for version in store.query("SELECT * FROM model_versions WHERE station = 'archive'"):
+                copy = (1000 * number + version[0], f"s{number - 1:04}", *version[2:])
+                store.execute(f"INSERT INTO model_versions VALUES ({','.join('?' * len(copy))})", *copy)
+                trees = "INSERT INTO model_trees SELECT ?, trees FROM model_trees WHERE version_id = ?"
+                store.execute(trees, copy[0], version[0])
 
-    with Network(folder, 50, site, fit_each, BUSY) as network:
+    with Network(folder, 100, site, give_each_a_copy, BUSY) as network:
         ours, theirs = an_hour_live(network, folder)
         (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
-        say(f"Live, 50 stations, each with its own {model['last']}", f"{ours:.2f} ms against {theirs:.1f} ms")
+        say(f"Live, 100 stations, each with a copy of {model['last']}", f"{ours:.2f} ms against {theirs:.1f} ms")
 
 
 def stored_alone(project, name, path, *then):
@@ -183,7 +189,7 @@ def aged(folder):
         Network(folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade), QUIET) as full,
     ):
         costs = np.array([-network.processor_seconds() for network in (empty, full)])
-        for _ in range(400):
+        for _ in range(200):
             for network in (empty, full):
                 network.send()
                 network.drain()
