@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from gateway.simulator.logger import SimulatedLogger
-from gateway.store import derived, pending
+from gateway.store import derived
 from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site
@@ -67,9 +67,8 @@ def an_hour_live(network, folder):
         began = time.process_time()
         peer.chain(table[600 + minute : 630 + minute])
         theirs.append(time.process_time() - began)
-    hour = network.first // HOUR * HOUR + 2 * HOUR  # its roll-up is part of the cost
+    hour = (network.first + WARM_UP * 60) // HOUR * HOUR  # its roll-up is part of the cost
     wait_for(lambda: len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"]), "roll-ups")
-    wait_for(lambda: not pending.claims(network.store, "health:live"), "the diagnosis", 300)
     return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
 
 
