@@ -127,7 +127,7 @@ def latency(folder):
     year = history(folder, site, 365)
 
     def prepare(project):
-        stored_alone(project, "s0000", year, "fit")
+        stored_alone(project, "s0000", year, "fit", "alerts")
 
     with Network(folder, 1, site, prepare, QUIET) as network, Peer(network.mosquitto.port, "+/s0000/live") as listener:
         heard = threading.Event()
@@ -185,7 +185,9 @@ def aged(folder):
     decade = history(folder, site, 3650)
     with (
         Network(folder / "empty", 1, site, schedule=QUIET) as empty,
-        Network(folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade), QUIET) as full,
+        Network(
+            folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade, "alerts"), QUIET
+        ) as full,
     ):
         costs = np.array([-network.processor_seconds() for network in (empty, full)])
         for _ in range(200):
