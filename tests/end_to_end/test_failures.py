@@ -55,7 +55,8 @@ def test_a_full_disk_stops_acknowledgements_raises_the_alert_and_needs_no_help(p
 
 @pytest.mark.slow
 def test_a_thread_that_dies_brings_the_service_down_loudly(project):
-    script = "import sys; from gateway import cli, ingest; ingest.Ingest.work = lambda self: sys.exit(); cli.main()"
+    imports = "import sys; from gateway import cli; from gateway.intake import ingest"
+    script = f"{imports}; ingest.Ingest.work = lambda self: sys.exit(); cli.main()"
     project.command = (sys.executable, "-c", script)
     assert "store has died" in project.configure(f"[stations.a]\n{SITE}").run("run", expect=1).stderr
 
