@@ -7,7 +7,7 @@ import random
 import sqlite3
 import time
 from collections import Counter
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 import psutil
@@ -255,12 +255,12 @@ class Campaign:
         rig.configure(refit="1s")
         for turn in range(self._plan.fit_kills // 2):
             state.put(rig.pipeline.store, "refitted_at", "archive", 0)  # the last turn's fit may have finished
-            rig.start()
-            (fitter, *_) = rig.wait(psutil.Process(rig.service.pid).children, "a scheduled fit")
-            if turn % 2 == 0:
-                with suppress(psutil.NoSuchProcess):
+            with rig.fits_held():
+                rig.start()
+                (fitter, *_) = rig.wait(psutil.Process(rig.service.pid).children, "a scheduled fit")
+                if turn % 2 == 0:
                     fitter.kill()
-                    rig.wait(lambda: "refit job" in rig.problems(), "/healthz to show the fit's death")
+                    rig.wait(lambda: "refit job" in (rig.problems() or ()), "/healthz to show the fit's death")
                     self.kills["refitting"] += 1
             time.sleep(self._random.uniform(0, 1))
             activity = "refitting" if psutil.Process(rig.service.pid).children() else "at a random moment"

@@ -6,6 +6,7 @@ It is forked from one that has done the imports, as those would cost more than a
 import datetime
 import multiprocessing
 import os
+import shlex
 import signal
 import sqlite3
 import sys
@@ -15,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+HOLD, _GATE = "hold-fits", "gate"
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
     [
@@ -36,6 +38,13 @@ class Trap:
     count: int
 
 
+def write_gate(folder):
+    """What the service takes for Python when it starts a fit: it waits for as long as the file `HOLD` is there."""
+    gate = folder / _GATE
+    gate.write_text(f'#!/bin/sh\nwhile [ -e {HOLD} ]; do sleep 0.05; done\nexec {shlex.quote(sys.executable)} "$@"\n')
+    gate.chmod(0o755)
+
+
 def main(folder, arguments, log, clock, trap, migration):
     from gateway import cli
     from gateway.store import schema
@@ -51,7 +60,7 @@ def main(folder, arguments, log, clock, trap, migration):
         _set(trap)
     if migration:
         schema.MIGRATIONS = [*schema.MIGRATIONS, migration]
-    sys.argv = ["heliogate", *arguments]
+    sys.executable, sys.argv = str(Path.cwd() / _GATE), ["heliogate", *arguments]
     cli.main()
 
 

@@ -92,6 +92,7 @@ class Rig(contextlib.ExitStack):
         reader, self._log = child.CONTEXT.Pipe(duplex=False)
         self.callback(self._log.close)
         threading.Thread(target=self._copy_log, args=(reader,), daemon=True).start()
+        child.write_gate(folder)
         self.configure()
 
     def _copy_log(self, reader):
@@ -151,6 +152,13 @@ class Rig(contextlib.ExitStack):
         self.service.terminate()
         self.service.join(PATIENCE)
         assert self.service.exitcode == 0, f"the service stopped with {self.service.exitcode}"
+
+    @contextlib.contextmanager
+    def fits_held(self):
+        """Scheduled fits start but get no further. One with nothing new to judge would end too soon to be seen."""
+        (self.folder / child.HOLD).touch()
+        yield
+        (self.folder / child.HOLD).unlink()
 
     def send(self, minutes):
         self.listener.publish(self.loggers.measure(minutes))
