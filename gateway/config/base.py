@@ -8,13 +8,31 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from gateway.timetext import parse_offset, parse_period, parse_zone
+from processors.units import OWN_UNITS
+
+_OTHER_WORDS = {
+    **dict.fromkeys(("elevation", "elev", "height"), ("altitude",)),
+    **dict.fromkeys(("tz", "zone", "utc_offset"), ("timezone",)),
+    **dict.fromkeys(("database", "db"), ("bucket",)),
+    **dict.fromkeys(("host", "port", "broker", "server"), ("url", "listen")),
+}
+"""What other programs call a key, which no likeness of spelling would find."""
 
 
 def nearest(word: str, choices: Any) -> str:
     """The remedy for a misspelt name."""
-    swapped = [choice for choice in choices if sorted(choice) == sorted(word.lower())]
-    close = swapped or get_close_matches(word.lower(), list(choices), n=1, cutoff=0.5)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+    word, spelt = word.lower(), {choice.lower(): choice for choice in choices}
+    swapped = [choice for choice in spelt if sorted(choice) == sorted(word)]
+    close = [word] if word in spelt else swapped or get_close_matches(word, spelt, n=1, cutoff=0.5)
+    return f"did you mean {spelt[close[0]]!r}?" if close else f"choose from {', '.join(choices)}"
+
+
+def _remedy(key: str, known: list[str]) -> str:
+    if key == "data_dir":
+        return "it belongs at the top of the file, above every [table]"
+    if key in OWN_UNITS and "channels" in known:
+        return f"did you mean 'channels.{key}'?"
+    return nearest(next((word for word in _OTHER_WORDS.get(key.lower(), ()) if word in known), key), known)
 
 
 class Section(BaseModel):
@@ -27,7 +45,7 @@ class Section(BaseModel):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in table:
                 if key not in known:
-                    raise ValueError(f"unknown key {key!r}; {nearest(key, known)}")
+                    raise ValueError(f"unknown key {key!r}; {_remedy(key, known)}")
         return table
 
 
@@ -44,7 +62,7 @@ def _interval(value: Any) -> int:
 
 
 def _offset(value: Any) -> int:
-    offset = parse_offset(str(value))
+    offset = parse_offset(f"{value:+}" if type(value) is int else str(value))
     if offset is None:
         raise ValueError(f'{value!r} is not an offset: write it like "-05:00"')
     return offset

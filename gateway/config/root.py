@@ -1,5 +1,6 @@
 """The whole configuration, and reading it from its file."""
 
+import codecs
 import os
 import re
 import tomllib
@@ -13,15 +14,23 @@ from gateway.config.base import FilePath, Section, nearest
 from gateway.config.outputs import Influx, Mqtt
 from gateway.config.schedule import Schedule
 from gateway.config.sources import check_shared_ports
-from gateway.config.station import Station
+from gateway.config.station import IMPORTED, Station
 from gateway.config.web import Web
 from gateway.errors import UsageError
+from gateway.mqtt.topics import GATEWAY
 
 _EXAMPLES = {
     "timezone": '"UTC" or "-05:00": the zone of the logger\'s clock',
     "latitude": "-12.04",
     "longitude": "-75.32",
 }
+_IN_TOML = {
+    **dict.fromkeys(("tuple_type", "list_type"), "should be a list in [square brackets]"),
+    **dict.fromkeys(("dict_type", "model_type", "model_attributes_type"), "should be a table of keys"),
+    **dict.fromkeys(("float_type", "float_parsing"), "should be a number such as 12.5, with no quotes"),
+    "string_type": 'should be text in "quotes"',
+}
+"""For pydantic's errors that name Python's types."""
 
 
 class Config(Section):
@@ -39,6 +48,9 @@ class Config(Section):
         for name, station in self.stations.items():
             if not name.strip():
                 raise ValueError("stations: a station needs a name")
+            if name == GATEWAY or IMPORTED in station.sources:
+                taken = GATEWAY if name == GATEWAY else IMPORTED
+                raise ValueError(f"stations.{name}: heliogate keeps the name {taken!r} for itself; choose another")
             for source_name, source in station.sources.items():
                 if source.type == "mqtt" and self.mqtt is None:
                     raise ValueError(
@@ -60,13 +72,25 @@ class Config(Section):
         return self.stations[name]
 
 
-def load(path: Path) -> Config:
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file as it is written. Windows PowerShell saves text as UTF-16."""
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except FileNotFoundError:
         raise UsageError(f"{path}: no such file; name one with -c, or write one with 'heliogate init'") from None
-    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8; save the file with that encoding") from None
+    except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not readable as TOML: {error}") from None
+
+
+def load(path: Path) -> Config:
+    table = read_toml(path)
     try:
         config = Config.model_validate(_expanded(table, path, ()), context={"folder": path.resolve().parent})
     except ValidationError as error:
@@ -90,17 +114,25 @@ def _expanded(value: Any, path: Path, keys: tuple[str, ...]) -> Any:
 
 
 def _explained(error: Any, table: Any) -> str:
-    keys = []
+    """Entries of a list are counted from 1."""
+    keys: list[str] = []
     for position, key in enumerate(error["loc"], 1):
         # Pydantic also puts the names of a union's members in the path, which the file does not have.
         if isinstance(table, dict) and key in table:
             table = table[key]
+        elif isinstance(table, list) and isinstance(key, int) and key < len(table):
+            table, keys[-1] = table[key], f"{keys[-1]}[{key + 1}]"
+            continue
         elif not (error["type"] == "missing" and position == len(error["loc"])):
             continue
         keys.append(str(key))
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    message = _IN_TOML.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace(
+        "Input should", "should"
+    )
     if keys == ["stations"] and error["type"] in ("missing", "too_short"):
         message = "there is none; add a table such as [stations.huayao] with latitude, longitude and timezone"
+    elif error["type"] in ("model_type", "model_attributes_type") and keys[-2:-1] in (["stations"], ["sources"]):
+        message = f"should be in a table with a name of your choice, such as [{'.'.join(keys[:-1])}.NAME]"
     elif error["type"] == "missing":
         example = f", for example {keys[-1]} = {_EXAMPLES[keys[-1]]}" if keys[-1] in _EXAMPLES else ""
         message = f"is missing; add it{example}"

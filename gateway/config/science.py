@@ -66,6 +66,8 @@ class Channel(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_column_name(cls, value: Any) -> Any:
+        if not isinstance(value, str | dict | Channel):
+            raise ValueError('should be a column\'s name in quotes, such as "GHI_Avg", or "column_3" with no header')
         return {"column": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")

@@ -1,6 +1,5 @@
 """The demo on a real file: most of it is loaded as history, and its last days are played."""
 
-import tomllib
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from gateway.checking.spacing import spelled_period
 from gateway.config.feed import Feed
 from gateway.config.reading import ReadingOptions
-from gateway.config.root import load
+from gateway.config.root import load, read_toml
 from gateway.config.science import Channel
 from gateway.demo.stage import SOURCE, Stage, Venue, say
 from gateway.deriving import science
@@ -75,7 +74,10 @@ def _configured(config: Path, station: str | None) -> tuple[str, dict[str, Any]]
     loaded = load(config)
     name = station or next(iter(loaded.stations))
     sources = loaded.station(name).sources.values()
-    table = tomllib.loads(config.read_text("utf-8-sig"))["stations"][name]
+    table = read_toml(config)["stations"][name]
+    if "channels" not in table:
+        mapped = (source["channels"] for source in table.get("sources", {}).values() if "channels" in source)
+        table["channels"] = next(mapped, {})
     if "columns" not in table and (columns := next((source.columns for source in sources if source.columns), None)):
         table["columns"] = list(columns)
     return name, {key: value for key, value in table.items() if key not in _NOT_FOR_A_DEMO}
