@@ -9,8 +9,10 @@ from gateway.deriving import readings
 from gateway.pipeline import Pipeline
 from gateway.records import MICROSECONDS
 from gateway.store import raw
-from processors.arrays import DAY, HOUR, MINUTE
+from processors import solar
+from processors.arrays import DAY, HOUR, MINUTE, Frame
 from processors.health.timing import ClockOffset, clock_offset
+from processors.wiring import Wiring, wiring
 
 Finding = tuple[str, bool | None, str]
 """A subject, whether it is in order (None where that cannot be told, or is only worth a look), and what was found."""
@@ -39,21 +41,53 @@ def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
             yield subject, True, "the columns, units and spacing of its latest rows fit the configuration"
     if problem := unplaced(configured):
         yield f"position {station}", None, problem
-    yield f"position and time zone {station}", *_against_the_sun(pipeline, station)
+    in_place, detail = _against_the_sun(pipeline, station)
+    yield f"position and time zone {station}", in_place, detail
+    # With the sun misplaced the components cannot agree, but a remedy that makes them agree still holds.
+    if (found := _against_each_other(pipeline, station)) and (in_place is not False or found[0] is False):
+        yield f"components {station}", *found
+
+
+def _fortnights(pipeline: Pipeline, station: str) -> Iterator[Frame]:
+    """The latest first, and then some earlier ones, as a sensor may be dead in the latest."""
+    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
+    if held.minute_span:
+        first, last = held.minute_span
+        for quarter in range(4):
+            end = last - (last - first) * quarter // 4
+            yield readings.assemble(pipeline.store, configured, held, held.grid.covering((end - _DAYS * DAY, end)))
 
 
 def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
-    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
-    if held.minute_span is None:
-        return None, "not tested, as there are no records within the day yet"
-    (first, last), step = held.minute_span, held.grid.step
-    for quarter in range(4):  # the sensor may be dead in the latest days
-        end = last - (last - first) * quarter // 4
-        frame = readings.assemble(pipeline.store, configured, held, held.grid.covering((end - _DAYS * DAY, end)))
+    site, step = pipeline.site(station), pipeline.holdings(station).grid.step
+    for frame in _fortnights(pipeline, station):
         for name in ("ghi", "dhi"):
-            if name in frame and (found := clock_offset(frame["time"], frame[name], step, pipeline.site(station))):
-                return _verdict(found, step, configured.longitude)
-    return None, "not tested, as no whole day of ghi or dhi was found"
+            if name in frame and (found := clock_offset(frame["time"], frame[name], step, site)):
+                return _verdict(found, step, site.longitude)
+    return None, "not tested, as that needs a whole day of ghi or dhi, recorded every hour or more often"
+
+
+def _against_each_other(pipeline: Pipeline, station: str) -> tuple[bool | None, str] | None:
+    site, step = pipeline.site(station), pipeline.holdings(station).grid.step
+    for frame in _fortnights(pipeline, station):
+        cos_zenith = solar.geometry(frame["time"], step, site.latitude, site.longitude)["cos_zenith"]
+        if found := wiring(frame, cos_zenith):
+            return _wiring_verdict(found)
+    return None
+
+
+def _wiring_verdict(found: Wiring) -> tuple[bool | None, str]:
+    agreeing, remedy = f"they agree in {found.share:.0%} of the sunlit rows", "and run 'heliogate reprocess'"
+    if len(found.swaps) == 2:
+        return False, f"{' and '.join(found.swaps)} seem to be swapped, as {agreeing}: exchange their columns {remedy}"
+    if found.swaps:
+        moves = ", ".join(f"{name} the column of {other}" for name, other in found.swaps.items())
+        return False, f"they seem to be mixed up, as {agreeing}: give {moves}, {remedy}"
+    for name, factor in found.factors.items():
+        return False, f"{name} is 1000 times too {'small' if factor > 1 else 'large'}: mend its unit or scale {remedy}"
+    if found.share < 0.5:
+        return None, f"{agreeing}: check each one's column, unit and sensitivity, and the sensors"
+    return True, agreeing
 
 
 def _verdict(found: ClockOffset, step: int, longitude: float) -> tuple[bool, str]:
