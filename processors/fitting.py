@@ -17,8 +17,6 @@ from processors.models.families import Family
 from processors.models.splits import Split
 from processors.sky import escobedo_class
 
-__all__ = ["Contest", "Entry", "contests", "fit"]
-
 _FEWEST_A_SIDE = 2
 _FAIR_SHARE = 0.25
 """A model that gives a value for less of the test rows than this is not ranked."""

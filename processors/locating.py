@@ -5,8 +5,6 @@ import numpy as np
 from processors import solar
 from processors.arrays import DAY, Floats
 
-__all__: list[str] = []
-
 _LIT, _BRIGHT = 5, 100
 """W/m². A pyranometer passes the first about when the sun's centre rises."""
 _MOST_SAMPLES = 20_000

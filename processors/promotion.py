@@ -13,8 +13,6 @@ from processors.models.base import Coefficients, FitError, Version, shown
 from processors.models.catalogue import CATALOGUE, DEFAULTS, preset
 from processors.models.families import Family
 
-__all__ = ["Promotion", "Verdict", "judge"]
-
 FEWEST_UNSEEN = 8
 """Days, or months, that the active version must not have seen. The later half of them decide."""
 _FEWEST_FOR_A_REMATCH = 60
