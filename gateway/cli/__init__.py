@@ -10,11 +10,15 @@ import pkgutil
 import sqlite3
 import sys
 import time
+from typing import Any
 
 import typer
 
 from gateway.cli import commands
 from gateway.errors import GatewayError
+
+_WrongUsage: Any = typer.BadParameter.__base__
+"""What the parser raises. Typer does not export it, and its module differs between releases."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -26,7 +30,13 @@ def _show_version(wanted: bool) -> None:
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
 
     @app.callback()
     def heliogate(
@@ -36,7 +46,8 @@ def _application(arguments: list[str]) -> typer.Typer:
 
     modules = {found.name.rstrip("_"): found.name for found in pkgutil.iter_modules(commands.__path__)}
     for name in arguments[:1] if arguments and arguments[0] in modules else modules:
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{modules[name]}").command)
+        command = importlib.import_module(f"{commands.__name__}.{modules[name]}").command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
@@ -52,11 +63,16 @@ def _log_to_standard_error() -> None:
 def main() -> None:
     _log_to_standard_error()
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
+    arguments = sys.argv[1:]
     try:
-        _application(sys.argv[1:])(prog_name="heliogate")
-    except BrokenPipeError:
-        # The reader has all it wants, as with `| head`. Python would complain again on flushing at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_application(arguments)(prog_name="heliogate", standalone_mode=not arguments))
+    except _WrongUsage as error:
+        print(f"heliogate: {error.format_message().replace('Value error, ', '')}", file=sys.stderr)
+        if arguments[0].startswith(("-c", "--config")):
+            print("Options come after the command, as in 'heliogate check -c FILE'.", file=sys.stderr)
+        else:
+            print(f"Try '{error.ctx.command_path if error.ctx else 'heliogate'} --help'.", file=sys.stderr)
+        sys.exit(2)
     except (GatewayError, OSError, sqlite3.Error) as error:
         print(f"heliogate: {'the store: ' * isinstance(error, sqlite3.Error)}{error}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))

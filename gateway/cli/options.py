@@ -1,7 +1,7 @@
 """Options that several commands take, and what they open."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -18,6 +18,9 @@ StationId = Annotated[str, typer.Option("--station", metavar="ID", help="The sta
 AnyStation = Annotated[str | None, typer.Option("--station", metavar="ID", help="Only this station.")]
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="A station day or a UTC time; included.")]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A station day or a UTC time; not included.")]
+DateOrder = Annotated[
+    Literal["day-first", "month-first", "year-first"] | None, typer.Option(help="Of dates such as 01/02/2024.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

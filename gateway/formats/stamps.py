@@ -130,7 +130,7 @@ def _numeric_date(first: str, mark: str, middle: str, last: str, order: str | No
 def ambiguous_date(example: str) -> str:
     return (
         f"the date {example!r} is ambiguous, as no day above 12 tells the day from the month: "
-        'set date_order = "day-first" or "month-first" (or "year-first")'
+        'set date_order = "day-first" or "month-first" (or "year-first"), which init and validate take as --date-order'
     )
 
 

@@ -102,7 +102,7 @@ _UNITS_IN_NAMES = {
     "mm": {"in|inch": "inch"},
     "hPa": {"mm ?hg": "mmHg", "in ?hg": "inHg"},
 }
-_BY_SIZE = {"hPa": ("kPa", "Pa", "inHg"), "degC": ("K",), "%": ("fraction",), "h": ("min", "s")}
+_BY_SIZE = {"hPa": ("kPa", "Pa", "inHg"), "degC": ("K", "degF"), "%": ("fraction",), "h": ("min", "s")}
 _DAILY_TOTALS = (("MJ/m2", 9, 45), ("W/m2", 100, 480), ("J/cm2", 900, 4500), ("kJ/m2", 9000, 45000))
 
 
@@ -158,6 +158,8 @@ def _with_unit(channel: str, guess: Guess, words: str, stated: str, values: Floa
     doubt = "the unit is a guess from the size of the values"
     if not unit and high is not None and own == "W/m2" and interval >= DAY and channel not in ("lwd", "lwu"):
         total = next((total for total, least, most in _DAILY_TOTALS if least <= high <= most), "MJ/m2")
+        if channel == "ghi" and high < 11 and len(values) >= 300:  # in MJ, that would be a year with no summer
+            total = "kWh/m2"
         return guess._replace(unit=total, doubt=doubt)
     least, most = (0, interval / 3600 * 1.01) if channel == "sunshine" else _RULES[channel].usual
     for tried in [unit] if unit else ["", *_BY_SIZE.get(own, ())]:

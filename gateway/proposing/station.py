@@ -17,6 +17,8 @@ from gateway.proposing.channels import Guess, guess_channels
 from gateway.records import MICROSECONDS, Records
 
 _ENOUGH_ROWS = 20_000
+_OF_ANY_CONVENTION = ("delimited text", "xlsx", "JSON")
+"""Unlike a logger's own formats, which stamp the end."""
 _NAMES_OF_ROLES = {"stamp": "TIMESTAMP", "excel": "TIMESTAMP", "day_of_year": "doy"}
 
 
@@ -93,6 +95,8 @@ def _add_time(proposal: Proposal, records: Records, about: About) -> int:
         and interval < 86400
         and (records.time % (interval * MICROSECONDS) * 2 == interval * MICROSECONDS).all()
     )
+    if not (layout.stamp or halfway) and 60 < interval < 86400 and about.format in _OF_ANY_CONVENTION:
+        proposal.notes.append('its times are taken to end their interval: if they begin it, set stamp = "start"')
     proposal.keys |= {"interval": spelled_period(interval), "stamp": layout.stamp or ("middle" if halfway else "end")}
     return interval
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
+from gateway.daytext import station_days
 from gateway.modelling import refit
 from gateway.report import drawing
 from gateway.report.blocks import Block, Column, LackingError, Line, Section, Table, section
@@ -61,7 +62,7 @@ def chapter(survey: Survey, rankings: Rankings, origin: str) -> list[Section]:
     return [
         section("Kd against Kt", partial(_diffuse_fraction, survey), rankings),
         section("Best models", partial(_overview, origin), rankings),
-        *(section(TITLES[family], partial(_family, family), rankings[family]) for family in ranked),
+        *(section(TITLES[family], partial(_family, survey, family), rankings[family]) for family in ranked),
     ]
 
 
@@ -178,15 +179,14 @@ def _coefficients(entry: Mapping[str, Any]) -> str | None:
     return _written({name: value for name, value in entry["coefficients"].items() if name != "interval"})[1:-1] or None
 
 
-def _family(family: str, outcome: Mapping[str, Any]) -> Iterator[Block]:
-    unit = outcome["unit"]
+def _family(survey: Survey, family: str, outcome: Mapping[str, Any]) -> Iterator[Block]:
+    unit, days = outcome["unit"], station_days(outcome["from"], outcome["to"], survey.site.day_offset)
     dagger = " † is scored but never put in force: it needs later data or fails a physical check." * any(
         entry["refused"] for entry in outcome["models"]
     )
     yield Table(
         family.replace("_", "-"),
-        f"Best first, on the held-out part ({outcome['split']}) of {outcome['from'][:10]} to {outcome['to'][:10]}; "
-        f"errors in {unit}.{dagger}",
+        f"Best first, on the held-out part ({outcome['split']}) of {days}; errors in {unit}.{dagger}",
         [Column("Model"), *_SCORES.values(), Column("Coefficients", longest=90)],
         [
             [

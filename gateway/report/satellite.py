@@ -34,6 +34,6 @@ def scatter_plots(validation: Validation) -> Figure:
 
 
 def validation_blocks(validation: Validation) -> Iterator[Block]:
-    yield from summary(validation.document)
+    yield from summary(validation)
     if validation.scored:
         yield drawing.picture(scatter_plots(validation), "The series against the measurements; brighter is denser.")

@@ -1,7 +1,7 @@
 """Scoring a series against a station, after Lusi et al. (2023), Anales AFA 34, 76."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,8 @@ class Validation:
     """``document`` is what ``--json`` prints; ``scored`` has each sky's ``measured`` and ``modelled`` values."""
 
     document: dict[str, Any]
-    scored: dict[str, Frame] = field(default_factory=dict)
+    scored: dict[str, Frame]
+    day_offset: int
 
 
 def read_series(paths: Sequence[Path], site: Site, reading: Reading) -> Series:
@@ -80,6 +81,8 @@ def validate(
         notes.append(f"no clear-sky scores: {cause}")
     if length < DAY and _shines_at_night(rows[key(column or _columns(series)[0])], elevation):
         notes.append("the series has sunlight during this station's night: its times or its place are probably wrong")
+    elif scored and _is_far_off(factor := 1 + next(filter(None, results.values()))["rmbd"] / 100):
+        notes.append(f"the series is {factor:.3g} times the measurements on average: check --unit and --column")
     matched = take(rows, left[0])
     about = {
         "station": station,
@@ -89,7 +92,7 @@ def validate(
         "step": length,
         "intervals": counts,
     }
-    return Validation(about | results | {"notes": notes}, scored)
+    return Validation(about | results | {"notes": notes}, scored, site.day_offset)
 
 
 def _columns(series: Series) -> list[str]:
@@ -139,6 +142,11 @@ def _same(values: Floats, measured: Floats) -> bool:
     """Equal but for rounding."""
     apart = np.abs(values - measured)
     return bool(np.isfinite(apart).any() and np.nanquantile(apart, 0.75) <= 0.5)
+
+
+def _is_far_off(factor: float) -> bool:
+    """No model's mean is off by so much, but one in another unit is."""
+    return factor < 0.4 or factor > 2.5
 
 
 def _shines_at_night(values: Floats, elevation: Floats) -> bool:

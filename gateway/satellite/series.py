@@ -4,16 +4,19 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gateway.config.base import nearest
+from gateway.config.reading import DateOrder
 from gateway.errors import GatewayError, UsageError
+from gateway.formats import text
 from processors.arrays import DAY, HOUR, MINUTE, Frame, concatenate, month_number, month_start, take
 from processors.matching import solar_time_to_utc
 
@@ -21,7 +24,7 @@ MONTH = 30 * DAY
 """The nominal step of a monthly series."""
 _CAMS_STEPS = {"1min": MINUTE, "15min": 15 * MINUTE, "1h": HOUR, "1d": DAY, "1M": MONTH}
 _CAMS_COLUMNS_LINE = "# Observation period"
-_LINES_AT_ONCE = 100_000
+_LONGEST_HEADER, _LINES_AT_ONCE = 200, 100_000
 
 
 class Reading(NamedTuple):
@@ -32,6 +35,7 @@ class Reading(NamedTuple):
     timezone: str | None = None
     stamp: str | None = None
     unit: str | None = None
+    date_order: DateOrder | None = None
 
 
 @dataclass(frozen=True)
@@ -85,38 +89,43 @@ def joined(parts: Sequence[Series]) -> Series:
     return replace(first, rows=ordered([part.rows for part in parts]), notes=notes)
 
 
-def _opened(path: Path) -> TextIO:
+def _lines(path: Path) -> Generator[str, None, None]:
+    """Without the quotes, padding and empty lines that a spreadsheet adds on saving."""
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    if packed:
-        return gzip.open(path, "rt", encoding="utf-8-sig", errors="replace")
-    return path.open(encoding="utf-8-sig", errors="replace")
+        opener: Any = gzip.open if file.read(2) == b"\x1f\x8b" else open
+    with opener(path, "rb") as stream:
+        for block in text.blocks(stream, None):
+            lines = block.decode(errors="replace").replace('"', "").splitlines()
+            yield from (f"{bare}\n" for line in lines if (bare := line.strip(",;\t ")))
 
 
 def read_cams(path: Path, reading: Reading) -> Series | None:
     """None if the file is no CAMS export."""
     try:
-        with _opened(path) as file:
-            header = []
-            while (line := file.readline(4096)).startswith("#"):
-                header.append(line)
+        with closing(_lines(path)) as lines:
+            header: list[str] = []
+            for line in islice(lines, _LONGEST_HEADER):
                 if line.startswith(_CAMS_COLUMNS_LINE):
-                    return joined(list(_cams_pieces(path, "".join(header), file, reading)))
+                    mark = line[len(_CAMS_COLUMNS_LINE)]
+                    rows = (row.replace(mark, ";").replace(",", ".") for row in chain([line], lines))
+                    return joined(list(_cams_pieces(path, "".join(header) + next(rows), rows, reading)))
+                header.append(line)
     except (OSError, EOFError, zlib.error) as error:
         raise GatewayError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except TypeError:
+        raise GatewayError(f"{path.name} is a damaged CAMS export: a column of irradiation holds text") from None
+    except (ValueError, KeyError, AttributeError) as error:
         reason = f"its header lacks or misstates {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
         raise GatewayError(f"{path.name} is a damaged CAMS export: {reason}") from None
     return None
 
 
-def _cams_pieces(path: Path, header: str, file: TextIO, reading: Reading) -> Iterator[Series]:
+def _cams_pieces(path: Path, header: str, lines: Iterator[str], reading: Reading) -> Iterator[Series]:
     """Years of minutes would not fit in memory as pvlib reads them, so it gets the lines a block at a time."""
     from pvlib import iotools
 
     if reading.timezone or reading.stamp or reading.unit:
         raise UsageError(f"{path.name} is a CAMS export, which defines its own times and unit: leave those options out")
-    lines = (line for line in file if line.strip())
     block = list(islice(lines, _LINES_AT_ONCE))
     if not block:
         raise GatewayError(f"{path.name} is a CAMS export with no rows")

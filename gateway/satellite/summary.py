@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gateway.daytext import station_days
 from gateway.report.blocks import Column, Line, Table
 from gateway.satellite.pairing import step_text
+from gateway.satellite.scoring import Validation
 
 SKIES = {"all_sky": "All sky", "clear_sky": "Clear sky"}
 _SCORES = {
@@ -24,10 +26,11 @@ def equation(line: dict[str, Any], x: str) -> str:
     return f"{line['slope']:.3f} × {x} {'−' if line['intercept'] < 0 else '+'} {abs(line['intercept']):.1f}"
 
 
-def summary(document: dict[str, Any]) -> Iterator[Table | Line]:
-    counts = document["intervals"]
+def summary(validation: Validation) -> Iterator[Table | Line]:
+    document = validation.document
+    counts, days = document["intervals"], station_days(document["from"], document["to"], validation.day_offset)
     yield Line(
-        f"{document['series']} against {document['station']}, {document['from'][:10]} to {document['to'][:10]}: "
+        f"{document['series']} against {document['station']}, {days}: "
         f"{counts['matched']:,} matched intervals of {step_text(document['step'])}, {counts['sun_above_7']:,} with "
         f"the sun high enough, {counts['passed_quality']:,} that passed quality control."
     )

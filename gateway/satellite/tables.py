@@ -8,6 +8,7 @@ import numpy as np
 
 from gateway.config.reading import ReadingOptions
 from gateway.errors import GatewayError, UsageError
+from gateway.formats.about import About
 from gateway.formats.files import read_file
 from gateway.layout import Layout
 from gateway.records import MICROSECONDS, Records
@@ -26,13 +27,13 @@ _NO_VALUE_BELOW = -98
 
 def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
     """Stamps are UTC and mark the start, unless the file or the user says otherwise; dates are station days."""
-    parts, refused = [], []
-    for parsed in read_file(path, ReadingOptions()):
+    parts, refused, about = [], [], About()
+    for parsed in read_file(path, ReadingOptions(date_order=reading.date_order), about=about):
         parts += parsed.records
         refused += [f"{reject.origin}: {reject.reason}" for reject in parsed.rejects]
     if not parts:
         raise GatewayError(f"{path.name} has no rows of a time and numbers{f' ({refused[0]})' if refused else ''}")
-    layout = parts[0].layout
+    layout, reading = parts[0].layout, reading._replace(timezone=reading.timezone or about.named_zone)
     parts = [part for part in parts if part.layout.columns == layout.columns]
     numeric = np.any([np.isfinite(part.values).any(axis=0) for part in parts], axis=0)
     columns = [column for column, has_numbers in zip(layout.columns, numeric, strict=True) if has_numbers]
@@ -43,10 +44,11 @@ def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
     rows = ordered([_rows(part, wanted, step, reading, day_offset) for part in parts])
     rows = take(rows, np.append(True, rows["time"][1:] >= rows["end"][:-1]))
     notes = [f"{len(refused)} line(s) could not be read; the first is {refused[0]}"] if refused else []
+    notes += about.notes
     if step < DAY and not (reading.timezone and reading.stamp):
         zone, stamp = _convention(layout, reading)
         notes.append(f"times are taken as {zone} at the {stamp} of each interval; --timezone and --stamp change that")
-    return Series(path.name, rows, step, all_sky, clear_sky, _place(parts[0]), tuple(notes))
+    return Series(path.name, rows, step, all_sky, clear_sky, _place(parts[0], about), tuple(notes))
 
 
 def _chosen(columns: Sequence[str], reading: Reading, path: Path) -> tuple[tuple[str, ...], str | None]:
@@ -89,8 +91,9 @@ def _rows(records: Records, columns: Sequence[str], step: int, reading: Reading,
     for column in columns:
         index = layout.columns.index(column)
         values = np.where(records.values[:, index] > _NO_VALUE_BELOW, records.values[:, index], np.nan)
+        unit = reading.unit or layout.units[index] or ("MJ/m2" if column.lower().endswith("_mj") else "")
         try:
-            factor, _ = units.conversion("ghi", reading.unit or layout.units[index], min(step, DAY))
+            factor, _ = units.conversion("ghi", unit, min(step, DAY))
         except units.UnitError as error:
             raise UsageError(f"column {column!r}: {error}; --unit sets it") from None
         rows[key(column)] = np.where(np.isfinite(values), values * factor, np.nan)
@@ -109,7 +112,9 @@ def _in_utc(stamps: Ints, zone: str) -> Ints:
     return utc
 
 
-def _place(records: Records) -> tuple[float, float] | None:
-    first = dict(zip((column.casefold() for column in records.layout.columns), records.values[0].tolist(), strict=True))
+def _place(records: Records, about: About) -> tuple[float, float] | None:
+    """From the table's own columns, else from the lines above it."""
+    names = map(str.casefold, records.layout.columns)
+    first = about.position | dict(zip(names, records.values[0].tolist(), strict=True))
     place = first.get("latitude", first.get("lat", np.nan)), first.get("longitude", first.get("lon", np.nan))
     return place if np.isfinite(place).all() else None

@@ -13,6 +13,7 @@ from urllib.parse import parse_qsl
 
 from gateway.config.base import nearest
 from gateway.errors import UsageError
+from gateway.outputs.column_choice import chosen_columns
 from gateway.outputs.csv_export import write_csv
 from gateway.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
@@ -119,7 +120,8 @@ class Routes:
 
     def _totals(self, query: _Query) -> Reply:
         station = self._station(query)
-        start, end = self._span(query, station, (EVERYTHING[0], self._newest_day(station) + DAY))
+        start, end = self._span(query, station, EVERYTHING)
+        end = end if "to" in query else max(self._newest_day(station) + DAY, start)
         start = start if "from" in query else end - _DEFAULT_DAYS * DAY
         if end - start > _MOST_DAYS * DAY:
             raise UsageError(f"ask for {_MOST_DAYS} days or fewer, or use /api/export.csv")
@@ -129,13 +131,8 @@ class Routes:
         station, level = self._station(query), query.get("level", "minute")
         if level not in PUBLIC:
             raise UsageError(f"unknown level; {nearest(level, PUBLIC)}")
-        names = (
-            [name for name in query["columns"].split(",") if name != "time"] if "columns" in query else PUBLIC[level]
-        )
-        for name in names:
-            if name not in PUBLIC[level]:
-                raise UsageError(f"level {level} has no column {name!r}; {nearest(name, PUBLIC[level])}")
-        pieces = self._csv(station, level, self._span(query, station, EVERYTHING), list(dict.fromkeys(names)))
+        names = chosen_columns(level, query.get("columns"))
+        pieces = self._csv(station, level, self._span(query, station, EVERYTHING), names)
         file_name = re.sub(r"[^A-Za-z0-9_]+", "-", f"{station} {level} {query.get('from', '')}").strip("-")
         disposition = {"Content-Disposition": f'attachment; filename="{file_name}.csv"'}
         return Reply(200, "text/csv; charset=utf-8", self._in_turns(pieces), disposition)

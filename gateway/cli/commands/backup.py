@@ -10,7 +10,7 @@ _WHERE = "A file, or a folder that can then serve as a data_dir. By default a da
 
 
 def command(
-    path: Annotated[Path | None, typer.Argument(metavar="[PATH]", help=_WHERE, show_default=False)] = None,
+    path: Annotated[Path | None, typer.Argument(metavar="PATH", help=_WHERE, show_default=False)] = None,
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The same as PATH.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a backup that is already there.")] = False,
     restore: Annotated[bool, typer.Option("--restore", help="Put the backup at PATH in the store's place.")] = False,

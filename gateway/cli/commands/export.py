@@ -1,10 +1,15 @@
 import sys
-from typing import Annotated, Literal
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, open_pipeline, span_of
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, open_pipeline, printable, span_of
 from gateway.errors import UsageError
+from gateway.timetext import iso
+
+if TYPE_CHECKING:
+    from gateway.deriving.holdings import Holdings
 
 
 def command(
@@ -18,16 +23,10 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Write minutes or roll-ups to standard output."""
-    from gateway.config.base import nearest
+    from gateway.outputs.column_choice import chosen_columns
     from gateway.outputs.csv_export import write_csv
-    from processors.columns import PUBLIC
 
-    names = (
-        [name.strip() for name in columns.split(",") if name.strip() not in ("time", "")] if columns else PUBLIC[level]
-    )
-    for name in names:
-        if name not in PUBLIC[level]:
-            raise UsageError(f"level {level} has no column {name!r}; {nearest(name, PUBLIC[level])}")
+    names = chosen_columns(level, columns)
     if form == "bsrn" and (level != "minute" or columns or model):
         raise UsageError(
             "--format bsrn holds fixed columns of measured minutes: it takes no --level, --columns or --model"
@@ -40,11 +39,26 @@ def command(
         # Dates mean UTC days where station days would reach into another month.
         in_one_month = start is None or end is None or span[1] <= month_around(span[0])[1]
         export_bsrn(sys.stdout, pipeline, station, span if in_one_month else span_of(start, end, 0))
-    elif form == "toa5":
+        return
+    frames = pipeline.rows(station, level, span, model)
+    first = list(islice(frames, 1))  # before the header, so that a wrong --model writes nothing
+    if not first:
+        print(printable(f"No rows: {station} {_why_empty(pipeline.holdings(station), level)}."), file=sys.stderr)
+    if form == "toa5":
         from gateway.formats.toa5_writer import write_toa5
 
         step = pipeline.holdings(station).grid.step
         interval = {"minute": step, "15min": 900, "hour": 3600, "day": 86400}.get(level)
-        write_toa5(sys.stdout, pipeline.rows(station, level, span, model), names, station, level, interval)
+        write_toa5(sys.stdout, chain(first, frames), names, station, level, interval)
     else:
-        write_csv(sys.stdout, pipeline.rows(station, level, span, model), names)
+        write_csv(sys.stdout, chain(first, frames), names)
+
+
+def _why_empty(held: "Holdings", level: str) -> str:
+    if held.span is None:
+        return "has no records yet"
+    if level in ("minute", "15min") and not held.minute_span:
+        return "has only daily records; try --level day"
+    if level == "15min" and 900 % held.grid.step:
+        return f"has a record every {held.grid.step // 60} minutes, which make no quarter hours; try --level hour"
+    return f"has records from {iso(held.span[0])} to {iso(held.span[1])}, and no {level} of them starts in that range"

@@ -4,9 +4,14 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, StationId, open_pipeline, print_json, span_of
+from gateway.daytext import station_days
 from gateway.errors import UsageError
 
 _SPLIT_HELP = "chronological:0.66, random:0.6 or months:2/3; the number is the share of the days to train on."
+_NEEDS = (
+    "Each takes whole days or months of GHI: the diffuse ones with DHI, daily_global with sunshine or temperature, "
+    "monthly_global with sunshine, clear_sky by the minute."
+)
 _COLUMNS = (("n", "n", "d"), ("MBE", "mbe", ".3g"), ("RMSE", "rmse", ".4g"), ("%", "rrmse", ".1f"), ("R²", "r2", ".3f"))
 _COLUMNS_OF_RANK = (("d", "d", ".3f"), ("ΔAIC", "delta_aic", ".3f"), ("Pv", "position", "d"))
 
@@ -46,7 +51,7 @@ def command(
     elif scheduled:
         _print_briefly(result["families"])
     else:
-        _print_rankings(result)
+        _print_rankings(result, pipeline.site(station).day_offset)
 
 
 def _print_briefly(families: dict[str, Any]) -> None:
@@ -59,12 +64,11 @@ def _print_briefly(families: dict[str, Any]) -> None:
         print(f"{', '.join(waiting)}: not fitted: {next(iter(waiting.values()))}")
 
 
-def _print_rankings(result: dict[str, Any]) -> None:
+def _print_rankings(result: dict[str, Any], day_offset: int) -> None:
     columns = (*_COLUMNS, *_COLUMNS_OF_RANK)
     for family, outcome in result["families"].items():
-        print(
-            f"{family}, {outcome['from'][:10]} to {outcome['to'][:10]}, split {outcome['split']}, in {outcome['unit']}"
-        )
+        days = station_days(outcome["from"], outcome["to"], day_offset)
+        print(f"{family}, {days}, split {outcome['split']}, in {outcome['unit']}")
         if outcome["models"]:
             print(f"  {'on the unseen days':36}", *(f"{title:>8}" for title, _, _ in columns))
         for model in outcome["models"]:
@@ -75,4 +79,4 @@ def _print_rankings(result: dict[str, Any]) -> None:
         done = f"Promoted {', '.join(outcome['promoted'])}" if outcome["promoted"] else "Nothing promoted"
         print(f"  {done}: {outcome['reason']}.\n  In force: {', then '.join(outcome['in_force']) or 'none'}.\n")
     if result["without_data"]:
-        print(f"No sound measurements to fit: {', '.join(result['without_data'])}.")
+        print(f"No sound measurements to fit: {', '.join(result['without_data'])}.\n{_NEEDS}")

@@ -10,7 +10,10 @@ from gateway.errors import GatewayError
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", exists=True, dir_okay=False)],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE", exists=True, dir_okay=False, help="In any format that a logger writes."),
+    ],
     station: StationId,
     source: Annotated[str | None, typer.Option(metavar="NAME", help="Read and store them as this source's.")] = None,
     config: ConfigFile = DEFAULT_CONFIG,

@@ -1,16 +1,16 @@
 import shlex
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, printable
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, DateOrder, printable
 from gateway.errors import UsageError
 from gateway.timetext import parse_zone
 
 
 def command(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", exists=True, dir_okay=False)] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", exists=True, dir_okay=False)] = None,
     station: Annotated[
         str | None, typer.Option(metavar="ID", help="The station's name; by default the file's.")
     ] = None,
@@ -18,9 +18,7 @@ def command(
     longitude: Annotated[float | None, typer.Option(min=-180, max=180, help="Degrees, east positive.")] = None,
     altitude: Annotated[float | None, typer.Option(min=-500, max=9000, help="Metres.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of the logger's clock: UTC, -05:00…")] = None,
-    date_order: Annotated[
-        Literal["day-first", "month-first", "year-first"] | None, typer.Option(help="Of dates such as 01/02/2024.")
-    ] = None,
+    date_order: DateOrder = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing configuration.")] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json
+from gateway.daytext import station_days
 from gateway.errors import UsageError
 from gateway.timetext import iso
 
@@ -94,6 +95,7 @@ def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json
             marks = [mark for mark in ("pinned", "withdrawn") if version[mark]]
             notes = [f"preset {version['preset']}"] if version["preset"] else []
             if version["trained_to"]:
-                notes.append(f"data {version['trained_from'][:10]} to {version['trained_to'][:10]}")
+                days = station_days(version["trained_from"], version["trained_to"], pipeline.site(station).day_offset)
+                notes.append(f"data {days}")
                 notes.append(f"RMSE {version['test']['rmse']:.4g} {FAMILIES[family].unit} on unseen days")
             print(f"  {version['label']:28} {', '.join(notes + marks)}")

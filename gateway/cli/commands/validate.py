@@ -7,6 +7,7 @@ from gateway.cli.options import (
     DEFAULT_CONFIG,
     AsJson,
     ConfigFile,
+    DateOrder,
     From,
     StationId,
     To,
@@ -30,7 +31,10 @@ def command(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="CAMS exports or tables of time and GHI; by default, those downloaded."
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="CAMS exports or tables of time and GHI; by default, those downloaded.",
         ),
     ] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of all-sky GHI.")] = None,
@@ -42,6 +46,7 @@ def command(
     unit: Annotated[
         str | None, typer.Option("--unit", metavar="UNIT", help="Of a table's values; by default W/m2.")
     ] = None,
+    date_order: DateOrder = None,
     step: Annotated[str | None, typer.Option(metavar="PERIOD", help="Score means over this, such as 15min.")] = None,
     start: From = None,
     end: To = None,
@@ -65,7 +70,7 @@ def command(
     span = span_of(start, end, site.day_offset)
     if files and download:
         raise UsageError("give either FILE or --download")
-    reading = Reading(column, clear_column, timezone, stamp, unit)
+    reading = Reading(column, clear_column, timezone, stamp, unit, date_order)
     series = read_series(files or _downloaded(pipeline, station, download), site, reading)
     validation = validate(pipeline, station, series, span, seconds, max_distance)
     if out:
@@ -131,7 +136,7 @@ def _print(validation: "Validation") -> None:
     from gateway.report.blocks import Line
     from gateway.satellite.summary import summary
 
-    for block in summary(validation.document):
+    for block in summary(validation):
         if isinstance(block, Line):
             print(printable(block.text))
             continue

@@ -1,0 +1,18 @@
+"""The columns that a user asks an export for."""
+
+from collections.abc import Sequence
+
+from gateway.config.base import nearest
+from gateway.errors import UsageError
+from processors.columns import PUBLIC
+
+
+def chosen_columns(level: str, listed: str | None) -> Sequence[str]:
+    """Those after ``time``, from a list such as ``ghi,dhi``; all of the level's if there is none."""
+    if not listed:
+        return PUBLIC[level]
+    names = [name for name in dict.fromkeys(map(str.strip, listed.split(","))) if name not in ("time", "")]
+    for name in names:
+        if name not in PUBLIC[level]:
+            raise UsageError(f"level {level} has no column {name!r}; {nearest(name, PUBLIC[level])}")
+    return names
