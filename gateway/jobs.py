@@ -80,6 +80,8 @@ class Jobs:
         # A late job still runs, once: APScheduler's default is to drop it after a second.
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         self._running: dict[str, threading.Thread] = {}
+        # Or the hourly and the daily job, when they coincide, would both compute each hour.
+        self._rolling = {station: threading.Lock() for station in pipeline.config.stations}
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
     def start(self) -> None:
@@ -160,14 +162,17 @@ class Jobs:
         return [claim.station for claim in claims if claim.station in self._pipeline.config.stations]
 
     def _hourly(self, station: str) -> None:
-        roller = Roller(self._pipeline, station, progress=self._check_stop)
-        roller.hours()
-        _log_rolled(station, roller)
+        self._roll(station, Roller.hours)
 
     def _daily(self, station: str) -> None:
-        roller = Roller(self._pipeline, station, progress=self._check_stop)
-        roller.days()
-        _log_rolled(station, roller)
+        self._roll(station, Roller.days)
+
+    def _roll(self, station: str, work: Callable[[Roller], None]) -> None:
+        with self._rolling[station]:
+            roller = Roller(self._pipeline, station, progress=self._check_stop)
+            work(roller)
+        if counts := [f"{count} {level}{'s' * (count > 1)}" for level, count in roller.changed.items() if count]:
+            _log.info("%s: rolled up %s", station, ", ".join(counts))
 
     def _stored(self, station: str) -> int:
         return self._pipeline.holdings(station).stored
@@ -216,9 +221,3 @@ class Jobs:
             raise GatewayError(f"the fit was stopped after {_LONGEST_FIT} s")
         finally:
             child.kill()
-
-
-def _log_rolled(station: str, roller: Roller) -> None:
-    counts = [f"{count} {level}{'s' * (count > 1)}" for level, count in roller.changed.items() if count]
-    if counts:
-        _log.info("%s: rolled up %s", station, ", ".join(counts))

@@ -64,7 +64,14 @@ class Pipeline:
         return self._site_and_settings(station)[1]
 
     def holdings(self, station: str) -> Holdings:
-        stored = layouts.of_station(self.store, station)
+        return self._held(station, layouts.of_station(self.store, station))
+
+    def holdings_of(self, stations: Sequence[str]) -> list[Holdings]:
+        """`holdings` for up to some hundreds of stations in one read."""
+        stored = layouts.of_stations(self.store, stations)
+        return [self._held(station, stored[station]) for station in stations]
+
+    def _held(self, station: str, stored: list[StoredLayout]) -> Holdings:
         known = self._holdings.get(station)
         if known is None or known[0] != stored:
             known = self._holdings[station] = stored, holdings(stored, self.config.station(station))

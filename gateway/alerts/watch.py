@@ -13,7 +13,7 @@ from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK
 from gateway.alerts.vigil import Vigil
 from gateway.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import wait_for_lull
+from gateway.runtime.turns import round_seconds, wait_for_lull
 from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.health.reference import is_night
 
@@ -48,6 +48,7 @@ class Watcher:
     ) -> None:
         self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, stop, on_change
         self._vigil = Vigil(pipeline, monitor)
+        self._end_of_burst = _END_OF_BURST + round_seconds(len(pipeline.config.stations))
         self._last_id = 0
         self._waiting: dict[str, _Waiting] = {}
         self._steps: dict[str, int] = {}
@@ -121,7 +122,7 @@ class Watcher:
         # Data that outrun the clock are a replay or a catch-up, whose end is told by a short pause.
         if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):
             self._bursting.add(station)
-        waiting.look_at = now + (_END_OF_BURST if station in self._bursting else 2.5 * step)
+        waiting.look_at = now + (self._end_of_burst if station in self._bursting else 2.5 * step)
         self._vigil.heard(station)
 
     def _examine(self, stations: list[str], arriving: set[str]) -> None:

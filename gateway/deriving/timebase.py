@@ -35,6 +35,10 @@ class TimeBase(NamedTuple):
         local = (_EPOCH + timedelta(seconds=stamp)).replace(tzinfo=parse_zone(self.zone), fold=fold)
         return int((local.utcoffset() or timedelta()).total_seconds())
 
+    def comes_twice(self, stamp: int) -> bool:
+        """Whether a stamp, in microseconds, lies in the hour that is repeated when daylight saving time ends."""
+        return self.offset_at(stamp / 1e6, 1) < self.offset_at(stamp / 1e6)
+
     def middle(self, stamp: int, fold: int = 0) -> float:
         """The UTC middle of the interval whose stamp is given in microseconds."""
         local = stamp / 1e6 - self.lead + self.interval / 2

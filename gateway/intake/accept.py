@@ -77,13 +77,14 @@ def _plausible(store: Store, station: str, source: str, records: Records, refuse
 
 def _accept_records(pipeline: Pipeline, station: str, source: str, records: Records, tally: Tally, live: bool) -> None:
     config, store = pipeline.config, pipeline.store
-    added = raw.add(store, station, source, records, layouts.of_station(store, station))
+    base = time_base(config.stations[station], source, records.layout)
+    added = raw.add(store, station, source, records, layouts.of_station(store, station), base.comes_twice)
     tally.stored += len(added.new)
     tally.repeated += added.repeated
     tally.conflicting += int(added.conflicting.sum())
     if not len(added.new):
         return
-    held, base = pipeline.holdings(station), time_base(config.stations[station], source, records.layout)
+    held = pipeline.holdings(station)
     grid = held.days if base.daily else held.grid
     stamps = raw.runs(added.new.time, max(base.interval, grid.step) * MICROSECONDS)
     spans = [rows_of(base, grid, first, end - 1) for first, end in stamps]

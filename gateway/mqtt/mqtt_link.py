@@ -87,7 +87,8 @@ class Link:
         self.session_kept = False
         self._window, self._largest = _SENT_AT_ONCE, 2**28 - 1
         self._unanswered: dict[int, str] = {}
-        self._refusal = ""
+        self.refusals: dict[str, str] = {}
+        """By topic, from the latest `offer`, even if it raised: some brokers disconnect after refusing."""
         # The embedded broker, like some hosted ones, speaks only 3.1.1.
         if (config.embedded or not self._connect(version_5=True)) and not self._connect(version_5=False):
             hint = "accept this client's certificate" if config.uses_tls else "expect mqtts://"
@@ -158,7 +159,7 @@ class Link:
     def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
         topic = self._unanswered.pop(mid, "")
         if reason.is_failure:  # paho counts it as published all the same
-            self._refusal = f"{self.url} refused a message on {topic}: {reason}"
+            self.refusals[topic] = f"{self.url} refused a message on {topic}: {reason}"
 
     @property
     def is_open(self) -> bool:
@@ -207,17 +208,19 @@ class Link:
         """Whether the broker would take a message this large, rather than disconnect."""
         return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self._largest
 
-    def publish(
-        self, messages: Iterable[tuple[str, bytes, bool]], on_answer: Callable[[], None] = lambda: None
-    ) -> None:
-        """Each is a topic, a payload and whether to retain it. Returns once the broker has taken them all."""
-        self._refusal = ""
+    def publish(self, topic: str, payload: bytes, retain: bool) -> None:
+        """Returns once the broker has taken it."""
+        self.offer([(topic, payload, retain)])
+        if self.refusals:
+            raise GatewayError(self.refusals[topic])
+
+    def offer(self, messages: Iterable[tuple[str, bytes, bool]], on_answer: Callable[[], None] = lambda: None) -> None:
+        """Each is a topic, a payload and whether to retain it. Returns once the broker has taken or refused all."""
+        self.refusals = {}
         for topic, payload, retain in messages:
             self._await_answers(self._window - 1, on_answer)
             self._unanswered[self.client.publish(topic, payload, 1, retain).mid] = topic
         self._await_answers(0, on_answer)
-        if self._refusal:
-            raise GatewayError(self._refusal)
 
     def _await_answers(self, allowed: int, on_answer: Callable[[], None]) -> None:
         while (waiting := len(self._unanswered)) > allowed:
@@ -242,4 +245,4 @@ class Link:
 def publish_once(config: Mqtt, topic: str, payload: bytes, retain: bool = True) -> None:
     """Over a connection of its own and without the store, so that it works when the disk is full."""
     with contextlib.closing(Link(config, f"heliogate{uuid.uuid4().hex[:10]}")) as link:
-        link.publish([(topic, payload, retain)])
+        link.publish(topic, payload, retain)

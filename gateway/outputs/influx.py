@@ -80,9 +80,8 @@ class InfluxOutput:
         for claim in claims if self.faults else ():
             self.faults.pop((claim.station, level), None)
         self._set_aside(level, self.sender.send(points))
-        with turn(len(claims)), self._store.transaction(durable=False):
-            for claim, rest in zip(claims, left, strict=True):
-                pending.settle(self._store, claim, rest)
+        with turn(len(claims)):
+            pending.settle_all(self._store, [(claim, rest, 0) for claim, rest in zip(claims, left, strict=True)])
         self.unfinished |= any(left)
 
     def _isolate(self, level: str, claims: list[Claim], rows: int, error: Exception) -> None:
@@ -105,8 +104,7 @@ class InfluxOutput:
     def _minutes(self, claims: list[Claim], rows: int) -> tuple[list[tuple[str, Frame]], list[list[Span]]]:
         requests: list[Request] = []
         left = []
-        for claim in claims:
-            held = self._pipeline.holdings(claim.station)
+        for claim, held in zip(claims, self._pipeline.holdings_of([claim.station for claim in claims]), strict=True):
             taken, rest = spans.newest(spans.within(claim.spans, held.minute_span or (0, 0)), rows * held.grid.step)
             requests += [Request(claim.station, span, held) for span in taken]
             left.append(rest)

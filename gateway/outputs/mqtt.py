@@ -57,7 +57,7 @@ class Publisher:
         try:
             self._serve(link)
             with contextlib.suppress(GatewayError):
-                self._publish(link, [Message(self._status, b"offline", True)])
+                self._say(link, b"offline")
                 said_offline = True
         finally:
             link.close(cleanly=said_offline)
@@ -70,7 +70,7 @@ class Publisher:
             link.exchange()
             if online != self._is_reading():
                 online = not online
-                self._publish(link, [Message(self._status, b"online" if online else b"offline", True)])
+                self._say(link, b"online" if online else b"offline")
             try:
                 busy = self._work_off_some(link)
             except (sqlite3.OperationalError, DamagedStoreError) as error:
@@ -78,9 +78,8 @@ class Publisher:
                 self._monitor.failing(NAME, f"the store: {error}; retrying")
                 self._stop.wait(2)
                 continue
-            if self._backlog.faults:
-                station, fault = min(self._backlog.faults.items())
-                self._monitor.failing(NAME, f"the minutes of {station!r} are held back: {fault}")
+            if problem := self._backlog.problem():
+                self._monitor.failing(NAME, problem)
             else:
                 self._monitor.well(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
             if not busy:
@@ -93,35 +92,40 @@ class Publisher:
         busy = False
         for batch in self._backlog.batches():
             self._backlog.mark(batch)
-            self._send(link, batch.messages)
-            self._backlog.settle(batch)
+            try:
+                self._send(link, batch.messages)
+            except GatewayError:
+                self._backlog.hold_refused(batch, link.refusals)
+                raise
+            self._backlog.settle(batch, link.refusals)
             busy = True
         return busy
 
     def _send(self, link: Link, messages: list[Message]) -> None:
-        """Returns once the broker has them all. A minute that a late record did not change is not repeated."""
-        news, digests = [], {}
-        for message in messages:
-            topic, payload, _ = message
+        """Returns once the broker has answered. A minute that a late record did not change is not repeated."""
+        news, digests = [], []
+        for topic, payload, retain, _ in messages:
             if topic.endswith("/minute"):
                 station_and_time = hash(payload[: payload.find(b'Z",')])
-                digests[station_and_time] = hash(payload)
-                if self._sent.get(station_and_time) == digests[station_and_time]:
+                if self._sent.get(station_and_time) == (digest := hash(payload)):
                     continue
+                digests.append((topic, station_and_time, digest))
             if link.fits(topic, payload):
-                news.append(message)
+                news.append((topic, payload, retain))
             else:
                 too_large = Reject(payload, f"larger than {link.url} accepts", topic)
                 rejects.add(self._pipeline.store, "", NAME, [too_large])
-        self._publish(link, news)
-        self._sent.update(digests)
+        self._expect_answer()
+        link.offer(news, self._expect_answer)
+        self._monitor.beat(NAME)
+        self._sent.update((key, digest) for topic, key, digest in digests if topic not in link.refusals)
         while len(self._sent) > _REMEMBERED:
             self._sent.popitem(last=False)
 
-    def _publish(self, link: Link, messages: list[Message]) -> None:
-        def expect_answer() -> None:
-            self._monitor.beat(NAME, _SLOW_SECONDS, "the broker has acknowledged nothing")
-
-        expect_answer()
-        link.publish(messages, expect_answer)
+    def _say(self, link: Link, status: bytes) -> None:
+        self._expect_answer()
+        link.publish(self._status, status, retain=True)
         self._monitor.beat(NAME)
+
+    def _expect_answer(self) -> None:
+        self._monitor.beat(NAME, _SLOW_SECONDS, "the broker has acknowledged nothing")

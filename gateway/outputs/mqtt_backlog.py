@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,10 +14,10 @@ from gateway.mqtt import topics
 from gateway.outputs import cells
 from gateway.pipeline import Pipeline, Request
 from gateway.revising import changes
-from gateway.runtime.turns import turn
+from gateway.runtime.turns import round_seconds, turn
 from gateway.spans import EVERYTHING, Span
 from gateway.store import announcements, derived, pending, state
-from gateway.store.pending import Claim
+from gateway.store.pending import Claim, Settlement
 from gateway.timetext import iso
 from processors.arrays import DAY, HOUR, Frame
 
@@ -25,12 +25,14 @@ _ROWS_AT_ONCE = 300
 _STATIONS_AT_ONCE = 200
 _WAIT_FOR_OLD_RECORDS = 5.0
 """Seconds until the last minutes of a replay or a catch-up count as final."""
+_HOLD_AFTER_FAULT = 60
 
 
 class Message(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
+    claim: Claim
 
 
 @dataclass
@@ -38,7 +40,7 @@ class Batch:
     """Messages, and what to note in the store once all are acknowledged."""
 
     messages: list[Message] = field(default_factory=list)
-    settled: list[tuple[Claim, list[Span], float]] = field(default_factory=list)
+    settled: list[Settlement] = field(default_factory=list)
     marks: dict[tuple[str, str], Any] = field(default_factory=dict)
 
 
@@ -46,10 +48,20 @@ def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes
     return list(zip(frame["time"].tolist(), cells.documents(stations, frame), strict=True))
 
 
+def _held(claim: Claim) -> Settlement:
+    return claim, claim.spans, _HOLD_AFTER_FAULT
+
+
 class Backlog:
     def __init__(self, pipeline: Pipeline, prefix: str) -> None:
         self._pipeline, self._store, self._prefix = pipeline, pipeline.store, prefix
-        self.faults: dict[str, str] = {}
+        self._faults: dict[str, str] = {}
+        self._refused: dict[tuple[str, str], str] = {}
+        self._wait_for_old_records = _WAIT_FOR_OLD_RECORDS + round_seconds(len(pipeline.config.stations))
+
+    def problem(self) -> str | None:
+        """Why some station's messages are held back, if any are."""
+        return min([*self._faults.values(), *self._refused.values()], default=None)
 
     def _claims(self, level: str) -> dict[str, Claim]:
         known = self._pipeline.config.stations
@@ -73,17 +85,28 @@ class Backlog:
                     self._stored(level, claim, max(_ROWS_AT_ONCE // len(claims), 10), batch)
                 yield batch
 
-    def settle(self, batch: Batch) -> None:
-        with turn(len(batch.settled)), self._store.transaction(durable=False):
-            for claim, left, hold in batch.settled:
-                pending.settle(self._store, claim, left, hold)
+    def settle(self, batch: Batch, refusals: Mapping[str, str]) -> None:
+        refused = self.hold_refused(batch, refusals)
+        sent = [entry for entry in batch.settled if entry[0].key not in refused]
+        for claim, _, _ in sent if self._refused else ():
+            self._refused.pop(claim.key, None)
+        with turn(len(sent)):
+            pending.settle_all(self._store, sent)
+
+    def hold_refused(self, batch: Batch, refusals: Mapping[str, str]) -> Collection[tuple[str, str]]:
+        """Holds back, whole, each claim with a message on a refused topic, so that the others go on."""
+        if not refusals:
+            return ()
+        refused = {each.claim.key: refusals[each.topic] for each in batch.messages if each.topic in refusals}
+        self._refused |= refused
+        pending.settle_all(self._store, [_held(claim) for claim, _, _ in batch.settled if claim.key in refused])
+        return refused
 
     def mark(self, batch: Batch) -> None:
         """Notes how new the retained messages are. Done before they are sent, so none can be overtaken."""
         if batch.marks:
-            with turn(len(batch.marks)), self._store.transaction(durable=False):
-                for (key, station), value in batch.marks.items():
-                    state.put(self._store, key, station, value)
+            with turn(len(batch.marks)):
+                state.put_all(self._store, batch.marks)
 
     def _sound(
         self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int
@@ -99,21 +122,24 @@ class Backlog:
                 for half in (stations[: len(stations) // 2], stations[len(stations) // 2 :]):
                     yield from self._sound(half, live, minutes, rows)
                 return
-            self.faults[stations[0]] = str(error) or type(error).__name__
+            cause = str(error) or type(error).__name__
+            self._faults[stations[0]] = f"the minutes of {stations[0]!r} are held back: {cause}"
             claims = [found[stations[0]] for found in (live, minutes) if stations[0] in found]
-            batches = [Batch(settled=[(claim, claim.spans, 60) for claim in claims])]
+            batches = [Batch(settled=[_held(claim) for claim in claims])]
         else:
-            for station in self.faults.keys() & stations:
-                del self.faults[station]
+            for station in self._faults.keys() & stations:
+                del self._faults[station]
         yield from batches
 
     def _minutes(self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int) -> Batch:
         batch = Batch()
         requests: list[Request] = []
         wanted: list[list[tuple[str, Span]]] = []
-        for station in stations:
-            held = self._pipeline.holdings(station)
-            parts = [("live", span) for span in self._newest(live[station], held, batch)] if station in live else []
+        published = state.of_stations(self._store, changes.LIVE_SPAN, stations)
+        for station, held in zip(stations, self._pipeline.holdings_of(stations), strict=True):
+            parts = []
+            if station in live:
+                parts += [("live", span) for span in self._newest(live[station], held, published.get(station), batch)]
             if station in minutes:
                 parts += [("minute", span) for span in self._final(minutes[station], held, rows, batch)]
             # Rows near each other share their margins, so are computed together.
@@ -127,15 +153,18 @@ class Backlog:
         for request, parts, documents in zip(requests, wanted, written, strict=True):
             for kind, (start, end) in parts:
                 topic = topics.topic(self._prefix, request.station, kind)
-                batch.messages += [Message(topic, text, kind == "live") for at, text in documents if start <= at < end]
+                claim = (live if kind == "live" else minutes)[request.station]
+                texts = (text for at, text in documents if start <= at < end)
+                batch.messages += [Message(topic, text, kind == "live", claim) for text in texts]
         batch.messages.sort(key=lambda message: not message.retain)
         return batch
 
-    def _newest(self, claim: Claim, held: Holdings, batch: Batch) -> list[Span]:
+    @staticmethod
+    def _newest(claim: Claim, held: Holdings, published: Span | None, batch: Batch) -> list[Span]:
         """The row for ``live``, unless a newer one has been published."""
         batch.settled.append((claim, [], 0))
         start, end = claim.spans[0][0], claim.spans[-1][1]
-        first, last = state.get(self._store, changes.LIVE_SPAN, claim.station, (start, end))
+        first, last = published or (start, end)
         batch.marks[changes.LIVE_SPAN, claim.station] = (min(start, first), max(end, last))
         return [(end - held.grid.step, end)] if end >= last else []
 
@@ -149,7 +178,7 @@ class Backlog:
         ready, waiting = spans.split(spans.within(claim.spans, held.minute_span), newest - ahead)
         taken, rest = spans.oldest(ready, rows * step)
         is_current = time.time() - newest < 2 * step + 300
-        hold = 0 if rest else 2.5 * step if is_current else _WAIT_FOR_OLD_RECORDS
+        hold = 0 if rest else 2.5 * step if is_current else self._wait_for_old_records
         batch.settled.append((claim, rest + waiting, hold))
         return taken
 
@@ -161,16 +190,16 @@ class Backlog:
             if level == changes.ANNOUNCEMENT:
                 for told in announcements.read(self._store, station, span):
                     payload = {"station": station or topics.GATEWAY, "time": iso(told.time), **told.payload}
-                    self._retained(batch, station, (told.kind, told.subject), told.as_of, orjson.dumps(payload))
+                    self._retained(batch, claim, (told.kind, told.subject), told.as_of, orjson.dumps(payload))
                 continue
             frame = derived.read(self._store, station, level, span)
             for start, document in cells.for_each_row([(station, frame)], level, _timed_documents)[0]:
-                self._retained(batch, station, (level,), start, document)
+                self._retained(batch, claim, (level,), start, document)
 
-    def _retained(self, batch: Batch, station: str, names: tuple[str, ...], as_of: int, payload: bytes) -> None:
+    def _retained(self, batch: Batch, claim: Claim, names: tuple[str, ...], as_of: int, payload: bytes) -> None:
         """Published in any case, and retained unless what the broker holds is newer."""
-        key = f"retained:{'/'.join(names)}"
+        station, key = claim.station, f"retained:{'/'.join(names)}"
         newest = batch.marks.get((key, station)) or state.get(self._store, key, station, EVERYTHING[0])
         batch.marks[key, station] = max(as_of, newest)
         topic = topics.topic(self._prefix, station or topics.GATEWAY, *names)
-        batch.messages.append(Message(topic, payload, as_of >= newest))
+        batch.messages.append(Message(topic, payload, as_of >= newest, claim))

@@ -16,6 +16,11 @@ _burst = [-_LONGEST_BURST, -_LONGEST_BURST]
 """When the latest run of turns began, and when its last one ended, on the monotonic clock."""
 
 
+def round_seconds(stations: int) -> float:
+    """About how long a record from every station takes on a slow host. A shorter pause is not the end of a replay."""
+    return 0.005 * stations
+
+
 @contextmanager
 def turn(stations: int) -> Iterator[None]:
     """Take it outside any transaction, and never around the network. Work on a few stations waits for no one."""

@@ -4,7 +4,7 @@ import os
 import shutil
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,11 @@ LOG_BYTES = 8 << 20
 _CHECKED_BEFORE_WRITING = 32 << 20
 """Checking a larger store would delay every command, so the service does it in the background."""
 _NOTHING = nullcontext()
+
+
+def slots(values: Sized) -> str:
+    """A bracketed placeholder for each value, for ``IN``."""
+    return f"({','.join('?' * len(values))})"
 
 
 class DamagedStoreError(GatewayError):

@@ -1,12 +1,13 @@
 """The layouts that each source has sent, with their extent and counts."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import orjson
 
 from gateway.layout import Layout
-from gateway.store.database import Store
+from gateway.store.database import Store, slots
 
 
 class StoredLayout(NamedTuple):
@@ -30,12 +31,19 @@ def _parsed(definition: str) -> Layout:
 
 
 def of_station(store: Store, station: str) -> list[StoredLayout]:
+    return of_stations(store, [station])[station]
+
+
+def of_stations(store: Store, stations: Sequence[str]) -> dict[str, list[StoredLayout]]:
+    found: dict[str, list[StoredLayout]] = {station: [] for station in stations}
     rows = store.query(
-        """SELECT id, source, definition, first, last, stored, repeated, conflicting, arrived
-        FROM layouts WHERE station = ?""",
-        station,
+        f"""SELECT station, id, source, definition, first, last, stored, repeated, conflicting, arrived
+        FROM layouts WHERE station IN {slots(stations)}""",
+        *stations,
     )
-    return [StoredLayout(row[0], row[1], _parsed(row[2]), *row[3:]) for row in rows]
+    for row in rows:
+        found[row[0]].append(StoredLayout(row[1], row[2], _parsed(row[3]), *row[4:]))
+    return found
 
 
 def create(store: Store, station: str, source: str, layout: Layout, stamp: int) -> int:

@@ -1,9 +1,10 @@
 """Each task's backlog: ranges that are only ever added, until the task's one consumer removes them."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import TypeAlias
 
 import orjson
 
@@ -25,14 +26,20 @@ class Claim:
     only_held: bool
     """Nothing has been added since these ranges were held back."""
 
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.task, self.station
+
+
+Settlement: TypeAlias = tuple[Claim, Iterable[Span], float]
+"""The arguments of `settle`."""
+_INSERT = "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?, ?, ?)"
+
 
 def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span], due: float = 0) -> None:
     """Call inside the transaction that makes the change."""
     joined = merged(spans)
-    store.execute_many(
-        "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?, ?, ?)",
-        [(task, station, start, end, due) for task in tasks for start, end in joined],
-    )
+    store.execute_many(_INSERT, [(task, station, start, end, due) for task in tasks for start, end in joined])
 
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
@@ -54,14 +61,16 @@ def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
 
 def settle(store: Store, claim: Claim, left: Iterable[Span] = (), hold: float = 0) -> None:
     """Replaces a claim by what is ``left`` of it, held back for ``hold`` seconds unless more is added."""
+    settle_all(store, [(claim, left, hold)])
+
+
+def settle_all(store: Store, settlements: Sequence[Settlement]) -> None:
+    now = time.time()
+    done = [(*claim.key, claim.last_id) for claim, _, _ in settlements]
+    kept = [(*claim.key, *span, hold and now + hold) for claim, left, hold in settlements for span in merged(left)]
     with store.transaction(durable=False):
-        store.execute(
-            "DELETE FROM pending WHERE task = ? AND station = ? AND id <= ?",
-            claim.task,
-            claim.station,
-            claim.last_id,
-        )
-        add(store, [claim.task], claim.station, left, time.time() + hold if hold else 0)
+        store.execute_many("DELETE FROM pending WHERE task = ? AND station = ? AND id <= ?", done)
+        store.execute_many(_INSERT, kept)
 
 
 def everything(store: Store) -> dict[tuple[str, str], list[Span]]:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -41,10 +41,17 @@ def runs(times: Ints, gap: int) -> list[Span]:
     return [(int(times[first]), int(times[last - 1]) + 1) for first, last in pairwise(edges) if last > first]
 
 
-def add(store: Store, station: str, source: str, records: Records, known: Sequence[StoredLayout]) -> Added:
+def add(
+    store: Store,
+    station: str,
+    source: str,
+    records: Records,
+    known: Sequence[StoredLayout],
+    comes_twice: Callable[[int], bool] = lambda stamp: False,
+) -> Added:
     """Stores those of one or more records that are not there yet. Call inside a transaction.
 
-    ``known`` are the station's layouts as they stand.
+    ``known`` are the station's layouts as they stand. A second record is no conflict at a stamp that ``comes_twice``.
     """
     records = records.take(records.time.argsort(kind="stable"))
     first, last = int(records.time[0]), int(records.time[-1])
@@ -55,7 +62,7 @@ def add(store: Store, station: str, source: str, records: Records, known: Sequen
         if entry.first <= last and entry.last >= first
         for span in runs(records.time, 25 * HOUR * MICROSECONDS)
     ]
-    is_new, ranks, conflicting = _compare(records, [found for found, _ in earlier if len(found)])
+    is_new, ranks, conflicting = _compare(records, [found for found, _ in earlier if len(found)], comes_twice)
     layout_id = next((entry.id for entry in own if entry.layout == records.layout), None)
     if layout_id is None:
         layout_id = layouts.create(store, station, source, records.layout, first)
@@ -66,7 +73,7 @@ def add(store: Store, station: str, source: str, records: Records, known: Sequen
     return Added(layout_id, new, counts[1], conflicting[is_new])
 
 
-def _compare(records: Records, earlier: list[Records]) -> tuple[Bools, Ints, Bools]:
+def _compare(records: Records, earlier: list[Records], comes_twice: Callable[[int], bool]) -> tuple[Bools, Ints, Bools]:
     """For each ordered record: whether it is new, its rank at its stamp, and whether it conflicts."""
     is_new, conflicting = np.ones(len(records), bool), np.zeros(len(records), bool)
     ranks = np.zeros(len(records), np.int64)
@@ -83,7 +90,8 @@ def _compare(records: Records, earlier: list[Records]) -> tuple[Bools, Ints, Boo
             is_new[index] = False
             continue
         ranks[index] = len(seen[stamp])
-        conflicting[index] = any(_contradict(row, other) for other in seen[stamp])
+        others = sum(_contradict(row, other) for other in seen[stamp])
+        conflicting[index] = others > 1 or (others == 1 and not comes_twice(stamp))
         seen[stamp].append(row)
     return is_new, ranks, conflicting
 

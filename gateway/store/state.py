@@ -1,10 +1,11 @@
 """Small JSON values by key and station."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import orjson
 
-from gateway.store.database import Store
+from gateway.store.database import Store, slots
 
 
 def get(store: Store, key: str, station: str = "", default: Any = None) -> Any:
@@ -17,6 +18,20 @@ def of_all_stations(store: Store, key: str) -> dict[str, Any]:
     return {station: orjson.loads(value) for station, value in rows}
 
 
+def of_stations(store: Store, key: str, stations: Sequence[str]) -> dict[str, Any]:
+    """For those that have the key."""
+    rows = store.query(
+        f"SELECT station, value FROM state WHERE key = ? AND station IN {slots(stations)}", key, *stations
+    )
+    return {station: orjson.loads(value) for station, value in rows}
+
+
 def put(store: Store, key: str, station: str, value: Any) -> None:
+    put_all(store, {(key, station): value})
+
+
+def put_all(store: Store, values: Mapping[tuple[str, str], Any]) -> None:
+    """By key and station."""
+    rows = [(*name, orjson.dumps(value).decode()) for name, value in values.items()]
     with store.transaction(durable=False):
-        store.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", key, station, orjson.dumps(value).decode())
+        store.execute_many("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", rows)

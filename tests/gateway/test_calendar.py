@@ -100,3 +100,15 @@ def test_a_logger_that_keeps_daylight_saving_time(project, start, interval):
         np.testing.assert_array_equal(levels["minute"][name], readings[name])
     np.testing.assert_allclose(levels["day"]["ghi_mj"], daily_energy(readings, 3))
     assert set(np.diff(levels["day"]["time"])) == {86400}
+
+
+def test_the_hour_that_daylight_saving_time_repeats_is_no_conflict_but_a_third_record_is(project):
+    pipeline = project.configure(
+        '[stations.s]\nlatitude = 55.8\nlongitude = 12.5\ntimezone = "Europe/Copenhagen"\nstamp = "start"'
+    ).pipeline()
+    twice, once = pd.DatetimeIndex(["2021-10-31 02:30"]), pd.DatetimeIndex(["2021-10-31 03:30"])
+    counts = []
+    for value, stamp in enumerate((twice, twice, twice, once, once)):
+        feed(pipeline, "s", stamp, {"ghi": value})
+        counts.append(pipeline.holdings("s").entries[0][0].conflicting)
+    assert counts == [0, 0, 1, 1, 2]

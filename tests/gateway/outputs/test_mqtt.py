@@ -1,4 +1,5 @@
 import json
+import signal
 import threading
 from contextlib import contextmanager
 
@@ -77,14 +78,30 @@ def test_a_broker_that_has_lost_the_retained_messages_gets_the_newest_again(proj
         assert retained() == before and before[topics[-1]]["number"] == 300
 
 
-def test_a_message_that_the_broker_refuses_stays_in_the_backlog(project, tmp_path):
-    (tmp_path / "acl").write_text("topic readwrite heliogate/status\n")
-    with Mosquitto(tmp_path / "strict", f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as broker:
-        pipeline = opened(project, broker.port)
-        feed_minutes(pipeline, "a", 1, live=True)
-        with publishing(pipeline) as monitor:
+@pytest.mark.parametrize("queue", [9000, 0])  # with 0, Mosquitto 2.0 also disconnects
+def test_a_message_that_the_broker_refuses_stays_in_the_backlog_and_holds_up_no_other(project, tmp_path, queue):
+    allowed = "".join(f"topic readwrite heliogate/{name}\n" for name in ("status", "a/minute", "b/#"))
+    (tmp_path / "acl").write_text(allowed)
+    access = f"allow_anonymous true\nacl_file {tmp_path / 'acl'}\nmax_queued_messages {queue}"
+    with Mosquitto(tmp_path / "strict", access) as broker:
+        pipeline = opened(project, broker.port, "ab")
+        for station in "ab":
+            feed_minutes(pipeline, station, 400, live=True)
+        with Peer(broker.port) as peer, publishing(pipeline) as monitor:
+            for station in "ab":
+                heard = peer.payloads[f"heliogate/{station}/minute"]
+                wait_for(lambda heard=heard: len(set(heard)) >= 398, "the minutes that are allowed")
             wait_for(lambda: "heliogate/a/live: Not authorized" in problem(monitor, NAME), "the refusal")
-    assert pending.claims(pipeline.store, "mqtt:live")
+            assert pending.claims(pipeline.store, "mqtt:live", "a") and not peer.payloads["heliogate/a/live"]
+
+            (tmp_path / "acl").write_text("topic readwrite heliogate/#\n")
+            broker.process.send_signal(signal.SIGHUP)
+
+            def retried():
+                pipeline.store.execute("UPDATE pending SET due = 1 WHERE task = 'mqtt:live'")
+                return peer.payloads["heliogate/a/live"] and is_well(monitor, NAME)
+
+            wait_for(retried, "the message that waited")
 
 
 def test_the_broker_s_limits_are_kept(project, tmp_path):
