@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.support import data
 from tests.support.project import Project
@@ -12,12 +13,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever modules are loaded, which would tie its examples to the tests' order.
+providers._get_local_constants = lambda: providers._local_constants
+
+LONGEST = ("test_short_form.py", "test_main_job.py", "test_installed.py", "test_grafana_queries.py")
+"""These go first. One worker takes them in turn, and the other takes over the short tests from the far end."""
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"mosquitto", "influxdb", "victoria"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: LONGEST.index(item.path.name) if item.path.name in LONGEST else len(LONGEST))
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
-import json
 import threading
 from collections import defaultdict
 
+import orjson
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -24,10 +24,14 @@ class Peer:
         wait_for(subscribed.is_set, "the subscription")
 
     def documents(self, topic):
-        return [json.loads(payload) for payload in self.payloads[topic]]
+        return [orjson.loads(payload) for payload in self.payloads[topic]]
 
     def wait_until_online(self):
         wait_for(lambda: self.payloads["heliogate/status"][-1:] == [b"online"], "the gateway to be online")
+
+    def wait_until_offline(self):
+        """It is the last thing that a stopping gateway says, so all else has then arrived."""
+        wait_for(lambda: self.payloads["heliogate/status"][-1:] == [b"offline"], "the gateway to be offline")
 
     def publish(self, topic, payloads):
         """Returns once the broker has them all."""

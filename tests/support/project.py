@@ -10,9 +10,13 @@ import pandas as pd
 
 from gateway.cli.options import open_pipeline
 from tests.support.data import ROOT
+from tests.support.waiting import wait_for
 
 COMMAND = (sys.executable, "-m", "gateway")
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
+NO_REFIT = '[schedule]\nrefit = "1000d"\n'
+"""By default a service refits at 03:30 UTC, which would change its estimates in the middle of a test."""
+_UNFINISHED = "SELECT 1 FROM pending WHERE task GLOB 'rollup:*' OR task GLOB 'mqtt:*' OR task GLOB 'influxdb:*' LIMIT 1"
 
 
 class Project:
@@ -67,6 +71,11 @@ class Project:
         """Ends the newest process as a service manager would, and requires a clean end."""
         self.processes[-1].terminate()
         assert self.processes[-1].wait(60) == 0 and "Traceback" not in self.log(), self.log()[-5000:]
+
+    def wait_until_idle(self):
+        """Until the running service has nothing left to roll up or deliver. Its jobs must be scheduled often."""
+        store = self.pipeline().store
+        wait_for(lambda: not store.query(_UNFINISHED), "all roll-ups and deliveries", 300)
 
     def log(self):
         return (self.folder / "log").read_text(errors="replace")

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import pandas as pd
 
 from gateway.intake.ingest import Ingest
-from gateway.records import Parsed
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.workers import Worker
 from gateway.sources import kinds
@@ -82,7 +81,6 @@ def running(project):
         stop.set()
         for worker in readers:
             worker.join(60)
-        stored = threading.Event()
-        next(iter(inlets.values())).deliver(Parsed(), on_stored=stored.set)
-        assert stored.wait(60) and not any(worker.is_alive() for worker in readers)
+        is_stored = ingest.wait_until_stored(60)
         stop_writing.set()
+        assert is_stored and not any(worker.is_alive() for worker in readers)
