@@ -2,6 +2,7 @@
 
 import json
 import operator
+import sys
 import time
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from processors import columns
 from tests.support import data
 from tests.support.feeding import feed
 from tests.support.grafana import DASHBOARDS, RULES, interpolated, panel, regex_format
-from tests.support.project import Project
+from tests.support.project import COMMAND, Project
 from tests.support.servers import InfluxDB
 from tests.support.waiting import wait_for
 
@@ -27,6 +28,7 @@ CHANNELS = ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "battery_volta
 AUGUST = tuple(pd.Timestamp(day).timestamp() for day in ("2017-08-01T00:00Z", "2017-09-01T03:00Z"))
 ALL = DASHBOARDS["network"]["templating"]["list"][0]["allValue"]
 WITHDRAWN = 987654.0
+REPORTING_OFTEN = "from gateway import cli; from gateway.outputs import gateway_health as h; h.PERIOD = 1; cli.main()"
 
 
 def faulty_august():
@@ -41,7 +43,8 @@ def configuration(database, folder):
     """An unplugged logger and a disk that is never roomy enough give the panels of trouble something to show."""
     unplugged = f'silent_after = "1s"\nsources.logger = {{ type = "serial", port = "{folder}/unplugged" }}'
     stations = {STATION: unplugged, NEIGHBOUR: ""}
-    return f'[influxdb]\nurl = "{database.url}"\n[alerts]\nlow_disk_mb = 1e12\n' + "".join(
+    schedule = 'schedule = { hourly = "1s", daily = "1s", refit = "1000d" }'
+    return f'{schedule}\n[influxdb]\nurl = "{database.url}"\n[alerts]\nlow_disk_mb = 1e12\n' + "".join(
         f"[stations.{json.dumps(name)}]\n{data.CACHOEIRA}\n{keys}\n" for name, keys in stations.items()
     )
 
@@ -55,13 +58,15 @@ class Filled:
         return self.database.query('SHOW TAG VALUES WITH KEY = "gateway"')[0]["value"]
 
     def serve(self):
-        """Runs the service until it has reported on itself and delivered all."""
-        reports = f"SELECT uptime FROM gateway_health WHERE time > {int(time.time())}s AND failing > 0"
+        """Runs the service until it has delivered all, and has reported on itself twice, as a rate needs."""
+        self.project.command = (sys.executable, "-c", REPORTING_OFTEN)
         self.project.start()
-        wait_for(lambda: self.database.query(reports), "the gateway's report")
+        self.project.command = COMMAND
+        reports = "SELECT uptime FROM gateway_health WHERE failing > 0"
+        wait_for(lambda: len(self.database.query(reports)) >= 2, "the gateway's reports")
         alerts = "SELECT active FROM solar_alert WHERE kind = 'disk' OR kind = 'silent'"
         wait_for(lambda: len(self.database.query(alerts)) == 2, "the alerts that only a running service raises")
-        wait_for(lambda: not self.project.json("status")["backlog"]["influxdb"], "the backlog to empty", 300)
+        self.project.wait_until_idle()
         self.project.stop()
 
     def ask(self, text, span=None, interval="1h", station=STATION):
@@ -85,8 +90,7 @@ def filled(real_data, tmp_path_factory):
         feed(pipeline, NEIGHBOUR, table.index[:1800], {"ghi": table.ghi[:1800] / 2})
         project.run("fit", "--station", STATION, "--until", "2017-08-24")
         project.run("alerts")
-        for _ in range(2):  # a rate needs two reports, and each start makes one
-            result.serve()
+        result.serve()
         yield result
 
 

@@ -10,8 +10,10 @@ import pytest
 
 from gateway.config.outputs import Mqtt
 from gateway.mqtt.mqtt_link import Link
+from gateway.store.database import Store
 from tests.support import shipped
 from tests.support.certificates import Authority
+from tests.support.parts import stored
 from tests.support.waiting import free_port, wait_for
 
 pytestmark = pytest.mark.slow
@@ -108,5 +110,6 @@ def test_a_week_sent_while_the_gateway_is_away_survives_a_broker_restart(broker,
     broker.start()
 
     project.start()
-    wait_for(lambda: project.json("status")["stations"]["example"]["stored"] == WEEK, "the whole week")
+    store = Store(project.folder / "data")
+    wait_for(lambda: stored(store, "example") == WEEK, "the whole week")
     project.stop()

@@ -49,6 +49,7 @@ def broker(authority, tmp_path_factory):
         f"listener {ports['misnamed']} 127.0.0.1\n{other}"
     )
     with Mosquitto(folder, extra) as server:
+        wait_for(lambda: " running" in (folder / "log").read_text(), "the other listeners")
         yield ports | {"port": server.port}
 
 
@@ -173,7 +174,7 @@ def test_records_wait_out_a_wrong_password_and_no_secret_is_told(broker, databas
         project.configure(text).start()
         live = subprocess.check_output(["mosquitto_sub", *peer, "-t", "heliogate/a/live", "-C", "1"], timeout=120)
         assert json.loads(live)["ghi"] == 812.5
-        wait_for(lambda: "401" in project.log(), "the refusal to be logged")
+        wait_for(lambda: re.search(r"\b401\b", project.log()), "the refusal to be logged")
         told = project.run("status", "--json").stdout
         project.stop()
         assert not query("SELECT ghi FROM solar_minute")
