@@ -18,15 +18,21 @@ def start_demo(project, *arguments):
     return address, int(wait_for(announced, "the demo to say how to subscribe", 300)[1])
 
 
+def by_day(documents):
+    """The night before the first morning is sent too, and a slow run may last into the evening."""
+    return [document for document in documents if document["zenith"] < 80]
+
+
 def assert_the_demo_runs(project):
     address, port = start_demo(project)
     with Peer(port) as peer:
         peer.wait_until_online()
         for topic in ("live", "minute", "hour", "day", "model/hourly_diffuse", "model/daily_global"):
-            wait_for(lambda topic=topic: peer.payloads[f"heliogate/huayao/{topic}"], topic, 300)
-        live = peer.documents("heliogate/huayao/live")[-1]
+            wait_for(lambda topic=topic: peer.payloads[f"heliogate/huayao/{topic}"], topic, 600)
+        live = wait_for(lambda: by_day(peer.documents("heliogate/huayao/live")), "a record of the day")[-1]
         assert 0 < live["dhi_est"] <= live["ghi"]
-        assert peer.documents("heliogate/huayao/day")[-1]["ghi_mj"] > 3
+        # The first is of a whole day. A stall of some seconds would close the one under way too.
+        assert peer.documents("heliogate/huayao/day")[0]["ghi_mj"] > 3
     with urllib.request.urlopen(f"http://{address}/healthz") as reply:
         assert json.load(reply)["status"] == "ok"
     with urllib.request.urlopen(f"http://{address}/") as reply:

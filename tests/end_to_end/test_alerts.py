@@ -7,7 +7,8 @@ import pytest
 from tests.support import data
 from tests.support.alerts import STATION, Webhook, sound, store_rows
 from tests.support.mqtt import Peer
-from tests.support.project import Project
+from tests.support.parts import stored
+from tests.support.project import NO_REFIT, Project
 from tests.support.waiting import wait_for
 
 
@@ -23,6 +24,7 @@ def test_a_replay_reaches_every_output_and_equals_an_import(real_data, project, 
             url = "{influxdb.url}"
             [alerts]
             notify = ["{hook.url}"]
+            {NO_REFIT}
             [stations.cpa]
             {data.CACHOEIRA}
             sources.logger = {{ type = "mqtt", topic = "loggers/cpa" }}
@@ -30,7 +32,8 @@ def test_a_replay_reaches_every_output_and_equals_an_import(real_data, project, 
         peer.wait_until_online()
         peer.publish("loggers/cpa", messages)
         wait_for(lambda: peer.documents("heliogate/cpa/alert/impossible") and hook.refused, "the alerts")
-        wait_for(lambda: project.json("status")["stations"]["cpa"]["stored"] == len(lines), "the records")
+        store = project.pipeline().store
+        wait_for(lambda: stored(store, "cpa") == len(lines), "the records")
         project.stop()
         live = project.json("alerts")
 

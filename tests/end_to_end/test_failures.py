@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from gateway.config.root import load
 from gateway.errors import UsageError
 from gateway.runtime import upkeep
 from gateway.runtime.monitor import Monitor
@@ -123,7 +124,7 @@ def test_no_secret_is_shown_when_every_server_refuses_it(project, tmp_path, monk
         for done in (project.run("status", "--json"), project.run("check", expect=1)):
             shown += [done.stdout, done.stderr]
         project.stop()
-    shown += [project.log(), repr(project.pipeline().config)]
+    shown += [project.log(), repr(load(project.config))]
     shown += [file.read_text("latin-1") for file in (project.folder / "data").iterdir()]
     assert "Not authorized" in project.log() and not [text for text in shown if "s3cret" in text]
 

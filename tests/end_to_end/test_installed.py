@@ -15,7 +15,10 @@ from tests.support import data
 from tests.support.project import Project
 
 pytestmark = pytest.mark.slow
-ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+# Bytecode is written as it is needed, which is quicker than compiling all of it, or the same again in each process.
+ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+}
 
 
 def run(*command, folder):

@@ -14,7 +14,8 @@ from tests.support import data
 from tests.support.modbus import Devices, smart
 from tests.support.mqtt import Peer
 from tests.support.pakbus import Network
-from tests.support.sources import SITE, Held
+from tests.support.parts import stored
+from tests.support.sources import SITE
 from tests.support.waiting import wait_for
 
 JUNE = 1_717_200_000
@@ -85,9 +86,6 @@ def test_pakbus_and_a_growing_file_equal_an_import_though_the_service_is_killed(
     path = project.write("Minute.dat", simulated.header() + b"".join(lines[:700]))
     logger = PakbusLogger([table], clock_offset=-5 * 3600 + 300)
 
-    def stored():
-        return [row[0] for row in Held(project).store.query("SELECT sum(stored) FROM layouts GROUP BY station")]
-
     with Network(logger, serial=True) as network, Devices({1: smart(812)}) as bus:
         sources = {"cable": network.keys, "folder": 'type = "file", path = "*.dat"', "imported": 'type = "file"'}
         text = "".join(
@@ -105,8 +103,10 @@ def test_pakbus_and_a_growing_file_equal_an_import_though_the_service_is_killed(
         network.replies = answer
         with path.open("ab") as file:
             file.writelines(lines[700:])
+        store, asked = project.pipeline().store, len(bus.requests)
         project.start()
-        wait_for(lambda: stored()[:2] == [1440, 1440], "both to catch up")
+        wait_for(lambda: stored(store, "cable") == stored(store, "folder") == 1440, "both to catch up")
+        wait_for(lambda: len(bus.requests) > asked + 1, "a sample")  # the first may be the killed service's
         wait_for(lambda: re.search(r"clock is (29.|300) s ahead", project.run("status", "--json").stdout), "the clock")
         project.stop()
     project.run("import", "--station", "imported", path)

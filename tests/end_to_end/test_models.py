@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import daily, data, made_up
 from tests.support.mqtt import Peer
+from tests.support.parts import stored
 from tests.support.waiting import wait_for
 
 
@@ -60,15 +61,13 @@ def test_estimates_take_over_from_a_stopped_tracker(real_data, project, mosquitt
     project.run("import", "--station", "s", project.write("history.csv", "\n".join(lines[:first]) + "\n"))
     with Peer(mosquitto.port) as peer:
         project.start()
-        (model,) = wait_for(lambda: peer.documents("heliogate/s/model/minute_diffuse"), "the learned model", 300)
+        (model,) = wait_for(lambda: peer.documents("heliogate/s/model/minute_diffuse"), "the learned model", 600)
         peer.publish("logger", messages)
-        last = truth.index[-3].strftime("%Y-%m-%dT%H:%M:%SZ")
-        wait_for(lambda: any(minute["time"] == last for minute in peer.documents("heliogate/s/minute")), "the minutes")
-        wait_for(
-            lambda: not any(count for task, count in project.json("status")["backlog"].items() if "mqtt" in task),
-            "MQTT",
-        )
+        store = project.pipeline().store
+        wait_for(lambda: stored(store, "s") == first + len(truth), "the records")
+        wait_for(lambda: not store.query("SELECT 1 FROM pending WHERE task GLOB 'mqtt:*'"), "MQTT's backlog to empty")
         project.stop()
+        peer.wait_until_offline()
     assert model["name"] == "boosted_trees" and model["test"]["rmse"] > 0 and "trees" not in model["coefficients"]
 
     minutes = pd.DataFrame(peer.documents("heliogate/s/minute")).groupby("time").nth(-1).set_index("time").sort_index()

@@ -1,7 +1,11 @@
 """The page of a running service, in headless Chromium."""
 
+from contextlib import suppress
+from functools import partial
+
 import pandas as pd
 import pytest
+from playwright.sync_api import Error
 
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import SimulatedLogger
@@ -53,6 +57,18 @@ def traces(page):
     return {trace["name"]: trace for trace in page.evaluate("document.getElementById('minutes').data")}
 
 
+def until_shown(page, act, selector):
+    """A chart is redrawn every 15 s, and then forgets what the pointer was doing."""
+
+    def attempt():
+        with suppress(Error):
+            page.mouse.move(0, 0)
+            act()
+            return page.wait_for_selector(selector, timeout=5000)
+
+    wait_for(attempt, selector)
+
+
 def test_a_visit_from_the_live_day_to_a_download(browser, service):
     project, url = service
     with tab(browser, url) as page:
@@ -74,8 +90,8 @@ def test_a_visit_from_the_live_day_to_a_download(browser, service):
         exported = project.export(MARKUP, "minute", "--from", "2021-03-02", "--to", "2021-03-03")
         assert drawn["Global"]["y"] == pytest.approx(exported.ghi.tolist()) and drawn["Flagged bad"]["y"].count(0) == 60
 
-        page.locator("#minutes .scatterlayer .traceFlaggedbad .point").nth(30).hover(force=True)
-        page.wait_for_selector("#minutes .hoverlayer text:has-text('<img src=x')")
+        mark = page.locator("#minutes .scatterlayer .traceFlaggedbad .point").nth(30)
+        until_shown(page, partial(mark.hover, force=True), "#minutes .hoverlayer text:has-text('<img src=x')")
         page.click("#flagged summary")
         assert page.inner_text("#name") == MARKUP and MARKUP in page.inner_text("#flags")
         assert page.title() == f"{MARKUP} · heliogate" and page.locator("img").count() == 1
@@ -84,8 +100,8 @@ def test_a_visit_from_the_live_day_to_a_download(browser, service):
             page.click("#download button")
         assert pd.read_csv(download.value.path()).ghi.tolist() == exported.ghi.tolist()
 
-        page.locator("#totals .barlayer .point").first.click(force=True)
-        day_shown(page, "2021-03-01")
+        bar = page.locator("#totals .barlayer .point").first
+        until_shown(page, partial(bar.click, force=True), '#day[data-shown="2021-03-01"]')
         page.click("#newest")
         day_shown(page, "2021-03-04")
 

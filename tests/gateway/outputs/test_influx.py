@@ -143,6 +143,8 @@ def test_batches_shrink_until_they_get_through_a_thin_link(project, stand_in, mo
     with pytest.raises(InfluxError, match="no answer within 1 s"):
         output.deliver_some()
     over.set()
+    monkeypatch.undo()
+    output.writer._client = None  # so that the next request has the usual time
     output.deliver_some()
     assert len(stand_in.requests[-1].lines) == 500
 
@@ -202,8 +204,8 @@ def test_the_v2_route_with_gzip(project, victoria):
     pipeline = opened(project, victoria.url, 'api = "v2"\ngzip = true')
     feed_minutes(pipeline, "a", 50)
     deliver(pipeline)
-    samples = wait_for(lambda: victoria.samples("solar_minute_ghi"), "the samples")
-    assert samples == {NOON.value // 10**9 + 60 * minute: 500 for minute in range(50)}
+    wait_for(lambda: len(victoria.samples("solar_minute_ghi")) >= 50, "the samples")
+    assert victoria.samples("solar_minute_ghi") == {NOON.value // 10**9 + 60 * minute: 500 for minute in range(50)}
 
 
 @pytest.mark.parametrize("form", [lambda: "1", lambda: formatdate(time.time() + 2, usegmt=True)], ids=["s", "date"])

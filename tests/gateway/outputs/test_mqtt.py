@@ -125,9 +125,9 @@ def test_a_connection_that_hangs_is_noticed_and_nothing_is_skipped(project, mosq
         with publishing(pipeline) as monitor:
             wait_for(lambda: is_well(monitor, NAME), "the connection")
             relay.hang()
-            relay.mend()
             feed_minutes(pipeline, "a", 1, live=True)
             wait_for(lambda: "acknowledge" in problem(monitor, NAME), "the stall to show")
+            relay.mend()
             wait_for(lambda: peer.payloads["heliogate/a/live"], "the message")
 
 

@@ -20,10 +20,11 @@ def assert_stored_rows_are_current(pipeline):
             np.testing.assert_array_equal(stored[name], fresh[name])
 
 
-def test_a_period_is_rolled_up_only_once_the_data_have_passed_its_end(project):
+def test_a_period_is_rolled_up_only_once_the_data_have_passed_its_end(project, monkeypatch):
     pipeline = project.configure(STATION + 'timezone = "UTC"').pipeline()
     feed(pipeline, "s", MINUTES[:1600], {"temp_air": TEMPERATURES[:1600]})
-    pipeline.store.execute("UPDATE layouts SET arrived = arrived + 4")  # records are still arriving
+    arrived = pipeline.holdings("s").arrived
+    monkeypatch.setattr("time.time", lambda: arrived + 1)  # records are still arriving
     roller = Roller(pipeline, "s")
     roller.days()
     assert roller.changed == {"hour": 26, "day": 1, "month": 1}

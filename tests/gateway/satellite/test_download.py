@@ -2,6 +2,7 @@
 
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 from urllib.parse import unquote, urlsplit
 
 import pandas as pd
@@ -84,6 +85,7 @@ def test_the_request_is_the_one_pvlib_makes(project, service, monkeypatch):
 
 def test_the_days_allowance_is_kept(project, service, monkeypatch):
     monkeypatch.setattr(download, "_REQUESTS_A_DAY", 1)
+    monkeypatch.setattr(download, "time", SimpleNamespace(time=lambda: moment("2026-06-01T12:00")))
     assert fetch(project) == fetch(project) == ["2021-02_until_02.csv"]
 
 

@@ -126,7 +126,7 @@ def test_a_folder_or_pattern_takes_new_files_of_any_format(project, path, monkey
     project.write("in/a9.dat.part", header() + rows(50, 53))
     with running(follow(project, path)) as held:
         held.wait_for_records(3)
-        project.write("in/b.gz", gzip.compress((header() + rows(3, 6)).encode()))
+        project.write("in/b.part", gzip.compress((header() + rows(3, 6)).encode())).rename(project.folder / "in/b.gz")
         project.write("in/a2.csv", "TIMESTAMP,ghi,dhi\n" + rows(6, 8))
         held.wait_for_records(8)
     assert_holds(held, 8)

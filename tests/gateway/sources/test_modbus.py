@@ -122,7 +122,9 @@ def test_several_sensors_on_a_bus_feed_their_channels_though_one_is_dead(project
     ranging = itertools.cycle([smart(8005, factor=1), smart(810)])
     sensors = {1: lambda: next(ranging), 2: smart(-2, SHP1, status=8), 3: smart(-85, SGR4, downward=312)}
     with Devices(sensors, rtu) as bus:
-        keys = f'{bus.keys}, {FAST}, timeout = "0.2s", sensors = {{ dhi = 9, ghi = 1, dni = 2, lwd = 3 }}'
+        keys = (
+            f'{bus.keys}, {FAST}, timeout = "{0.2 if rtu else 30}s", sensors = {{ dhi = 9, ghi = 1, dni = 2, lwd = 3 }}'
+        )
         with running(configure(project, logger=keys)) as held:
             assert "dhi at address 9" in held.wait_for_status("no reply" if rtu else "answer the gateway", ok=False)
             wait_for(lambda: len(held.table()) and held.table().ghi_Count.max() > 2, "a full interval")

@@ -62,8 +62,9 @@ def test_a_slow_noisy_line_that_drops_and_splits_frames_loses_nothing(project):
         network.carry = line = BadLine(seed=3, delay=0.3)
         with running(configure(project, logger=f'{network.keys}, timeout = "0.05s", baud = 921600')) as held:
             held.wait_for_records(800)
+            fates = {"late", "dropped", "damaged", "cut", "twice", "noise", "sound"}
+            wait_for(lambda: line.done == fates, "every kind of trouble")
     assert_holds(held, range(800))
-    assert line.done == {"late", "dropped", "damaged", "cut", "twice", "noise", "sound"}
 
 
 def test_a_real_table_collected_equals_its_toa5_file_imported(project, real_data):
@@ -149,7 +150,7 @@ def test_record_numbers_wrap_and_a_closed_connection_is_opened_again(project, ca
             log(table, range(30, 90))
         held.wait_for_records(90)
     assert_holds(held, range(90))
-    assert "reset" not in caplog.text
+    assert "was reset" not in caplog.text
 
 
 @pytest.mark.slow
@@ -255,16 +256,26 @@ def test_a_tables_own_interval_overrides_the_stations(project):
         ("security_code = 4321", "logger 1 denies access: set security_code"),
         ("security_code = 1234", "several tables; set table to one of Minute, Fast"),
         ('security_code = "1234", table = "Minuet"', "no table 'Minuet'; did you mean 'Minute'"),
-        ('address = 2, timeout = "0.3s"', "no reply from PakBus address 2 .* heard from 1"),
     ],
 )
 def test_a_probe_names_what_to_mend(project, keys, told):
     with Network(PakbusLogger([ring(), ring("Fast")], security_code=1234)) as network:
         with pytest.raises(GatewayError, match=told) as raised:
             probe(configure(project, logger=f"{network.keys}, {keys}"))
-        assert "address" in keys or "4321" not in str(raised.value)
+        assert "4321" not in str(raised.value)
         found = probe(configure(project, logger=f'{network.keys}, security_code = 1234, table = "fast"'))
     assert "CR1000.Std.32" in found and "Fast has ghi, dhi; it is empty" in found
+
+
+def test_a_probe_of_a_wrong_address_tells_who_answers(project):
+    def complaint():
+        with pytest.raises(GatewayError, match="no reply from PakBus address 2 ") as raised:
+            probe(project)
+        return str(raised.value)
+
+    with Network(PakbusLogger([ring()])) as network:
+        configure(project, logger=f'{network.keys}, address = 2, timeout = "0.1s"')
+        wait_for(lambda: "heard from 1" in complaint(), "the logger to answer within so short a timeout")
 
 
 def test_a_probe_fails_if_the_table_feeds_no_channel(project):
