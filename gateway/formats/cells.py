@@ -106,11 +106,14 @@ def is_word(cell: str) -> bool:
 
 
 def guess_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves the largest share of cells as numbers and times; for names alone, the commonest."""
+    """The one that leaves the largest share of the text as numbers and times; for names alone, the commonest.
+
+    By letters, not cells: among many words or NANs, the date before a stamp's space would outweigh the whole stamp.
+    """
 
     def merit(delimiter: str) -> float:
         rows = [cells[:64] for line in lines if len(cells := split_leniently(line, delimiter)) > 1]
-        shares = (sum(map(is_datum, cells)) / (sum(map(bool, cells)) or 1) for cells in rows)
+        shares = (sum(map(len, filter(is_datum, cells))) / (sum(map(len, cells)) or 1) for cells in rows)
         return sum(shares) * (0.7 if delimiter == " " else 1)  # spaces also stand inside stamps and texts
 
     text = "".join(lines)
