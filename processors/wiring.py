@@ -1,7 +1,7 @@
 """Whether the three components have been taken for each other, or one of them in the wrong unit."""
 
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +36,12 @@ def _agree(values: Frame, cos_zenith: Floats) -> Bools:
     return agree
 
 
-def _remedies(names: list[str]) -> Iterator[tuple[dict[str, str], dict[str, float]]]:
-    for order in permutations(names):
-        yield {name: other for name, other in zip(names, order, strict=True) if name != other}, {}
-    if "dni" in names:
-        yield from (({}, {name: factor}) for name in names for factor in (1000.0, 0.001))
+def _remedies(values: Frame) -> Iterator[tuple[dict[str, str], dict[str, float]]]:
+    for order in permutations(values):
+        yield {name: other for name, other in zip(values, order, strict=True) if name != other}, {}
+    for name, factor in product(values if "dni" in values else (), (1000.0, 0.001)):
+        if values[name].max() * factor > _LIT:  # under cloud, any beam scaled to nothing would close
+            yield {}, {name: factor}
 
 
 def wiring(rows: Frame, cos_zenith: Floats) -> Wiring | None:
@@ -56,7 +57,7 @@ def wiring(rows: Frame, cos_zenith: Floats) -> Wiring | None:
     values, cos_zenith = dict(zip(names, table[:, kept], strict=True)), cos_zenith[kept]
     as_given = _agree(values, cos_zenith)
     best, found = 0.8, Wiring(float(as_given.mean()), {}, {})
-    for swaps, factors in _remedies(names):
+    for swaps, factors in _remedies(values):
         agree = _agree({name: values[swaps.get(name, name)] * factors.get(name, 1) for name in names}, cos_zenith)
         gained, lost = (agree & ~as_given).mean(), (as_given & ~agree).mean()
         if agree.mean() > best and gained > max(0.1, 10 * lost):

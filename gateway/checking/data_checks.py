@@ -20,6 +20,7 @@ Finding = tuple[str, bool | None, str]
 _ROWS = 3000
 _DAYS = 14
 _TOLERANCE = 10 * MINUTE
+_NEAR_A_POLE = 86
 
 
 def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
@@ -60,6 +61,8 @@ def _fortnights(pipeline: Pipeline, station: str) -> Iterator[Frame]:
 
 def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
     site, step = pipeline.site(station), pipeline.holdings(station).grid.step
+    if abs(site.latitude) > _NEAR_A_POLE:
+        return None, "not tested, as so near the pole the sun hardly rises or sinks in a day"
     for frame in _fortnights(pipeline, station):
         for name in ("ghi", "dhi"):
             if name in frame and (found := clock_offset(frame["time"], frame[name], step, site)):

@@ -95,7 +95,7 @@ def _add_time(proposal: Proposal, records: Records, about: About) -> int:
         and interval < 86400
         and (records.time % (interval * MICROSECONDS) * 2 == interval * MICROSECONDS).all()
     )
-    if not (layout.stamp or halfway) and 60 < interval < 86400 and about.format in _OF_ANY_CONVENTION:
+    if not (layout.stamp or halfway) and interval > 60 and about.format in _OF_ANY_CONVENTION:
         proposal.notes.append('its times are taken to end their interval: if they begin it, set stamp = "start"')
     proposal.keys |= {"interval": spelled_period(interval), "stamp": layout.stamp or ("middle" if halfway else "end")}
     return interval

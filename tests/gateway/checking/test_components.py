@@ -28,6 +28,7 @@ def finding(project, days, **columns):
         ({"ghi": "dhi", "dhi": "dni", "dni": "ghi"}, False, "give ghi the column of dni, dhi the column of ghi"),
         ({"ghi": "ghi", "dhi": "dhi", "dni": "dni / 1000"}, False, "dni is 1000 times too small"),
         ({"ghi": "ghi", "dhi": "ghi", "dni": "dni * 0"}, True, "they agree"),  # a stopped tracker is for the alerts
+        ({"ghi": "ghi", "dhi": "ghi", "dni": "dni * 0 + 900"}, None, "each one's column"),
         ({"ghi": "ghi * 0", "dhi": "dhi"}, None, "and the sensors"),
     ],
 )
