@@ -61,8 +61,8 @@ def test_a_store_that_is_full_acknowledges_nothing_and_keeps_the_input(pipeline,
 def test_a_record_that_cannot_be_stored_costs_no_other_and_can_be_retried(project, pipeline, intake, monitor):
     add = raw.add
 
-    def faulty(store, station, source, records, known):
-        added = add(store, station, source, records, known)
+    def faulty(store, station, source, records, *more):
+        added = add(store, station, source, records, *more)
         if "poison" in records.layout.columns:
             raise ValueError("a bug")
         return added
