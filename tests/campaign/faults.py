@@ -66,8 +66,9 @@ def _refusing(status, *headers):
 
 
 def _slowly(forward, request):
+    answer = forward(request)
     time.sleep(1.5)
-    return forward(request)
+    return answer
 
 
 def _only_small(forward, request):
