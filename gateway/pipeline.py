@@ -7,12 +7,14 @@ from typing import NamedTuple
 from gateway.config.root import Config
 from gateway.deriving import readings, recent, science
 from gateway.deriving.holdings import Holdings, holdings
+from gateway.deriving.readings import Reader
 from gateway.modelling import timelines
 from gateway.revising import changes
 from gateway.spans import EVERYTHING, Span, within
 from gateway.store import layouts, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
+from gateway.store.tails import Tails
 from processors.arrays import DAY, Frame, between, concatenate, take
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
@@ -49,7 +51,7 @@ class Pipeline:
         self.store = store
         self._science: dict[str, tuple[Site, Settings]] = {}
         self._holdings: dict[str, tuple[list[StoredLayout], Holdings]] = {}
-        self._recent = recent.Recent()
+        self._recent, self._tails = recent.Recent(), Tails()
 
     def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
         if station not in self._science:
@@ -93,14 +95,20 @@ class Pipeline:
             return self._derive_minutes(requests, model, measured_only)
         revision = state.get(self.store, changes.REVISION)
         keys = [(request.station, (request.span, request.held.stored, revision)) for request in requests]
-        return self._recent.get(keys, lambda missing: self._derive_minutes([requests[i] for i in missing], None, False))
 
-    def _derive_minutes(self, requests: Sequence[Request], model: str | None, measured_only: bool) -> list[Frame]:
+        def derive(missing: list[int]) -> list[Frame]:
+            return self._derive_minutes([requests[index] for index in missing], None, False, self._tails.read)
+
+        return self._recent.get(keys, derive)
+
+    def _derive_minutes(
+        self, requests: Sequence[Request], model: str | None, measured_only: bool, read: Reader = raw.read
+    ) -> list[Frame]:
         with self.store.snapshot():
-            windows = [self._minute_window(request, model, measured_only) for request in requests]
+            windows = [self._minute_window(request, model, measured_only, read) for request in requests]
         return derive_minutes(windows)
 
-    def _minute_window(self, request: Request, model: str | None, measured_only: bool) -> Window:
+    def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
         station, span, held = request
         site, settings = self._site_and_settings(station)
         step = held.grid.step
@@ -110,7 +118,7 @@ class Pipeline:
         return Window(
             site,
             step,
-            readings.assemble(self.store, self.config.stations[station], held, padded),
+            readings.assemble(self.store, self.config.stations[station], held, padded, read=read),
             slice(before, before + (end - start) // step),
             settings,
             Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),

@@ -1,7 +1,8 @@
 """Raw records from all of a station's sources, calibrated and laid on one grid."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,9 +19,12 @@ from processors.arrays import DAY, Bools, Floats, Frame, Ints, concatenate, nans
 from processors.columns import CHANNELS, TOTALS
 
 _RECORD_NUMBERS = ("RECORD", "RECNBR")
+Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
 
 
-def assemble(store: Store, station: Station, held: Holdings, span: Span, daily: bool = False) -> Frame:
+def assemble(
+    store: Store, station: Station, held: Holdings, span: Span, daily: bool = False, read: Reader = raw.read
+) -> Frame:
     """A row for each interval in a range on the station's grid, or with ``daily`` for each of its days.
 
     Besides the channels it has ``present`` (some record falls in the row) and ``conflict`` (two sources
@@ -34,7 +38,7 @@ def assemble(store: Store, station: Station, held: Holdings, span: Span, daily: 
     entries = (pair for pair in held.entries if pair[1].daily == daily)
     for (_, interval), of_source in groupby(entries, lambda pair: (pair[0].source, pair[1].interval)):
         reach = interval if interval > grid.step else 0
-        samples = _samples(store, station, of_source, (span[0] - reach, span[1] + reach))
+        samples = _samples(store, station, of_source, (span[0] - reach, span[1] + reach), read)
         if not samples:
             continue
         if reach:
@@ -56,14 +60,16 @@ def assemble(store: Store, station: Station, held: Holdings, span: Span, daily: 
     return {"time": time, "present": present, "conflict": conflict, **ordered, **repeated}
 
 
-def _samples(store: Store, station: Station, entries: Iterable[tuple[StoredLayout, TimeBase]], span: Span) -> Frame:
+def _samples(
+    store: Store, station: Station, entries: Iterable[tuple[StoredLayout, TimeBase]], span: Span, read: Reader
+) -> Frame:
     """One source's channels, ordered by ``time`` (the UTC middle) and then by arrival. Empty if it has none."""
     parts, all_ranks = [], []
     for entry, base in entries:
         stamps = base.stamps_for(*span)
         if entry.last < stamps[0] or entry.first >= stamps[1]:
             continue
-        records, ranks = raw.read(store, entry, stamps)
+        records, ranks = read(store, entry, stamps)
         if len(records):
             middles = utc_middles(records, ranks, base)
             channels = science.calibrated(records, middles, base.interval, station.feed(entry.source), base.day_offset)

@@ -13,7 +13,7 @@ from gateway.intake.admission import STORE_ERRORS, Admission
 from gateway.pipeline import Pipeline
 from gateway.records import Parsed
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import turn
+from gateway.runtime.turns import hurry, turn
 from gateway.store import state
 
 _log = logging.getLogger(__name__)
@@ -81,6 +81,7 @@ class Ingest:
     def __init__(self, pipeline: Pipeline, monitor: Monitor, on_commit: Callable[[], None]) -> None:
         self._store, self._monitor, self._on_commit = pipeline.store, monitor, on_commit
         self._admission = Admission(pipeline)
+        self._publishes = pipeline.config.mqtt is not None
         self._lanes: dict[Hashable, _Lane] = {}
         self._group: list[_Entry] = []
         self._changed = threading.Condition()
@@ -121,6 +122,8 @@ class Ingest:
             self._monitor.failing(INPUT, f"no record from any source for over {self._longest_quiet / 60:g} minutes")
         if not self._group and not self._take_group():
             return
+        if self._publishes:
+            hurry()
         deliveries = [delivery for entry in self._group for delivery in entry.deliveries]
         try:
             self._commit_together(deliveries)

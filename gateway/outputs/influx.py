@@ -224,6 +224,5 @@ def deliver_all(config: Influx, pipeline: Pipeline) -> None:
             # Not until the backlog is empty: beside a running service it may never be.
             if not output.unfinished:
                 break
-            time.sleep(0.002)  # the lock has no queue, so a waiting service needs this gap
     if output.faults:
         raise GatewayError(min(output.faults.values()))

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from urllib.parse import quote
 
 from gateway.outputs import cells
+from gateway.runtime.turns import give_way
 from processors import columns
 from processors.arrays import Frame
 
@@ -50,6 +51,7 @@ def row_lines(station: str, level: str, frame: Frame) -> list[str]:
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
     for name in cells.public(frame, level):
+        give_way()
         values = columns.spelled(name, frame[name])
         if values.dtype == object:
             fields.append([f",{name}={_string(text if isinstance(text, str) else '')}" for text in values.tolist()])

@@ -17,6 +17,7 @@ from gateway.outputs.mqtt_retained import restore_retained
 from gateway.pipeline import Pipeline
 from gateway.records import Reject
 from gateway.runtime.monitor import Monitor
+from gateway.runtime.turns import end_hurry
 from gateway.store import rejects
 from gateway.store.database import DamagedStoreError
 
@@ -97,6 +98,7 @@ class Publisher:
             except GatewayError:
                 self._backlog.hold_refused(batch, link.refusals)
                 raise
+            end_hurry()
             self._backlog.settle(batch, link.refusals)
             busy = True
         return busy

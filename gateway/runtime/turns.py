@@ -1,4 +1,4 @@
-"""Threads take turns at a burst from many stations, and what can wait lets the burst pass.
+"""Threads take turns at a burst from many stations, and what can wait lets a burst or a lone record pass.
 
 Python gives the interpreter away at every SQLite call. Two busy threads then trade it thousands of times a
 second, which costs a third as much again as their work.
@@ -14,6 +14,9 @@ _LULL_SECONDS, _LONGEST_BURST = 0.5, 20.0
 _turn = threading.Lock()
 _burst = [-_LONGEST_BURST, -_LONGEST_BURST]
 """When the latest run of turns began, and when its last one ended, on the monotonic clock."""
+_LONGEST_HURRY = 0.03
+_hurried_at = [-_LONGEST_HURRY]
+_unhurried = threading.Event()
 
 
 def round_seconds(stations: int) -> float:
@@ -41,3 +44,21 @@ def wait_for_lull(stop: threading.Event) -> None:
     while _turn.locked() or time.monotonic() - _burst[1] < _LULL_SECONDS:
         if time.monotonic() - _burst[0] > _LONGEST_BURST or stop.wait(0.1):
             return
+
+
+def hurry() -> None:
+    """A record is on its way to ``live``. In a steady stream none is hurried, or nothing else would get done."""
+    now = time.monotonic()
+    if now - _hurried_at[0] > _LONGEST_HURRY:
+        _unhurried.clear()
+    _hurried_at[0] = now
+
+
+def end_hurry() -> None:
+    _unhurried.set()
+
+
+def give_way() -> None:
+    """For long work in plain Python to call every millisecond or so."""
+    if not _unhurried.wait(max(_hurried_at[0] + _LONGEST_HURRY - time.monotonic(), 0)):
+        end_hurry()

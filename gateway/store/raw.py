@@ -144,7 +144,8 @@ def _insert_packed(store: Store, layout_id: int, records: Records, ranks: Ints) 
         )
 
 
-def _loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
+def read_loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
+    """As `read`, of those not yet packed."""
     # All in one row: Python lets other threads in between rows, and then waits to get back in.
     ((times, ranks, numbers, texts),) = store.query(
         """SELECT group_concat(time), group_concat(rank), group_concat(hex(numbers), ''),
@@ -179,7 +180,7 @@ def read(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
         blobs = store.query(
             "SELECT data FROM packed_records WHERE layout = ? AND last >= ? AND first < ?", entry.id, *span
         )
-        loose = _loose(store, entry, span)
+        loose = read_loose(store, entry, span)
     if not blobs:
         return loose
     parts = [*(_unpacked(blob, entry.layout, span) for (blob,) in blobs), loose]
@@ -212,5 +213,5 @@ def pack_loose(store: Store, station: str) -> None:
                 break
             span = (first, last + 1)
             with store.transaction(durable=False):
-                _insert_packed(store, entry.id, *_loose(store, entry, span))
+                _insert_packed(store, entry.id, *read_loose(store, entry, span))
                 store.execute("DELETE FROM loose_records WHERE layout = ? AND time >= ? AND time < ?", entry.id, *span)
