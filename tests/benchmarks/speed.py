@@ -85,17 +85,20 @@ def learned(folder):
     def give_each_a_copy(project):
         stored_alone(project, "archive", history(folder, site, 45), "fit")
         store = project.pipeline().store
-        for number in range(1, 101):
+        for number in range(1, 1001):
             for version in store.query("SELECT * FROM model_versions WHERE station = 'archive'"):
                 copy = (1000 * number + version[0], f"s{number - 1:04}", *version[2:])
                 store.execute(f"INSERT INTO model_versions VALUES ({','.join('?' * len(copy))})", *copy)
                 trees = "INSERT INTO model_trees SELECT ?, trees FROM model_trees WHERE version_id = ?"
                 store.execute(trees, copy[0], version[0])
+        # Or the service would see that the trees are the same, and keep one copy.
+        store.execute("UPDATE model_versions SET coefficients = json_replace(coefficients, '$.digest', 'copy' || id)")
 
-    with Network(folder, 100, site, give_each_a_copy, BUSY) as network:
+    with Network(folder, 1000, site, give_each_a_copy, BUSY) as network:
         ours, theirs = an_hour_live(network, folder)
         (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
-        say(f"Live, 100 stations, each with a copy of {model['last']}", f"{ours:.2f} ms against {theirs:.1f} ms")
+        figure = f"{ours:.2f} ms against {theirs:.1f} ms, {network.peak_mebibytes():.0f} MiB"
+        say(f"Live, 1,000 stations, each with its own {model['last']}", figure)
 
 
 def stored_alone(project, name, path, *then):
