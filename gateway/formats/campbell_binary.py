@@ -56,6 +56,8 @@ def _header_line(stream: IO[bytes]) -> list[str]:
     line = stream.readline(LONGEST_LINE)
     if not line.endswith(b"\n"):
         raise ValueError("its header is cut short")
+    if line.endswith(b"\r\r\n"):
+        raise ValueError("it was copied as text, which has damaged its records: fetch it again in binary mode")
     try:
         text = line.decode()
     except UnicodeDecodeError:
