@@ -13,7 +13,7 @@ _LOWEST_COSINE = 0.26
 _LIT = 50.0
 _LEAST_DIFFUSE = 0.02
 _TOLERANCE = 0.15
-"""Twice BSRN's limit for closure: a shading ring, a tilt or an hour's mean stays within it, and a mix-up does not."""
+"""Twice BSRN's limit for closure: an hour's means mostly stay within it, and a mix-up does not."""
 _FEWEST_ROWS = 12
 
 
