@@ -19,7 +19,7 @@ from processors.models.base import TREES, Coefficients
 _ALWAYS = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 1, "verbose": -1, "max_bin": 63}
 _MISSING_GOES_LEFT, _KNOWS_MISSING = 2, 8  # bits of LightGBM's decision_type
 _STEPS_AT_ONCE, _PATHS_AT_ONCE = 4, 2**15
-_MOST_BYTES, _BYTES_A_NODE = 64 * 2**20, 11
+_MOST_BYTES, _BYTES_A_NODE = 512 * 2**20, 11
 
 
 class _Forest(NamedTuple):
