@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import weakref
 
 import pandas as pd
 
@@ -23,7 +24,7 @@ class Project:
     def __init__(self, folder, command=COMMAND, environment=ENVIRONMENT):
         self.folder, self.command, self.environment = folder, command, dict(environment)
         self.config = folder / "heliogate.toml"
-        self.processes = []
+        self.processes, self._stores = [], weakref.WeakSet()
         folder.mkdir(parents=True, exist_ok=True)
 
     def configure(self, text):
@@ -52,7 +53,9 @@ class Project:
 
     def pipeline(self):
         """For work in the test's own process, which is quicker than a command."""
-        return open_pipeline(self.config)
+        pipeline = open_pipeline(self.config)
+        self._stores.add(pipeline.store)
+        return pipeline
 
     def start(self, *arguments):
         """Starts ``run``, or the command given; its output goes to `log`."""
@@ -87,5 +90,7 @@ class Project:
         for process in self.processes:
             process.kill()
             process.wait()
+        for store in self._stores:  # open files would add up, and select() fails past 1,024
+            store.close()
         if self.processes:
             print(self.log()[-5000:])
