@@ -238,7 +238,10 @@ def test_any_record_of_any_table_becomes_one_line_with_a_cell_for_each_column(fi
     assert [len(row) for row in csv.reader(map(bytes.decode, lines[1:]))] == [len(table.columns) + 2] * 4
 
 
-@given(st.lists(st.tuples(st.integers(0), st.integers(0, 255)), max_size=4), st.binary(max_size=60))
+ONE_RECORD = st.binary(min_size=17, max_size=17)  # a time, the two fields, and whether there are more
+
+
+@given(st.lists(st.tuples(st.integers(0), st.integers(0, 255)), max_size=4), ONE_RECORD | st.binary(max_size=60))
 def test_damaged_definitions_and_replies_give_only_plain_errors(changes, reply):
     data = bytearray(b"\1" + RingTable("T", [Field("X", FP2, length=2), Field("S", STRING, length=4)]).definition)
     for place, value in changes:
