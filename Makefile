@@ -1,15 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint picture servers
+.PHONY: demo test quick lint picture servers bytecode
 
 demo: .venv/installed
 	$(BIN)/heliogate demo $(ARGS)
 
-test: .venv/installed-dev servers
+test: bytecode servers
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
-quick: .venv/installed-dev
+quick: bytecode
 	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 
 picture: .venv/installed-dev servers
 	$(BIN)/python -m tests.picture
+
+# The tests start hundreds of commands. Where Python may not write bytecode, each would compile what has changed.
+bytecode: .venv/installed-dev
+	@$(BIN)/python -m compileall -q gateway processors
 
 servers:
 	@sh tests/install-servers.sh
@@ -38,5 +42,4 @@ $(BIN)/pip:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	@$(BIN)/python -m compileall -q gateway processors
 	@touch $@ .venv/installed
