@@ -288,16 +288,17 @@ def test_a_probe_of_a_closed_port(project):
         probe(configure(project, logger=f'type = "pakbus", host = "127.0.0.1:{free_port()}"'))
 
 
-def test_a_catch_up_waits_for_the_store(project):
+def test_a_catch_up_waits_for_the_store(project, monkeypatch):
     logger, _ = logger_with(range(1000))
+    acquire, held_up = threading.Semaphore.acquire, threading.Event()
+    monkeypatch.setattr(threading.Semaphore, "acquire", lambda *how, **more: acquire(*how, **more) or held_up.set())
     with Network(logger) as network:
         go = threading.Event()
         network.carry = lambda data: go.wait() and [data]
         with running(configure(project, logger=network.keys)) as held:
             with held.store.transaction():
                 go.set()
-                wait_for(lambda: len(collections(network)) >= 9, "the first pages")
-                time.sleep(0.3)
+                wait_for(held_up.is_set, "the source to wait for room")
                 assert len(collections(network)) == 9
             held.wait_for_records(1000)
     assert_holds(held, range(1000))
