@@ -75,7 +75,7 @@ def test_a_month_reaches_every_output_and_equals_an_import(real_data, project, m
         refitted = dict.fromkeys(STATIONS, MINUTES)
         wait_for(lambda: state.of_all_stations(pipeline.store, "refitted_at") == refitted, "the refits", 600)
         project.wait_until_idle()
-        assert project.json("status")["backlog"] == {"influxdb": 0, "mqtt": 0}
+        wait_for(lambda: project.json("status")["backlog"] == {"influxdb": 0, "mqtt": 0}, "the status to agree")
         project.stop()
         peer.wait_until_offline()
     terminal.close()
