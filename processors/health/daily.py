@@ -19,8 +19,8 @@ _MODEL_DAYS, _MODEL_WORSE = 14, 1.5
 
 def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None:
     memory, day = review.memory, review.day
-    coldest = min(series([*review.earlier[-2:], day], "coldest"), default=None)
-    memory.frosty = reference.may_freeze(review.site, day.start, coldest)
+    guess = reference.guessed_coldest(review.site, day.start)
+    memory.coldest = min(series([*review.earlier[-2:], day], "coldest"), default=guess)
     is_lopsided = asymmetry.watch(review)
     is_offset = False
     is_spoilt = memory.troubled(("impossible", "stuck"), day.start)
@@ -106,7 +106,7 @@ def _watch_closure(review: Review) -> bool:
         days = review.since("closure/")
         low, middle, high = (typical(days, f"apart_{name}") or 1 for name in ("low", "ratio", "high"))
         channel, cause = _blame(middle, high - low, typical(days, "ratio_overcast"))
-        weather = bool(memory.frosty) and not lasting
+        weather = memory.frosty and not lasting
         share = sum(series(days, "apart")) / sum(series(days, "compared"))
         return Verdict(channel, INFO if weather else WARNING, messages.closure(cause, middle, share, weather))
 

@@ -46,8 +46,8 @@ def advance(memory: Memory, minutes: Frame, station: Station) -> None:
     if not minutes["present"].any():
         return
     site, step, time = station.site, station.step, minutes["time"]
-    if memory.frosty is None:
-        memory.frosty = "temp_air" not in minutes and reference.may_freeze(site, site.day_start(int(time[0])), None)
+    if memory.coldest is None and "temp_air" not in minutes:
+        memory.coldest = reference.guessed_coldest(site, site.day_start(int(time[0])))
     screened = screen(minutes, step, site, _maintenance(station, minutes))
     sensors.watch_records(memory, minutes, step, site, station.maintenance)
     since = sensors.watch_channels(memory, minutes, screened, step)

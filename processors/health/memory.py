@@ -8,6 +8,7 @@ import numpy as np
 
 from processors.arrays import DAY, HOUR, Bools, Floats, Ints
 from processors.columns import COMPONENTS
+from processors.health.reference import FROST_BELOW
 
 __all__ = ["Finding"]
 
@@ -78,11 +79,13 @@ class Latch:
 
 class Rule(NamedTuple):
     """An ``info`` episode is judged again once its score reaches ``lasting``. None clears within ``linger``
-    seconds of its last evidence; one that ``recurs`` soon after another lingers for two days."""
+    seconds of its last evidence; one that ``recurs`` soon after another lingers for two days. Evidence
+    under ``faint`` does not prolong an episode."""
 
     lasting: float = np.inf
     linger: int = 0
     recurs: bool = False
+    faint: float = 0.0
 
 
 @dataclass
@@ -94,21 +97,28 @@ class Memory:
     """By key, when the latest episode ended."""
     held: dict[str, list[float]] = field(default_factory=dict)
     """By channel, its latest value and since when it has had it."""
+    marks: dict[str, float] = field(default_factory=dict)
+    """What `latest` carries from one batch to the next."""
     last_record: int | None = None
     level: float | None = None
     """The station's own clear sky over `reference.clear_ghi`."""
     late: float = 0.0
     """Seconds by which the stamps are suspected to be late."""
-    frosty: bool | None = None
+    coldest: float | None = None
+    """°C of air in the last three days, measured or guessed."""
     baseline_from: int | None = None
     """Days before this, when an instrument was mended or cleaned, say nothing of how it reads now."""
     finished: list[Finding] = field(default_factory=list)
     """Episodes that have ended, until the caller takes them."""
 
+    @property
+    def frosty(self) -> bool:
+        return self.coldest is not None and self.coldest < FROST_BELOW
+
     @staticmethod
     def restored(values: dict[str, Any]) -> "Memory":
         latches = {key: Latch(**latch) for key, latch in values["latches"].items()}
-        return replace(Memory(**values), latches=latches)
+        return Memory(**values | {"latches": latches})
 
     def without_finished(self) -> "Memory":
         return replace(self, finished=[])
@@ -128,6 +138,14 @@ class Memory:
             if kind in kinds and last > since and (kind not in ("impossible", "stuck") or cause in COMPONENTS):
                 return True
         return False
+
+    def latest(self, name: str, values: Floats | Ints, where: Bools) -> Floats:
+        """For each row, the value at the latest row before it that ``where`` chose; NaN if there was none."""
+        joined = np.concatenate(([self.marks.get(name, np.nan)], values[where]))
+        if len(joined) > 1:
+            self.marks[name] = float(joined[-1])
+        found: Floats = joined[where.cumsum() - where]
+        return found
 
     def feed(
         self,
@@ -154,9 +172,10 @@ class Memory:
             latch = self.latches.get(key)
             if weight > 0:
                 latch = latch or self.latches.setdefault(key, Latch(start, start))
-                latch.score, latch.recovery = latch.score + weight, max(latch.recovery - 2 * weight, 0.0)
-                if not latch.recovery:
-                    latch.last = start + step
+                latch.score += weight
+                if latch.raised is None or weight >= rule.faint:
+                    latch.recovery = max(latch.recovery - 2 * weight, 0.0)
+                    latch.last = latch.last if latch.recovery else start + step
                 if latch.raised is None and latch.score >= _FULL:
                     self._raise(key, latch, judge(row, False), rule)
                     is_open[row:] = True

@@ -96,7 +96,7 @@ def tracker_stopped(ghi: float, dni: float, dhi: float, may_be_weather: bool) ->
     signs += [f"the diffuse pyranometer reads {dhi:.0f} W/m²"] * int(dhi == dhi)
     return (
         f"Sun tracker stopped: in sunshine of {ghi:.0f} W/m² {' and '.join(signs)}. "
-        f"{'Thin cloud over snow can look the same for a while. ' * may_be_weather}"
+        f"{'Cloud before a low sun, or over snow, can look the same for a while. ' * may_be_weather}"
         "Check the tracker's power, drive, cables and clock, and that the shade covers the dome."
     )
 
@@ -106,6 +106,14 @@ def tracker_blind(dni: float, beam: float, may_be_weather: bool) -> str:
         f"Sun tracker misaligned: the pyrheliometer reads {dni:.0f} W/m² where the pyranometers show a beam of "
         f"{beam:.0f} W/m². {'Dew, frost or snow on its window would do the same. ' * may_be_weather}"
         "Check its alignment spot, its window and its cable."
+    )
+
+
+def tracker_unshaded(dhi: float, dni: float, may_be_weather: bool) -> str:
+    return (
+        f"Shade off the sun: the {_the('dhi')} reads {dhi:.0f} W/m², like the global one, under a beam of "
+        f"{dni:.0f} W/m². {'Frost on its dome could do the same. ' * may_be_weather}"
+        "Check the tracker's shading arm and ball, or the ring's setting."
     )
 
 

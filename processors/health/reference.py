@@ -32,6 +32,19 @@ def clear_ghi(rows: Frame, site: Site, late: float = 0.0) -> Floats:
     return clear
 
 
+def brightest_cloud(height: Floats, dni: Floats, albedo: Floats) -> Floats:
+    """GHI over the clear sky's, under the thinnest sheet of cloud that leaves only ``dni`` W/m² of the beam.
+
+    Delta-Eddington, without absorption and with an asymmetry of 0.85: Joseph, Wiscombe and Weinman (1976),
+    J. Atmos. Sci. 33, 2452. Light bounces between the cloud and ground of this ``albedo``.
+    """
+    slant = np.log(900 / np.clip(dni, 2, 900))
+    depth = 0.15 * slant * height
+    reflected = (depth + (2 / 3 - height) * (1 - np.exp(-0.28 * slant))) / (4 / 3 + depth)
+    passed: Floats = (1 - reflected) / (1 - albedo * depth / (4 / 3 + depth))
+    return passed
+
+
 def vapour_transmittance(rows: Frame, site: Site) -> Floats:
     """The share of sunlight that water vapour lets through; NaN without temperature and humidity.
 
@@ -46,16 +59,9 @@ def vapour_transmittance(rows: Frame, site: Site) -> Floats:
     return passed
 
 
-def may_freeze(site: Site, time: int, coldest: float | None) -> bool:
-    """Whether snow or frost could lie on the instruments, given the lowest recent air temperature in °C.
-
-    With no thermometer, a rough and deliberately cold guess from latitude, altitude and season stands in.
-    """
-    if coldest is None:
-        coldest = (
-            22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
-        )
-    return coldest < FROST_BELOW
+def guessed_coldest(site: Site, time: int) -> float:
+    """°C of the nights at a station with no thermometer: a rough and deliberately cold guess."""
+    return 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
 
 
 def is_night(site: Site, time: int) -> bool:
