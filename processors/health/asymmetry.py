@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from processors.arrays import DAY, HOUR, MINUTE
-from processors.health import messages
+from processors.health import messages, twilights
 from processors.health.memory import CRITICAL, WARNING, Verdict
 from processors.health.review import Review, typical
 from processors.health.summary import Day, series
@@ -20,6 +20,8 @@ _LEAST_TILT, _LEAST_TILT_FROM_GHI, _ORDINARY_TILT = 1.3, 1.8, 0.7
 _BEAM_SHARE = 0.7
 """A tilt has this share of a clock's effect on clear GHI, as it changes neither the diffuse nor the air mass."""
 _POLAR = 60
+_HINT, _PROOF = 2.5, 7.0
+"""Logarithms of the odds on a wrong clock."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,9 @@ def watch(review: Review) -> bool:
     usual = float(np.clip(typical(review.baseline_days(3), "tilt", 3) or 0, -_ORDINARY_TILT, _ORDINARY_TILT))
     scale = _Scale(240 / max(float(np.cos(np.radians(review.site.latitude))), 0.02), usual)
     late = scale.offset(review.day)
-    blames_clock = None if late is None else _blames_clock(review, late)
-    is_late = _watch_clock(review, scale, late, blames_clock)
+    run = twilights.likeliest_offset(review)
+    blames_clock = None if late is None else _blames_clock(review, late, run)
+    is_late = _watch_clock(review, scale, late, blames_clock, run)
     if is_late or memory.open("clock/"):
         if not memory.open("tilt/"):
             memory.clear("tilt/", review.day.start)
@@ -69,7 +72,9 @@ def watch(review: Review) -> bool:
     return "tilt/" in memory.latches and memory.latches["tilt/"].score > 0.2
 
 
-def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock: bool | None) -> bool:
+def _watch_clock(
+    review: Review, scale: _Scale, late: float | None, blames_clock: bool | None, run: twilights.Run
+) -> bool:
     """``late`` is the offset that the beam shows. Gives whether the day speaks firmly of a wrong clock."""
     memory, figures = review.memory, review.day.figures
     by_twilight = _twilight_evidence(review.day)
@@ -85,14 +90,17 @@ def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock
         evidence = max(by_twilight, 0.52 if "slack" in figures or "tilt" in figures else 0.36)
     else:
         evidence = -0.2 * (blames_clock is False)
+    is_proved = not memory.open("clock/") and abs(late) < HOUR and _proves_offset(run, scale)
+    if is_proved:
+        evidence, late = 1, run.late
 
     def judge(_: bool) -> Verdict:
-        days = review.since("clock/")
+        days = run.days if is_proved else review.since("clock/")
         sizes = [size for day in days for size in (scale.offset(day), day.figures.get("late_ghi")) if size is not None]
-        sizes += [day.figures["late_twilight"] for day in days if _twilight_evidence(day)]
+        sizes += [run.late] if is_proved else [day.figures["late_twilight"] for day in days if _twilight_evidence(day)]
         size = wrapped(late + median(wrapped(each - late) for each in sizes))
         message = messages.clock(size, is_certain=bool(series(days, "late_twilight")))
-        return Verdict(None, CRITICAL if abs(size) > HOUR / 2 else WARNING, message)
+        return Verdict(None, CRITICAL if abs(size) > HOUR / 2 else WARNING, message, days[0].start)
 
     if evidence > 0 and not memory.open("clock/") and abs(wrapped(late - memory.late)) > abs(late):
         memory.clear("clock/", review.day.start)  # before, it erred the other way
@@ -104,6 +112,13 @@ def _watch_clock(review: Review, scale: _Scale, late: float | None, blames_clock
     elif "clock/" not in memory.latches:
         memory.late = 0.0
     return evidence > 0.3
+
+
+def _proves_offset(run: twilights.Run, scale: _Scale) -> bool:
+    """The sun's daily curve can refute what twilight says, but only help to prove it: a tilt shifts the curve too."""
+    curves = [late for day in run.days if (late := scale.offset(day)) is not None]
+    agreeing = sum(late * run.late > 0 and abs(late) > _LEAST_OFFSET for late in curves)
+    return run.odds + min(3 * agreeing, 4) - 4 * (len(curves) - agreeing) > _PROOF
 
 
 def _twilight_evidence(day: Day) -> float:
@@ -123,9 +138,11 @@ def _rules_out(day: Day, late: float) -> bool:
     return abs(wrapped(day.figures["late_twilight"] - late)) > abs(day.figures["slack"]) + 0.3 * day.figures["pace"]
 
 
-def _blames_clock(review: Review, late: float) -> bool | None:
+def _blames_clock(review: Review, late: float, run: twilights.Run) -> bool | None:
     """Whether a witness that tilt cannot fool sees the same offset; None if there is none to ask."""
     figures = review.day.figures
+    if run.odds > _HINT and run.late * late > 0:
+        return True
     if figures.get("slack", np.inf) < max(1.5 * abs(late), 15 * MINUTE):
         return abs(wrapped(figures["late_twilight"] - late)) < abs(figures["late_twilight"])
     if abs(late) > 25 * MINUTE and "late_dni" in figures:

@@ -111,7 +111,7 @@ def _watch_closure(review: Review) -> bool:
         return Verdict(channel, INFO if weather else WARNING, messages.closure(cause, middle, share, weather))
 
     is_apart = apart >= 60 and apart > 0.25 * compared
-    if is_apart and not any(memory.open(f"drift/{cause}") for cause in ("global", "beam", "diffuse")):
+    if is_apart and not drift.is_open(review):
         review.weigh("closure/", 1 / 2, judge, Rule(lasting=3))
         # A slow loss ends in a failure of closure too, and is better named as drift.
         return bool(memory.open("closure/")) or abs(figures["apart_ratio"] - 1) > 0.1

@@ -130,6 +130,9 @@ class Memory:
         latch = self.latches.get(key)
         return latch if latch and latch.raised is not None else None
 
+    def score(self, key: str) -> float:
+        return self.latches[key].score if key in self.latches else 0.0
+
     def troubled(self, kinds: tuple[str, ...], since: int) -> bool:
         """Whether a radiometer or the whole station has had an episode of these kinds, with evidence since a time."""
         lasts = self.ended | {key: each.last for key, each in self.latches.items() if each.raised is not None}

@@ -16,6 +16,8 @@ from processors.site import Site
 _BAND_EDGES = np.sin(np.radians([12, 18, 25, 35, 50]))
 BANDS = range(len(_BAND_EDGES))
 """Bands of solar elevation. Like is compared with like, so that cosine errors cancel."""
+PLACES = range(2 * len(BANDS))
+"""Each band's morning and afternoon, which no instrument is level enough to read alike."""
 Figures = Iterator[tuple[str, float | None]]
 
 
@@ -37,8 +39,9 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     day = Day(start)
 
     def median(values: Floats, where: Bools, minutes: int) -> float | None:
-        chosen = values[where & ~np.isnan(values)]
-        return float(np.median(chosen)) if len(chosen) >= max(minutes * MINUTE / step, 1) else None
+        chosen = np.sort(values[where & (values == values)])  # several times quicker than numpy's median
+        count = len(chosen)
+        return (chosen[count // 2] + chosen[~(count // 2)]) / 2 if count >= max(minutes * MINUTE / step, 1) else None
 
     def note(figures: Figures) -> None:
         day.figures |= {name: round(float(value), 5) for name, value in figures if value is not None}
@@ -57,15 +60,18 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     note(iter([("level", median(index, cloudless & (band >= 0), 45))]))
     for number in BANDS:
         where = cloudless & (band == number)
-        note(iter([(f"level_{number}", median(index, where, 20)), (f"vapour_{number}", median(vapour, where, 20))]))
+        note(iter([(f"level_{number}", median(index, where, 8)), (f"vapour_{number}", median(vapour, where, 8))]))
 
-    # ratio: GHI over the sum of its components, in sunshine and under overcast.
-    total = dhi + dni * height
+    # ratio: GHI over the sum of its components, in sunshine and with next to no beam.
+    beam = dni * height
+    total = dhi + beam
     agreement = ratio(ghi, total)
     sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
-    overcast = (index < 0.45) & ~(dni > 10) & (np.fmax(ghi, dhi) > 50)
-    note((f"ratio_{number}", median(agreement, sunny & (band == number), 15)) for number in BANDS)
-    note(iter([("ratio_overcast", median(ratio(ghi, dhi), overcast, 45))]))
+    place = np.where(sunny, 2 * band + (rows["hour_angle"] > 0), -1)
+    note((f"ratio_{number}", median(agreement, place == number, 8)) for number in PLACES)
+    overcast = np.where(np.isnan(dni), index < 0.45, (beam < 0.1 * dhi) & (index < 0.7)) & (np.fmax(ghi, dhi) > 50)
+    note(iter([("ratio_overcast", median(ratio(ghi - np.nan_to_num(beam), dhi), overcast, 20))]))
+    note(iter([("beam_share", median(ratio(beam, total), sunny, 8))]))
     note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
     note(_tilt(rows, total, sunny, step))
     note(_model_error(rows, day))
@@ -91,6 +97,7 @@ def _timing(rows: Frame, step: int, site: Site) -> Figures:
     twilight, late, clear = timing.witnesses(rows, light, step, site)
     if twilight:
         yield from zip(("late_twilight", "slack", "pace"), twilight, strict=True)
+        yield from zip(("dawn", "dusk"), timing.daylight_edges(rows, light, step), strict=True)
     if late is not None:
         yield "late_ghi", late
         yield "late_dni", timing.by_symmetry(rows, rows["dni"], clear & (rows["dni"] > 200), step, site, late, True)

@@ -18,6 +18,8 @@ _SURE_LIGHT, _FIRST_LIGHT = 5.0, 2.0
 """W/m² above the night's reading."""
 _FIRST_LIGHT_ELEVATION = -2.6
 """Degrees: with the sun lower than this, even a clear sky gives less than `_FIRST_LIGHT`."""
+_DAYLIGHT = 15.0
+"""W/m² above the night's reading: well clear of a thermal offset's changes, and still nearly all from the sky."""
 
 
 class Twilight(NamedTuple):
@@ -89,6 +91,23 @@ def _glimmer(outwards: Floats, reach: int) -> int | None:
         return None
     night = float(np.median(dark))
     return int(np.argmin(outwards[: reach + 1] > night + _FIRST_LIGHT + 0.2 * abs(night)))
+
+
+def daylight_edges(day: Frame, light: Floats, step: int) -> tuple[float | None, float | None]:
+    """The sun's elevation in degrees, by the stamps, when daylight came and when it went."""
+    elevation, edges = 90 - day["zenith"], []
+    for side in (-1, 1):
+        rows = np.flatnonzero((side * day["hour_angle"] > 0) & (elevation > -14) & (elevation < 16))
+        rows = rows[elevation[rows].argsort()]
+        height, values = elevation[rows], light[rows]
+        edge = None
+        if step <= 15 * MINUTE and len(rows) > 2 and height[0] < -7 and height[-1] > 7 and not np.isnan(values).any():
+            values = values - np.median(values[height < -7])
+            after = int(np.argmax(values > _DAYLIGHT))
+            if after:
+                edge = float(np.interp(_DAYLIGHT, values[after - 1 : after + 1], height[after - 1 : after + 1]))
+        edges.append(edge)
+    return edges[0], edges[1]
 
 
 def by_symmetry(
