@@ -15,7 +15,7 @@ from gateway.pipeline import Pipeline, Request
 from gateway.spans import EVERYTHING, Span, within
 from gateway.store import pending
 from processors.arrays import DAY, Frame, between
-from processors.health import diagnosis
+from processors.health import daily_records, diagnosis
 from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom
 from processors.health.review import HISTORY
 from processors.health.summary import Day
@@ -118,6 +118,8 @@ class Examination:
     def commit(self) -> bool:
         """False, with nothing stored, if another process got there first."""
         store = self._pipeline.store
+        if self._held.daily_span and not self._held.minute_span:
+            return self._commit_days(self._held.daily_span)
         if not self._claims and self._cursor == self._was.cursor:
             return True
         with store.transaction(durable=False):
@@ -143,6 +145,22 @@ class Examination:
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
             self._reconcile(stored, [Episode(self.station, *finding) for finding in found])
+            for claim in self._claims:
+                pending.settle(store, claim)
+        return True
+
+    def _commit_days(self, span: Span) -> bool:
+        """Daily records are so few that all are diagnosed afresh."""
+        store = self._pipeline.store
+        with store.snapshot():
+            daily = self._pipeline.daily_window(self.station, span, self._held)
+        found = [Episode(self.station, *finding) for finding in daily_records.diagnose_days(daily, self._subject)]
+        with store.transaction(durable=False):
+            if checkpoints.progress(store, self.station).revision != self._was.revision:
+                return False
+            checkpoints.save_progress(store, self.station, Progress(self._was.revision + 1))
+            stored = episodes.read(store, self.station, EVERYTHING[0])
+            self._reconcile([episode for episode in stored if episode.kind not in _WALL_CLOCK_KINDS], found)
             for claim in self._claims:
                 pending.settle(store, claim)
         return True

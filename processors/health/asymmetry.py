@@ -20,7 +20,7 @@ _LEAST_TILT, _LEAST_TILT_FROM_GHI, _ORDINARY_TILT = 1.3, 1.8, 0.7
 _BEAM_SHARE = 0.7
 """A tilt has this share of a clock's effect on clear GHI, as it changes neither the diffuse nor the air mass."""
 _POLAR = 60
-_HINT, _PROOF = 2.5, 7.0
+_HINT, _PROOF = 3.5, 7.0
 """Logarithms of the odds on a wrong clock."""
 
 
@@ -62,6 +62,8 @@ def watch(review: Review) -> bool:
         return Verdict("ghi", WARNING, messages.tilt(median(leans)))
 
     tilt = abs(scale.lean(review.day) or np.nan)
+    if "compared" in review.day.figures and "tilt" not in review.day.figures:
+        tilt = np.nan  # haze that thickens through the day skews GHI too, so wait for the surer witness
     least = _LEAST_TILT if "tilt" in review.day.figures else _LEAST_TILT_FROM_GHI
     if tilt > least and not blames_clock:
         review.weigh("tilt/", 0.27 if memory.frosty or blames_clock is None else 0.37, judge)
@@ -69,6 +71,9 @@ def watch(review: Review) -> bool:
         review.weigh("tilt/", -0.37, judge)
     else:
         review.weigh("tilt/", -0.02, judge, recovery=0)
+    if memory.open("tilt/"):  # on days with sun on one side of noon only, it may have passed for these
+        for key in [key for key in memory.latches if key.startswith(("drift/", "closure/"))]:
+            memory.clear(key, review.day.start + DAY)
     return "tilt/" in memory.latches and memory.latches["tilt/"].score > 0.2
 
 
@@ -90,7 +95,9 @@ def _watch_clock(
         evidence = max(by_twilight, 0.52 if "slack" in figures or "tilt" in figures else 0.36)
     else:
         evidence = -0.2 * (blames_clock is False)
-    is_proved = not memory.open("clock/") and abs(late) < HOUR and _proves_offset(run, scale)
+    is_proved = (
+        not memory.open("clock/") and abs(late) < HOUR and _proves_offset(run, scale, bool(memory.open("tilt/")))
+    )
     if is_proved:
         evidence, late = 1, run.late
 
@@ -114,11 +121,11 @@ def _watch_clock(
     return evidence > 0.3
 
 
-def _proves_offset(run: twilights.Run, scale: _Scale) -> bool:
+def _proves_offset(run: twilights.Run, scale: _Scale, is_tilted: bool) -> bool:
     """The sun's daily curve can refute what twilight says, but only help to prove it: a tilt shifts the curve too."""
     curves = [late for day in run.days if (late := scale.offset(day)) is not None]
     agreeing = sum(late * run.late > 0 and abs(late) > _LEAST_OFFSET for late in curves)
-    return run.odds + min(3 * agreeing, 4) - 4 * (len(curves) - agreeing) > _PROOF
+    return run.odds + min(2 * agreeing, 3) * (not is_tilted) - 4 * (len(curves) - agreeing) > _PROOF
 
 
 def _twilight_evidence(day: Day) -> float:
@@ -141,7 +148,7 @@ def _rules_out(day: Day, late: float) -> bool:
 def _blames_clock(review: Review, late: float, run: twilights.Run) -> bool | None:
     """Whether a witness that tilt cannot fool sees the same offset; None if there is none to ask."""
     figures = review.day.figures
-    if run.odds > _HINT and run.late * late > 0:
+    if run.odds > _HINT and abs(run.late - late) < abs(late) / 2 and not review.memory.open("tilt/"):
         return True
     if figures.get("slack", np.inf) < max(1.5 * abs(late), 15 * MINUTE):
         return abs(wrapped(figures["late_twilight"] - late)) < abs(figures["late_twilight"])

@@ -6,11 +6,12 @@ from statistics import median
 import numpy as np
 
 from processors.arrays import DAY, HOUR
-from processors.columns import COMPONENTS
+from processors.columns import CHANNELS, COMPONENTS
 from processors.health import asymmetry, drift, messages, reference, shadows
 from processors.health.memory import CRITICAL, INFO, WARNING, Rule, Verdict
 from processors.health.review import Review, typical
 from processors.health.sensors import DAILY_FAULT
+from processors.health.stillness import DARK_FAULT, NO_DAYLIGHT
 from processors.health.summary import series
 
 _LOWEST_NIGHT, _HIGHEST_NIGHT = -25.0, 6.0
@@ -21,6 +22,7 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
     memory, day = review.memory, review.day
     guess = reference.guessed_coldest(review.site, day.start)
     memory.coldest = min(series([*review.earlier[-2:], day], "coldest"), default=guess)
+    _learn_habits(review)
     is_lopsided = asymmetry.watch(review)
     is_offset = False
     is_spoilt = memory.troubled(("impossible", "stuck"), day.start)
@@ -29,7 +31,11 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
         _watch_untimely_light(review)
         is_offset = any([_watch_night(review, name) for name in COMPONENTS])  # noqa: C419 (each must run)
     is_dark = _watch_darkness(review)
-    is_broken = is_dark or memory.troubled(("impossible", "stuck", "tracker"), day.start)
+    is_broken = (
+        is_dark
+        or bool(memory.open("tracker/stopped"))
+        or memory.troubled(("impossible", "stuck", "tracker"), day.start)
+    )
     if not is_lopsided and not is_spoilt:
         _watch_shadows(review)
     day.troubled = is_lopsided or is_broken or is_offset
@@ -44,6 +50,13 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
     memory.ended = {key: end for key, end in memory.ended.items() if day.start - end < 30 * DAY}
 
 
+def _learn_habits(review: Review) -> None:
+    week = [*review.earlier[-6:], review.day]
+    for name in CHANNELS:
+        if grains := series(week, f"grain_{name}"):
+            review.memory.habits[name] = [min(grains), median(series(week, f"moves_{name}"))]
+
+
 def _watch_untimely_light(review: Review) -> None:
     """Light that only a wrong clock would have explained."""
     figures = review.day.figures
@@ -55,16 +68,17 @@ def _watch_untimely_light(review: Review) -> None:
 
 
 def _watch_darkness(review: Review) -> bool:
-    """A pyranometer that shows noise, but no day."""
-    if (spread := review.day.figures.get("ghi_range")) is None or review.memory.open("stuck/ghi"):
+    """A pyranometer that shows noise, but no day, where the sun stays too low to tell that within the hour."""
+    memory, start = review.memory, review.day.start
+    if review.day.figures.get("ghi_range", np.inf) >= NO_DAYLIGHT or memory.open("stuck/ghi"):
         return False
 
     def judge(lasting: bool) -> Verdict:
-        return Verdict("ghi", INFO if review.memory.frosty and not lasting else CRITICAL, messages.dark())
+        return Verdict("ghi", INFO if memory.frosty and not lasting else CRITICAL, messages.dark())
 
-    is_dark = spread < 8 and not review.memory.troubled(("stuck",), review.day.start)
-    review.weigh("stuck/dark", 1 if is_dark else -1, judge, Rule(lasting=4))
-    return is_dark
+    if memory.open("stuck/dark") or not memory.troubled(("stuck",), start):
+        review.weigh("stuck/dark", DARK_FAULT.lasting / 4 if memory.open("stuck/dark") else 1, judge, DARK_FAULT)
+    return True
 
 
 def _watch_night(review: Review, name: str) -> bool:
@@ -105,7 +119,8 @@ def _watch_closure(review: Review) -> bool:
     def judge(lasting: bool) -> Verdict:
         days = review.since("closure/")
         low, middle, high = (typical(days, f"apart_{name}") or 1 for name in ("low", "ratio", "high"))
-        channel, cause = _blame(middle, high - low, typical(days, "ratio_overcast"))
+        # The first day's overcast may be from before the fault.
+        channel, cause = _blame(middle, high - low, typical(days[1:], "ratio_overcast"))
         weather = memory.frosty and not lasting
         share = sum(series(days, "apart")) / sum(series(days, "compared"))
         return Verdict(channel, INFO if weather else WARNING, messages.closure(cause, middle, share, weather))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processors.arrays import DAY
 from processors.health import messages
 from processors.health.memory import INFO, WARNING, Rule, Verdict
 from processors.health.review import HISTORY, Review
@@ -15,6 +16,7 @@ _SLOW_LIMIT = 0.045
 """Against the months before, rather than the weeks."""
 _NOT_SOILING = 0.12
 """Beyond this it is snow, or a failure of closure."""
+_HAZE_LASTS = 12 * DAY
 _YOUNGEST, _OLD = 7, 30
 _SUNNY = tuple(f"ratio_{place}" for place in PLACES)
 _OVERCAST = ("ratio_overcast",)
@@ -129,7 +131,10 @@ def _watch_cause(review: Review, name: str) -> None:
                 if earlier.start < start and then < cause.limit / 4:
                     break
                 start = min(start, earlier.start)
-        is_serious = loss > cause.serious and bool(before) and before[0] > cause.limit * 0.8
+        if name == "sky":
+            is_serious = min([loss, *before, 0, 0][:3]) > cause.serious and day.start - start >= _HAZE_LASTS
+        else:
+            is_serious = loss > cause.serious and [*before, 0][0] > 0.8 * cause.limit
         message = messages.drift(cause.channel, loss, name == "sky")
         return Verdict(cause.channel, WARNING if is_serious else INFO, message, start, baseline)
 

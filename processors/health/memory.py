@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from processors.arrays import DAY, HOUR, Bools, Floats, Ints
+from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Ints
 from processors.columns import COMPONENTS
 from processors.health.reference import FROST_BELOW
 
@@ -43,6 +43,11 @@ def is_symptom(found: Finding, cause: Finding) -> bool:
     is_meanwhile = cause.start - SYMPTOM_REACH <= found.start <= cause.raised
     kinds = ("tracker", "stuck") if cause.severity == CRITICAL else ("tracker",)
     return cause.kind == "clock" and found.kind in kinds and is_brief and is_meanwhile
+
+
+def share(step: int, minutes: float, fewest_rows: int = 2) -> float:
+    """One row's part of so many minutes."""
+    return min(step / (minutes * MINUTE), 1 / fewest_rows)
 
 
 class Verdict(NamedTuple):
@@ -97,6 +102,8 @@ class Memory:
     """By key, when the latest episode ended."""
     held: dict[str, list[float]] = field(default_factory=dict)
     """By channel, its latest value and since when it has had it."""
+    habits: dict[str, list[float]] = field(default_factory=dict)
+    """By channel, its smallest step and the share of rows in which it usually moves."""
     marks: dict[str, float] = field(default_factory=dict)
     """What `latest` carries from one batch to the next."""
     last_record: int | None = None
@@ -118,7 +125,7 @@ class Memory:
     @staticmethod
     def restored(values: dict[str, Any]) -> "Memory":
         latches = {key: Latch(**latch) for key, latch in values["latches"].items()}
-        return Memory(**values | {"latches": latches})
+        return replace(Memory(**values), latches=latches)
 
     def without_finished(self) -> "Memory":
         return replace(self, finished=[])
@@ -138,11 +145,15 @@ class Memory:
         lasts = self.ended | {key: each.last for key, each in self.latches.items() if each.raised is not None}
         for key, last in lasts.items():
             kind, _, cause = key.partition("/")
-            if kind in kinds and last > since and (kind not in ("impossible", "stuck") or cause in COMPONENTS):
+            if (
+                kind in kinds
+                and last > since
+                and (kind not in ("impossible", "stuck") or cause in (*COMPONENTS, "dark"))
+            ):
                 return True
         return False
 
-    def latest(self, name: str, values: Floats | Ints, where: Bools) -> Floats:
+    def latest(self, name: str, values: Floats | Ints | Bools, where: Bools) -> Floats:
         """For each row, the value at the latest row before it that ``where`` chose; NaN if there was none."""
         joined = np.concatenate(([self.marks.get(name, np.nan)], values[where]))
         if len(joined) > 1:

@@ -81,7 +81,7 @@ def stuck(channel: str, value: float) -> str:
 
 
 def dark() -> str:
-    return f"Dead sensor: the {_the('ghi')} showed no daylight all day. Check for snow or a cover, then its cable."
+    return f"Dead sensor: the {_the('ghi')} shows no daylight. Check for snow or a cover, then its cable and the clock."
 
 
 def battery(volts: float, limit: float) -> str:
@@ -96,7 +96,7 @@ def tracker_stopped(ghi: float, dni: float, dhi: float, may_be_weather: bool) ->
     signs += [f"the diffuse pyranometer reads {dhi:.0f} W/m²"] * int(dhi == dhi)
     return (
         f"Sun tracker stopped: in sunshine of {ghi:.0f} W/m² {' and '.join(signs)}. "
-        f"{'Cloud before a low sun, or over snow, can look the same for a while. ' * may_be_weather}"
+        f"{'Thick haze, or cloud before a low sun or over snow, can look the same for a while. ' * may_be_weather}"
         "Check the tracker's power, drive, cables and clock, and that the shade covers the dome."
     )
 

@@ -7,20 +7,14 @@ import numpy as np
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
 from processors.columns import CHANNELS, COMPONENTS
-from processors.health import messages
-from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict
-from processors.health.screening import NO_BEAM, Screened
+from processors.health import messages, stillness
+from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict, share
+from processors.health.screening import Screened
 from processors.site import Site
 
 _SHORTEST_GAP, _LONG_GAP = 30 * MINUTE, 4 * HOUR
-_WHOLE_NUMBER_STILL = 50 * MINUTE
 DAILY_FAULT = Rule(linger=26 * HOUR)
 """For faults that come and go with the sun."""
-
-
-def share(step: int, minutes: float, fewest_rows: int = 2) -> float:
-    """One row's part of so many minutes."""
-    return min(step / (minutes * MINUTE), 1 / fewest_rows)
 
 
 def watch_records(memory: Memory, rows: Frame, step: int, site: Site, maintenance: Sequence[tuple[int, int]]) -> None:
@@ -60,16 +54,17 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
         _watch_values(memory, None, time, step, empty & watched, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    is_still = np.atleast_1d(((time - since >= _WHOLE_NUMBER_STILL) & (values > NO_BEAM)).any(axis=1))
-    suspects |= screened.untimely.keys() | {name for name, still in zip(names, is_still, strict=True) if still}
+    suspects |= screened.untimely.keys() | stillness.suspects(memory, names, time - since, values)
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
             sound = known[index] & watched
             is_impossible = _watch_impossible(memory, name, screened, values[index], step, sound)
-            _watch_stuck(memory, name, screened, values[index], step, since[index], sound)
+            stillness.watch(memory, name, screened, values[index], step, since[index], sound)
             # A channel that is out of range often has no value at all.
             lacking = missing[index] & ~is_impossible
             _watch_values(memory, name, time, step, lacking, known[index])
+    if "ghi" in minutes:
+        stillness.watch_darkness(memory, screened, step)
     return dict(zip(names, since, strict=True))
 
 
@@ -107,35 +102,6 @@ def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Flo
 
     evidence = np.where(screened.impossible.get(name, False), 0.4, sound * -share(step, 720))
     return memory.feed(f"impossible/{name}", screened.rows["time"], step, evidence, sound * 1.0, judge, DAILY_FAULT)
-
-
-def _watch_stuck(
-    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
-) -> None:
-    time, flagged = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
-    age = time - since
-    if name in screened.untimely:  # quality control looks for stuck radiometers only by day
-        flagged = flagged | (screened.untimely[name] & (age >= max(20 * MINUTE, 2 * step)))
-    if abs(memory.late) > HOUR:
-        flagged = flagged & (np.abs(values) > NO_BEAM)  # night, at the wrong hour
-    if name in COMPONENTS:
-        # A clear sky's diffuse can keep one whole number for half an hour, so quality control is slow to flag one.
-        is_long = age >= max(_WHOLE_NUMBER_STILL, 5 * step)
-        suspect = is_long & (screened.rows[name] > NO_BEAM) & (screened.rows["cos_zenith"] > 0)
-        evidence = ((flagged & (is_long | (values != np.rint(values)))) | suspect) * share(step, 5, 1)
-    else:
-        evidence = flagged * share(step, 60, 24)
-
-    def judge(row: int, _: bool) -> Verdict:
-        # Snow on a dome, overcast, calm, fog and ice hold sound sensors still for hours.
-        severity = WARNING if age[row] >= (12 * HOUR if name.startswith("temp") and step < HOUR else 2 * DAY) else INFO
-        if name in COMPONENTS and flagged[row] and not (memory.frosty and abs(values[row]) < NO_BEAM):
-            severity = CRITICAL
-        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
-
-    moved = sound & (since == time)
-    rule = Rule(lasting=1, recurs=True)
-    memory.feed(f"stuck/{name}", time, step, evidence - moved, moved * share(step, 10), judge, rule)
 
 
 def watch_battery(memory: Memory, rows: Frame, step: int, low: float | None) -> None:

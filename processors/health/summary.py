@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, column, ratio
-from processors.columns import COMPONENTS
+from processors.columns import CHANNELS, COMPONENTS
 from processors.health import reference, shadows, timing
-from processors.health.screening import Screened
+from processors.health.screening import NO_BEAM, Screened
 from processors.quality.outcomes import failed
 from processors.quality.usable import passed
 from processors.site import Site
@@ -48,6 +48,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
 
     note((f"night_{name}", median(rows[name], rows["zenith"] > 102, 60)) for name in COMPONENTS)
     note(_extremes(screened, step))
+    note(_habits(rows))
     note(_timing(rows, step, site))
     ghi, dhi, dni = (rows[name] for name in COMPONENTS)
     height, clear = rows["cos_zenith"], reference.clear_ghi(rows, site)
@@ -67,9 +68,12 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     total = dhi + beam
     agreement = ratio(ghi, total)
     sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
-    place = np.where(sunny, 2 * band + (rows["hour_angle"] > 0), -1)
+    # Thermal offsets come and go with the weather, and in weak light would pass for drift.
+    offset = abs(day.figures.get("night_ghi", 0) - day.figures.get("night_dhi", 0))
+    is_lit = np.fmax(ghi, dhi) > max(50, 30 * offset)
+    place = np.where(sunny & is_lit, 2 * band + (rows["hour_angle"] > 0), -1)
     note((f"ratio_{number}", median(agreement, place == number, 8)) for number in PLACES)
-    overcast = np.where(np.isnan(dni), index < 0.45, (beam < 0.1 * dhi) & (index < 0.7)) & (np.fmax(ghi, dhi) > 50)
+    overcast = np.where(np.isnan(dni), index < 0.45, (beam < 0.1 * dhi) & (index < 0.7)) & is_lit
     note(iter([("ratio_overcast", median(ratio(ghi - np.nan_to_num(beam), dhi), overcast, 20))]))
     note(iter([("beam_share", median(ratio(beam, total), sunny, 8))]))
     note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
@@ -88,7 +92,16 @@ def _extremes(screened: Screened, step: int) -> Figures:
             yield from ((f"untimely_{name}", rows[name][untimely].max()), (f"untimely_from_{name}", times[0]))
     lit = rows["ghi"][rows["cos_zenith"] > 0.25]
     if (~np.isnan(lit)).sum() * step >= 3 * HOUR:
-        yield "ghi_range", np.nanmax(rows["ghi"]) - np.nanmin(rows["ghi"])
+        # At a pole the sun keeps its height all day, so steady light must not count as none.
+        yield "ghi_range", np.nanmax(rows["ghi"]) - min(np.nanmin(rows["ghi"]), NO_BEAM)
+
+
+def _habits(rows: Frame) -> Figures:
+    """Each sensor's smallest step, and the share of rows in which it moves."""
+    for name in (name for name in CHANNELS if name in rows):
+        steps = np.abs(np.diff(rows[name]))
+        if len(moves := steps[steps > 0]) >= 3:
+            yield from ((f"grain_{name}", moves.min()), (f"moves_{name}", len(moves) / (steps == steps).sum()))
 
 
 def _timing(rows: Frame, step: int, site: Site) -> Figures:

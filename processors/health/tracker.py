@@ -6,9 +6,8 @@ import numpy as np
 
 from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, Ints, column
 from processors.health import messages, reference
-from processors.health.memory import CRITICAL, INFO, WARNING, Memory, Rule, Verdict
+from processors.health.memory import CRITICAL, INFO, WARNING, Memory, Rule, Verdict, share
 from processors.health.screening import NO_BEAM
-from processors.health.sensors import share
 from processors.site import Site
 
 _LOWEST_SUN = 0.12
@@ -19,6 +18,8 @@ _NO_DIRECT_SHARE = 0.88
 """DHI over GHI from which the shade is doing nothing, allowing for two sensors that differ."""
 _SUNSHINE = 120.0
 """W/m² of beam, as the WMO defines it."""
+_FULL_SUN = 0.88
+"""Of the clear sky's GHI."""
 _GRASS, _SNOW = 0.2, 0.85
 
 
@@ -26,8 +27,8 @@ class _Sky(NamedTuple):
     """``brightness`` is ``light`` over the station's clear sky; NaN with the sun too low to tell anything.
 
     ``light`` is GHI, or DHI at a station without. ``beam`` is the DNI that the pyranometers show.
-    ``leap`` is the change in diffuse light since the row before, over the clear sky's GHI.
-    ``snow`` is from 0 to 1, how likely the cold makes it that the ground is white.
+    ``leap`` is the change in diffuse light since the row before, over the clear sky's GHI, and ``peak`` its
+    higher end. ``snow`` is from 0 to 1, how likely the cold makes it that the ground is white.
     """
 
     time: Ints
@@ -41,6 +42,7 @@ class _Sky(NamedTuple):
     beam: Floats
     brightness: Floats
     leap: Floats
+    peak: Floats
     snow: Floats
     frosty: Bools
 
@@ -54,7 +56,8 @@ def watch(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> N
     sun_is_out &= (sky.brightness > 0.6) & (sky.brightness < 1.4) & (sky.height > 0.17)
     aligned = sun_is_out & (sky.dni > 0.85 * sky.beam) & (sky.dni < 1.2 * sky.beam)
     last_aligned = memory.latest("aligned", sky.time, aligned)
-    is_stopped = _watch_stop(memory, sky, sun_is_out)
+    # Rows of the night come here in some batches and not in others, so they must count for nothing.
+    is_stopped = _watch_stop(memory, sky, sun_is_out) & (sky.brightness == sky.brightness)
     _watch_pyrheliometer(memory, sky, sun_is_out, last_aligned, is_stopped, rows["hour_angle"])
     _watch_shade(memory, sky, aligned, last_aligned, is_stopped)
 
@@ -75,12 +78,13 @@ def _sky(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> _S
     light, diffuse = np.where(has_ghi, ghi, dhi), np.where(has_dhi, dhi, ghi - dni * height) / clear
     known = diffuse == diffuse
     follows = time - memory.latest("diffuse_time", time, known) == step
-    leap = np.where(follows & known, np.abs(diffuse - memory.latest("diffuse", diffuse, known)), np.nan)
+    before = np.where(follows, memory.latest("diffuse", diffuse, known), np.nan)
+    leap, peak = np.abs(diffuse - before), np.fmax(diffuse, before)
     beam = (ghi - dhi) / height
     coldest = np.fmin(air, np.inf if memory.coldest is None else memory.coldest)
     snow = np.interp(coldest, [0, reference.FROST_BELOW], [1, 0])
     snow *= np.interp(np.nan_to_num(air), [4, 9], [1, 0])
-    return _Sky(time, step, height, light, dhi, dni, has_dhi, has_dni, beam, light / clear, leap, snow, frosty)
+    return _Sky(time, step, height, light, dhi, dni, has_dhi, has_dni, beam, light / clear, leap, peak, snow, frosty)
 
 
 def _moving(rows: Frame, since: Frame, name: str, step: int) -> Floats:
@@ -101,6 +105,8 @@ def _watch_stop(memory: Memory, sky: _Sky, sun_is_out: Bools) -> Bools:
     cloudless = is_calm & (sky.dhi < 0.4 * sky.light) & (sky.brightness > 0.8)
     is_recent = sky.time - memory.latest("cloudless_time", sky.time, cloudless) < 2 * HOUR
     last_cloudless = np.where(is_recent, memory.latest("cloudless", sky.brightness, cloudless), 1)
+    was_blind = memory.latest("blind", sky.dni < NO_BEAM, sun_is_out) == 1
+    beamless &= ~was_blind | ((sky.height > 0.3) & (sky.brightness > _FULL_SUN))  # else its silence says nothing
     if key not in memory.latches and not beamless.any():
         return beamless
     excess = _beyond_cloud(sky)
@@ -109,14 +115,17 @@ def _watch_stop(memory: Memory, sky: _Sky, sun_is_out: Bools) -> Bools:
     bright = np.maximum(np.interp(excess, [-0.02, 0.17], [0, 1]), unchanged)
     least_leap = np.interp(sky.height, [_LOWEST_SUN, 0.3], [0.14, 0.05]) + 0.03 * sky.snow
     leaping = np.interp(np.nan_to_num(sky.leap) - least_leap, [0, 0.2], [0, 1]) * (step <= 5 * MINUTE)
+    leaping *= np.interp(sky.peak, [0.65, 0.85], [0, 1])  # cloud above fog or dust makes a dim sky leap too
     signs = np.minimum(bright * step / (12 * MINUTE) + leaping / 7, 0.5)
     working = (sky.brightness > 0) & np.where(sky.has_dni, sky.dni > 100, sky.dhi < 0.75 * sky.light) | sun_is_out
     doubt = share(step, 4) * (working | (sky.dni > 2 * NO_BEAM)) + share(step, 180)
     evidence = np.where(beamless & (signs > 0), signs, np.where(sky.brightness == sky.brightness, -doubt, 0))
 
     def judge(row: int, _: bool) -> Verdict:
-        is_plain = unchanged[row] or (sky.height[row] > 0.3 and (sky.snow[row] < 0.5 or excess[row] > 0.05))
-        weather = not is_plain and memory.latches[key].score < (2 if excess[row] > 0.1 and not sky.snow[row] else 3)
+        is_clear_of_snow = sky.snow[row] < 0.5
+        is_high = sky.height[row] > 0.3 and (is_clear_of_snow or excess[row] > 0.05)
+        has_lasted = memory.score(key) > (3 if is_clear_of_snow else 10)
+        weather = not (unchanged[row] or (sky.brightness[row] > _FULL_SUN and (is_high or has_lasted)))
         message = messages.tracker_stopped(sky.light[row], sky.dni[row], sky.dhi[row], weather)
         return Verdict("dni" if sky.has_dni[row] else "dhi", INFO if weather else CRITICAL, message)
 
@@ -152,9 +161,8 @@ def _watch_pyrheliometer(
         is_sudden = memory.latches[key].start - last_aligned[row] <= max(15 * MINUTE, step)
         is_damp = bool(sky.frosty[row] or (sky.height[row] < 0.5 and hour_angle[row] < 0))
         weather = is_damp and not lasting and not (is_sudden and seen[row] < 0.05)
-        return Verdict(
-            "dni", INFO if weather else WARNING, messages.tracker_blind(sky.dni[row], sky.beam[row], weather)
-        )
+        message = messages.tracker_blind(sky.dni[row], sky.beam[row], weather)
+        return Verdict("dni", INFO if weather else WARNING, message)
 
     aligned = sun_is_out & (seen > 0.85)
     evidence = np.where(blind, share(step, 18), dim * share(step, 60)) * ~is_stopped

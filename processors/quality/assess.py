@@ -40,7 +40,7 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
     bsrn.short_wave_limits([channels[name] for name in SHORT_WAVE if name in minutes], minutes, cosine, limits)
     for channel in measured:
         series.stuck(channel, minutes, step, limits)
-    components.global_alone(ghi, minutes, limits)
+    components.global_alone(ghi, minutes, step, limits)
     ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, column(minutes, "ghi"))
 
     closed = np.zeros(len(cosine), bool)

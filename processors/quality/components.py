@@ -12,10 +12,13 @@ from processors.arrays import MINUTE, Bools, Floats, Frame
 from processors.quality import series
 from processors.quality.limits import Limits
 from processors.quality.verdicts import Verdicts
+from processors.settings import repeats_in
 
 __all__ = ["rayleigh_limit"]
 
 _BRIGHT = 50
+_GLOOM = 2.5
+"""Times ``dark_kt``: a storm can be this dark, but seldom for as long as a dead sensor is."""
 _TRACKER_PROOF_MINUTES, _TRACKER_MEMORY_MINUTES, _UNSHADED_MINUTES = 20, 110, 10
 _OWN_EVIDENCE = ("rare_limit", "kt_limit", "kn_limit", "rayleigh")
 
@@ -30,10 +33,15 @@ def rayleigh_limit(cos_zenith: Floats, pressure: float | Floats) -> Floats:
     return limit
 
 
-def global_alone(ghi: Verdicts, minutes: Frame, limits: Limits) -> None:
+def global_alone(ghi: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
     extra = minutes["ghi_extra"]
     ghi.record("kt_limit", (ghi.values > _BRIGHT) & (extra > 0), ghi.values >= limits.kt_limit * extra)
-    ghi.record("dark", ghi.known & (minutes["zenith"] < 80), ghi.values < limits.dark_kt * extra, condemning=True)
+    testable = ghi.known & (minutes["zenith"] < 80)
+    dark = testable & (ghi.values < _GLOOM * limits.dark_kt * extra)
+    if np.count_nonzero(dark):
+        lasting = series.sustained(dark, repeats_in(limits.stuck_minutes, step) + 1)
+        dark = lasting | (ghi.values < limits.dark_kt * extra)
+    ghi.record("dark", testable, dark, condemning=True)
 
 
 def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:

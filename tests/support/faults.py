@@ -102,6 +102,17 @@ def stopped_tracker(sound, sun, days):
     return {"dni": 0.002 * sound["dni"], "dhi": 0.99 * sound["ghi"]}
 
 
+def halting_tracker(sound, sun, days):
+    """As real ones at Cachoeira Paulista: the sun leaves the shade in five minutes, and the pyrheliometer in ten."""
+    minutes = days * 1440
+    dhi = sound["dhi"] + np.clip(minutes / 5, 0, 1) * (0.97 * sound["ghi"] - sound["dhi"])
+    return {"dni": sound["dni"] * np.interp(minutes, [2, 10], [1, 0.003]), "dhi": dhi}
+
+
+def fallen_shade(sound, sun, days):
+    return {"dhi": 0.99 * sound["ghi"]}
+
+
 def blind_pyrheliometer(sound, sun, days):
     return {"dni": 0.1 * sound["dni"]}
 
@@ -136,6 +147,22 @@ def tilted(degrees_west):
         west = -np.sin(np.radians(sun["zenith"])) * np.sin(np.radians(sun["azimuth"]))
         height = np.maximum(sun["cos_zenith"] * np.cos(lean) + west * np.sin(lean), 0) * (sun["cos_zenith"] > 0)
         return {"ghi": sound["ghi"] + sound["dni"] * (height - sun["cos_zenith"])}
+
+    return fault
+
+
+def transposed(degrees, azimuth):
+    """A tilted pyranometer by pvlib, with Hay and Davies' sky."""
+
+    def fault(sound, sun, days):
+        light = {name: sound[name] for name in ("dni", "ghi", "dhi")} | {"dni_extra": sun["dni_extra"]}
+        level, leaning = (
+            pvlib.irradiance.get_total_irradiance(
+                tilt, azimuth, sun["zenith"], sun["azimuth"], **light, model="haydavies"
+            )
+            for tilt in (0, degrees)
+        )
+        return {"ghi": sound["ghi"] + (leaning["poa_global"] - level["poa_global"]) * (sun["zenith"] < 89)}
 
     return fault
 

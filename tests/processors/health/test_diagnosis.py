@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.simulator.weather import HUANCAYO
-from processors.arrays import DAY, HOUR, MINUTE, take
+from processors.arrays import DAY, HOUR, MINUTE, between, take
 from processors.health.diagnosis import Station, advance, diagnose
 from processors.health.memory import Memory
+from processors.quality.usable import usable
 from processors.site import Site
-from tests.support import faults
+from tests.support import climates, faults
 from tests.support.alerts import hour, sound
 from tests.support.faults import findings, only, planted
 
@@ -47,6 +48,48 @@ def test_a_stopped_tracker_is_one_episode_through_the_nights(channels, blamed):
     found = the_one(only(readings, *channels, "temp_air"), "tracker", blamed)
     assert (found.start, found.end, found.severity) == (hour(2, 10), hour(4, 11), "critical")
     assert found.raised - found.start <= 30 * MINUTE
+
+
+def veiled(sound, sun, days):
+    """Thin cloud: a beam of a third, and four fifths of the light."""
+    return {
+        "ghi": 0.8 * sound["ghi"],
+        "dni": sound["dni"] / 3,
+        "dhi": 0.8 * sound["ghi"] - sound["dni"] / 3 * sun["cos_zenith"],
+    }
+
+
+def broken_cloud(sound, sun, days):
+    """The sun is out for one minute in four."""
+    dni = sound["dni"] * (np.arange(len(days)) % 4 == 0)
+    return {"ghi": sound["dhi"] + dni * sun["cos_zenith"], "dni": dni}
+
+
+@pytest.mark.parametrize(("sky", "minutes"), [(veiled, 30), (broken_cloud, 20)])
+def test_a_tracker_that_stops_under_a_cloudy_sky(sky, minutes):
+    readings = planted(faults.cloudless(faults.LYNGBY, "2021-06-01", 1), faults.LYNGBY, sky, 0)
+    assert findings(readings, faults.LYNGBY) == []
+    stop = faults.at("2021-06-01T07:00")
+    found = the_one(planted(readings, faults.LYNGBY, faults.stopped_tracker, stop), "tracker", "dni", faults.LYNGBY)
+    assert found.raised - stop <= minutes * MINUTE
+
+
+@pytest.mark.parametrize(
+    ("fault", "blamed"),
+    [(faults.halting_tracker, "dni"), (faults.scaled("dni", 0.002), "dni"), (faults.fallen_shade, "dhi")],
+)
+@pytest.mark.parametrize("colder", [0, 30])
+def test_a_tracker_that_fails_slowly_or_in_part_is_a_warning_in_half_an_hour(fault, blamed, colder):
+    readings = between(sound(2, fault, hour(1, 10)), 0, hour(1, 10.5))
+    assert the_one(readings | {"temp_air": readings["temp_air"] - colder}, "tracker", blamed).severity != "info"
+
+
+def test_bright_overcast_is_no_stopped_tracker_where_there_may_be_snow():
+    def overcast(sound, sun, days):
+        light = sound["ghi"] * (0.78 + 0.03 * np.sin(days * 200))
+        return {"ghi": light, "dhi": light, "dni": 0 * light, "temp_air": sound["temp_air"] - 30}
+
+    assert findings(sound(3, overcast, hour(2, 0)), HUANCAYO) == []
 
 
 def test_the_sun_passing_a_parked_tracker_does_not_clear_it():
@@ -96,6 +139,31 @@ def test_a_thermometer_must_stand_still_for_half_a_day_to_be_a_warning():
 def test_a_pyranometer_that_gives_only_noise_is_dead():
     noise = np.random.default_rng(1).normal(0, 0.3, 4 * 1440)
     assert "Dead" in the_one(only(sound(4, constant("ghi", noise), hour(2, 0)), "ghi"), "stuck", "ghi").message
+
+
+@pytest.mark.parametrize(("channels", "minutes"), [(("ghi",), 150), (("ghi", "dni", "dhi"), 40)])
+def test_a_dead_pyranometer_with_a_small_offset_is_told_the_same_day(channels, minutes):
+    noise = np.random.default_rng(1).normal(4, 0.3, 3 * 1440)
+    readings = only(sound(3, constant("ghi", noise), hour(0, 10), hour(2, 10)), *channels, "temp_air")
+    found = the_one(readings, "stuck", "ghi")
+    assert (found.start, found.raised) == (hour(0, 10), hour(0, 10) + minutes * MINUTE)
+    assert hour(2, 0) <= found.end <= hour(2, 10)
+    assert np.isnan(usable(between(faults.minutes_of(readings, HUANCAYO), hour(0, 10.5), hour(0, 13)), "ghi")).all()
+
+
+def test_steady_light_at_the_pole_is_no_dead_sensor():
+    pole = Site(-90, 0, 2800)
+    assert findings(only(faults.cloudless(pole, "2021-12-18", 5), "ghi"), pole) == []
+
+
+def test_a_restless_thermometer_is_stuck_within_an_hour():
+    found = the_one(sound(2, faults.stuck("temp_air"), hour(1, 3), hour(1, 4)), "stuck", "temp_air")
+    assert (found.start, found.severity) == (hour(1, 3), "warning")
+
+
+def test_coarse_sensors_bring_no_warning_once_a_day_has_shown_their_steps():
+    found = findings(climates.coarse(sound(4), HUANCAYO), HUANCAYO)
+    assert [each for each in found if each.start > hour(1, 0) and each.severity != "info"] == []
 
 
 def test_impossible_values_are_told_in_minutes_but_a_lone_spike_is_not():
@@ -162,6 +230,31 @@ def test_tilt_is_told_from_a_clock_error_of_the_same_effect(degrees, side, chann
     found = the_one(only(sound(7, faults.tilted(degrees), hour(2, 0)), *channels), "tilt", "ghi")
     size = float(re.search(rf"([\d.]+)° to the {side}", found.message)[1])
     assert size == pytest.approx(abs(degrees), abs=0.6)
+
+
+@pytest.mark.parametrize(("degrees", "azimuth"), [(4, 270), (12, 60)])
+def test_a_pyranometer_tilted_by_pvlib(degrees, azimuth):
+    the_one(sound(6, faults.transposed(degrees, azimuth), hour(2, 0)), "tilt", "ghi")
+
+
+def test_a_small_clock_error_is_told_from_twilight_alone():
+    def hazy_noons(sound, sun, days):
+        return {"ghi": sound["ghi"] * np.where(sun["zenith"] < 82, 0.5 + 0.2 * np.sin(days * 900), 1)}
+
+    site = faults.LYNGBY
+    readings = only(planted(faults.cloudless(site, "2021-04-01", 10), site, hazy_noons, 0), "ghi")
+    assert findings(readings, site) == []
+    found = the_one(planted(readings, site, faults.late_clock(-15), readings["time"][6 * 1440]), "clock", None, site)
+    assert int(re.search(r"(\d+) minutes behind", found.message)[1]) == pytest.approx(15, abs=4)
+
+
+@pytest.mark.parametrize("soiled", [("ghi",), ("dni",), ("dhi",), ("ghi", "dhi")])
+def test_soiling_in_changing_weather_is_one_warning_on_the_right_channel_before_6_per_cent(soiled):
+    readings = faults.simulated(HUANCAYO, "2021-06-01T05:00", 27)
+    for channel in soiled:
+        readings = planted(readings, HUANCAYO, faults.soiling(channel), hour(12, 0))
+    found = the_one(readings, "drift", soiled[0])
+    assert (found.severity, found.end) == ("warning", None)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,68 @@
+"""What can be told of a station that has only a record a day: gaps, impossible values and stuck ones."""
+
+import numpy as np
+
+from processors.arrays import DAY, Bools, Floats, Frame, Ints
+from processors.columns import CHANNELS, COMPONENTS
+from processors.days import sun_by_day
+from processors.health import messages
+from processors.health.diagnosis import Station
+from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict
+from processors.health.screening import NO_BEAM
+from processors.quality.assess import assess_days
+from processors.quality.outcomes import failed
+from processors.window import Window
+
+_SHORTEST_GAP, _LONG_GAP = 3, 7
+"""Days. An observer's sheet may lack its weekends."""
+_REPEATS = dict.fromkeys(COMPONENTS, 4) | dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), 9)
+"""Days on which a value must repeat to be stuck. Sunshine and rain stay at nothing for weeks."""
+
+
+def diagnose_days(daily: Window, station: Station) -> list[Finding]:
+    """Every episode in a window with a row for each day."""
+    time = daily.readings["time"]
+    days = daily.readings | sun_by_day(time, daily.site.latitude)
+    days |= assess_days(days, daily)
+    excused = np.zeros(len(time), bool)
+    for start, end in station.maintenance:
+        excused |= (time + DAY > start) & (time < end)
+    memory = Memory(finished=_gaps(time[days["present"] | excused]))
+    for name in (name for name in CHANNELS if name in daily.readings):
+        _watch_channel(memory, days, name, excused)
+    return memory.finished + memory.open_findings()
+
+
+def _gaps(times: Ints) -> list[Finding]:
+    found = []
+    for row in np.flatnonzero(np.diff(times) > _SHORTEST_GAP * DAY).tolist():
+        start, end = int(times[row]) + DAY, int(times[row + 1])
+        severity = WARNING if end - start >= _LONG_GAP * DAY else INFO
+        found.append(Finding("gap", None, severity, start, end + DAY, end, messages.no_records(end - start), end + DAY))
+    return found
+
+
+def _watch_channel(memory: Memory, days: Frame, name: str, excused: Bools) -> None:
+    time, severity = days["time"], CRITICAL if name in COMPONENTS else WARNING
+    values: Floats = np.where(excused | failed(days, name, "manual"), np.nan, days[name])
+    known = values == values
+    impossible = known & np.logical_or.reduce(
+        [failed(days, name, test) for test in ("physical_limit", "range", "dark")]
+    )
+    sound = known & ~impossible
+
+    def judge_impossible(row: int, _: bool) -> Verdict:
+        return Verdict(name, severity, messages.impossible(name, values[row]))
+
+    memory.feed(f"impossible/{name}", time, DAY, impossible * 0.4 - sound * 0.1, sound / 5, judge_impossible, Rule())
+    if name not in _REPEATS:
+        return
+    same = sound & (values == memory.latest(name, values, known))
+    since = memory.latest(f"{name}_since", time, known & ~same)
+
+    def judge_stuck(row: int, _: bool) -> Verdict:
+        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
+
+    telling = same & ((values > NO_BEAM) | (name not in COMPONENTS))
+    moved = (sound & ~same) * 1.0
+    memory.feed(f"stuck/{name}", time, DAY, telling / _REPEATS[name] - moved, moved, judge_stuck, Rule())

@@ -1,0 +1,108 @@
+"""Sensors that stand still for longer than their own habits allow, and a pyranometer that shows no daylight."""
+
+import numpy as np
+
+from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats
+from processors.columns import COMPONENTS
+from processors.health import messages
+from processors.health.memory import CRITICAL, INFO, WARNING, Memory, Rule, Verdict, share
+from processors.health.screening import NO_BEAM, Screened
+
+NO_DAYLIGHT = 8.0
+"""W/m², within which a dead pyranometer's offset and noise stay."""
+DARK_FAULT = Rule(lasting=30, recurs=True)
+"""In the cold it may be snow for some days."""
+_STILL = 50 * MINUTE
+"""A clear sky's diffuse can keep one whole number for half an hour, and a thermometer its tenths in sunshine."""
+_RESTLESS = {"temp_air": 0.8, "temp_dew": 0.8, "lwd": 0.8, "lwu": 0.8, "pressure": 0.5}
+"""A sensor that moves in this share of its rows never rests for `_STILL`."""
+_RESTLESS_IN_SUN = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
+"""Nor does one of these while the sun stirs the air."""
+_UNKNOWN = (0.0, 0.0)
+
+
+def _is_lively(memory: Memory, name: str, least: dict[str, float]) -> bool:
+    return memory.habits.get(name, _UNKNOWN)[1] > least.get(name, 1)
+
+
+def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats) -> set[str]:
+    """The channels, one in each row of the arrays, that may be stuck though quality control has not said so."""
+    found = set()
+    for index in np.flatnonzero(ages.max(axis=1) >= _STILL).tolist():
+        name = names[index]
+        is_lit = name in COMPONENTS and (values[index] > NO_BEAM).any()
+        if is_lit or _is_lively(memory, name, _RESTLESS) or _is_lively(memory, name, _RESTLESS_IN_SUN):
+            found.add(name)
+    return found
+
+
+def watch(
+    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
+) -> None:
+    time, flagged = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
+    age = time - since
+    weigh = _radiometer if name in COMPONENTS else _weather_sensor
+    evidence, is_sure = weigh(memory, name, screened, values, step, age, flagged)
+
+    def judge(row: int, _: bool) -> Verdict:
+        severity = WARNING if is_sure[row] or age[row] >= 2 * DAY else INFO
+        if is_sure[row] and name in COMPONENTS:
+            severity = CRITICAL
+        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
+
+    moved = sound & (since == time)
+    rule = Rule(lasting=1, recurs=True)
+    memory.feed(f"stuck/{name}", time, step, evidence * sound - moved, moved * share(step, 10), judge, rule)
+
+
+def _radiometer(
+    memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
+) -> tuple[Floats, Bools]:
+    """The evidence in each row, and whether nothing but a fault explains it."""
+    if name in screened.untimely:  # quality control looks for stuck radiometers only by day
+        flagged = flagged | (screened.untimely[name] & (age >= max(20 * MINUTE, 2 * step)))
+    if abs(memory.late) > HOUR:
+        flagged = flagged & (np.abs(values) > NO_BEAM)  # night, at the wrong hour
+    grain = memory.habits.get(name, _UNKNOWN)[0]
+    is_long = age >= max(_STILL * min(max(grain - 1, 1), 6), 5 * step)
+    is_fine = (values != np.rint(values)) & (grain < 0.9)
+    suspect = is_long & (screened.rows[name] > NO_BEAM) & (screened.rows["cos_zenith"] > 0)
+    evidence = ((flagged & (is_long | is_fine)) | suspect) * share(step, 5, 1)
+    may_be_snow = memory.frosty & (np.abs(values) < NO_BEAM)
+    return evidence, flagged & ~may_be_snow & (grain <= 2 or age >= 8 * HOUR)
+
+
+def _weather_sensor(
+    memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
+) -> tuple[Floats, Bools]:
+    """Overcast, calm, fog and ice hold most sound sensors still for hours, and coarse ones for a day."""
+    is_coarse = memory.habits.get(name, _UNKNOWN)[0] > 0.3
+    evidence = (flagged & (age >= DAY * is_coarse)) * share(step, 60, 24)
+    is_sure = (age >= 12 * HOUR) & (name.startswith("temp") and step < HOUR and not is_coarse)
+    is_restless = _is_lively(memory, name, _RESTLESS)
+    if is_restless or (_is_lively(memory, name, _RESTLESS_IN_SUN) and not is_coarse):
+        is_sunny = (screened.rows["ghi"] > 200) & (screened.rows["cos_zenith"] > 0.2)
+        unnatural = (age >= max(_STILL, 10 * step)) & (is_restless | is_sunny)
+        if name == "relative_humidity":
+            unnatural &= values < 95
+        elif name in ("temp_air", "wind_speed"):  # melting ice holds one near zero, and a calm the other
+            unnatural &= np.abs(values) > 0.7
+        evidence, is_sure = np.maximum(evidence, unnatural * share(step, 8, 1)), is_sure | unnatural
+    return evidence, is_sure
+
+
+def watch_darkness(memory: Memory, screened: Screened, step: int) -> None:
+    """A dead pyranometer may give noise about a small offset, and so never be stuck."""
+    rows = screened.rows
+    dark = (rows["ghi"] < NO_DAYLIGHT) & (rows["cos_zenith"] > 0.3)
+    if "stuck/dark" not in memory.latches and not dark.any():
+        return
+
+    def judge(_: int, lasting: bool) -> Verdict:
+        return Verdict("ghi", INFO if memory.frosty and not lasting else CRITICAL, messages.dark())
+
+    # A tropical storm can leave 4 W/m² for an hour and a half, but leaves no more on the diffuse pyranometer.
+    weight = np.where(rows["dhi"] > 50, share(step, 40), share(step, 150, 4)) * (abs(memory.late) < HOUR)
+    evidence = dark * weight - ((rows["ghi"] > 2 * NO_DAYLIGHT) | screened.stuck.get("ghi", False))
+    recovery = (rows["ghi"] > NO_BEAM) * share(step, 10)
+    memory.feed("stuck/dark", rows["time"], step, evidence, recovery, judge, DARK_FAULT)
