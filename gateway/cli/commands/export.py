@@ -1,4 +1,7 @@
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -12,6 +15,17 @@ if TYPE_CHECKING:
     from gateway.deriving.holdings import Holdings
 
 
+@contextmanager
+def _until_the_reader_leaves() -> Iterator[None]:
+    """A reader such as ``head`` that has had enough is no failure."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more on exit
+
+
+@_until_the_reader_leaves()
 def command(
     station: StationId,
     level: Annotated[Literal["minute", "15min", "hour", "day", "month"], typer.Option()] = "minute",
