@@ -50,6 +50,11 @@ class Clock:
         self.columns = (*self.day_columns, *(index for index, _ in self.of_day))
         self.by_parts = "day" in roles or "day_of_year" in roles
 
+    @property
+    def is_unmistakable(self) -> bool:
+        """Not so for a spreadsheet's count of days, which any counter of five digits resembles."""
+        return "excel" not in self.roles
+
     def read(self, cells: Sequence[str]) -> Moment:
         try:
             if len(self.columns) == 1:

@@ -1,5 +1,6 @@
 """JSON: Campbell's CSIJSON and GeoJSON, and flat objects of names and values."""
 
+import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -20,6 +21,7 @@ from gateway.formats.time_search import Sample
 from gateway.layout import Layout
 from gateway.records import Reject
 
+_log = logging.getLogger(__name__)
 START = re.compile(rb"\{|\[\s*[{\]]")
 _BARE_WORDS = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|([+-]?(?:nan|inf(?:inity)?))', re.I | re.S)
 _ISO = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
@@ -61,6 +63,7 @@ class JsonDecoder:
     def __init__(self, options: ReadingOptions) -> None:
         self._options = options
         self._tables: dict[Any, Table] = {}
+        self._first_to_feed: dict[str, str] = {}
         self.more = False
         self.header: Header | None = None
 
@@ -96,7 +99,22 @@ class JsonDecoder:
         if not all(isinstance(name, str) for name in names):
             raise ValueError("a field has no name")
         header = replace(header_of(["TIMESTAMP", *names], ["", *(str(unit or "") for unit in units)]), **about)
+        if header.table and self._options.table is None:
+            self._warn_of_a_rival(header)
         return Table(header, Clock({"stamp": 0}, self._options.date_order), Dialect(), self._options)
+
+    def _warn_of_a_rival(self, header: Header) -> None:
+        """A logger's tables often share column names, and an hour's mean would then pass for a minute's."""
+        mapped = self._options.mapped_columns()
+        for name in (name for name in header.names if name.casefold() in mapped):
+            if (first := self._first_to_feed.setdefault(name.casefold(), header.table)) != header.table:
+                _log.warning(
+                    "the tables %r and %r both give %r, so their values are mixed: name one with the source's 'table'",
+                    first,
+                    header.table,
+                    name,
+                )
+                return
 
     def _csijson(self, document: dict[str, Any], batch: Batch, origin: str) -> None:
         head = _part(document, "head", dict)
@@ -142,10 +160,16 @@ class JsonDecoder:
             item = dict(_flattened(item, "", 0))
         names, values = tuple(item), list(item.values())
         table = self._table(names, lambda: self._flat_table(item, peers))
-        clocked = table.clock.columns if table.clock else ()
-        row = [str(value) if index in clocked else "" for index, value in enumerate(values)]
-        layout, stamp = table.stamped(row, arrived)
-        return _row(layout, stamp, [values[index] for index in table.kept], 1.0)
+        try:
+            return _flat_row(table, values, arrived)
+        except ValueError:
+            # A sender's first stamp, perhaps from before its clock was set, must not condemn all later ones.
+            anew = table if peers else self._flat_table(item, ())
+            if anew is table or not (anew.clock and anew.clock.is_unmistakable and anew.kept == table.kept):
+                raise
+        row = _flat_row(anew, values, arrived)
+        self._tables[names] = anew
+        return row
 
     def _flat_table(self, item: dict[str, Any], peers: Sequence[Any]) -> Table:
         if not item:
@@ -200,6 +224,12 @@ def _flattened(value: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
             yield from _flattened(inner, f"{name}({position})", depth + 1)
     else:
         yield name, value
+
+
+def _flat_row(table: Table, values: list[Any], arrived: float | None) -> Row:
+    clocked = table.clock.columns if table.clock else ()
+    row = [str(value) if index in clocked else "" for index, value in enumerate(values)]
+    return _row(*table.stamped(row, arrived), [values[index] for index in table.kept], 1.0)
 
 
 def _campbell_row(table: Table, stamp: str, values: list[Any]) -> Row:

@@ -198,15 +198,16 @@ class LineDecoder:
 
     def _fit(self, header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> Table:
         options, old = self._options, self.table
-        if isinstance(old, Table) and old.clock:
+        if isinstance(old, Table) and old.clock and (old.clock.is_unmistakable or old.clock.read_all(rows)):
             if (header.names, delimiter) == (old.header.names, old.dialect.delimiter):
                 units = header.units if any(header.units) else old.header.units
                 same = replace(old.header, units=units, table=header.table)
                 return Table(same, old.clock, old.dialect, options, old.daily)
             options = options.model_copy(update={"date_order": options.date_order or old.clock.order})
         table = fit_table(header, Sample(rows), delimiter, options)
-        unchanged = isinstance(old, Table) and (old.layout, old.dialect) == (table.layout, table.dialect)
-        return old if isinstance(old, Table) and unchanged else table
+        if isinstance(old, Table) and (old.layout, old.dialect) == (table.layout, table.dialect):
+            return old if old.clock is None or old.clock.is_unmistakable else table
+        return table
 
     def _headers_for(self, row: Sequence[str], delimiter: str) -> Iterator[tuple[Header, bool]]:
         """Those that the row may belong under, and whether each was sent as a header."""

@@ -13,7 +13,7 @@ from gateway.formats.headers import Header
 from gateway.formats.lines import COMMENTS, LineDecoder
 from gateway.formats.mixed_array import Arrays, are_arrays
 from gateway.formats.stamps import looks_like_date, orders_of
-from gateway.formats.table import Table, fit_table
+from gateway.formats.table import Table, fit_table, parted_stamp
 from gateway.formats.time_names import is_time_name
 from gateway.formats.time_search import Sample
 
@@ -64,7 +64,7 @@ def read_opening(
         table: Table | Arrays = _timed(fit_table(_padded(header, body), sample, delimiter, options))
     else:
         about.headerless = True
-        widths = {size for row in body for size in (len(row), len(cells.trimmed(row)))}
+        widths = {size for row in body for size in _name_counts(row, delimiter)}
         fits = next((each for each in (options, *spare) if each.columns and len(each.columns) in widths), options)
         options = options.model_copy(update={"columns": fits.columns, "time": fits.time or options.time})
         table = _headerless(lines[first:], sample, delimiter, options)
@@ -167,6 +167,11 @@ def _timed(table: Table) -> Table:
     return table
 
 
+def _name_counts(row: Sequence[str], delimiter: str) -> range:
+    """How many names the row may have: none is needed for padding, or for the second half of a stamp."""
+    return range(len(cells.trimmed(row)) - bool(parted_stamp(row, delimiter)), len(row) + 1)
+
+
 def _headerless(lines: Sequence[str], sample: Sample, delimiter: str, options: ReadingOptions) -> Table | Arrays:
     rows = sample.rows
     width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -178,7 +183,7 @@ def _headerless(lines: Sequence[str], sample: Sample, delimiter: str, options: R
         if arrays.tables and (arrays.named or not options.columns):
             return arrays
     header = headers.header_of(options.columns) if options.columns else headers.placeholders(width)
-    if options.columns and not any(len(cells.trimmed(row)) <= len(options.columns) <= len(row) for row in rows):
+    if options.columns and not any(len(options.columns) in _name_counts(row, delimiter) for row in rows):
         raise ValueError(f"its rows have {width} cells and no header, but 'columns' has {len(options.columns)} names")
     return _timed(fit_table(header, sample, delimiter, options))
 

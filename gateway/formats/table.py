@@ -137,11 +137,17 @@ def fit_table(header: Header, sample: Sample, delimiter: str, options: ReadingOp
 def _widened(header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> Header:
     """Where spaces part the cells, a stamp under one name is two of them."""
     row, names, units = rows[len(rows) // 2], list(header.names), list(header.units)
-    if delimiter == " " and len(row) == len(names) + 1:
-        for index in range(1, len(row)):
-            if ":" in row[index] and looks_like_time(row[index]) and looks_like_date(row[index - 1]):
-                names.insert(index, "")
-                units.insert(index, "")
-                wide = header_of(names, units)
-                return replace(header, names=wide.names, units=wide.units)
+    if len(row) == len(names) + 1 and (index := parted_stamp(row, delimiter)):
+        names.insert(index, "")
+        units.insert(index, "")
+        wide = header_of(names, units)
+        return replace(header, names=wide.names, units=wide.units)
     return header
+
+
+def parted_stamp(row: Sequence[str], delimiter: str) -> int | None:
+    """The cell with the time of day, if the space that parts the cells has parted it from its date."""
+    for index in range(1, len(row)) if delimiter == " " else ():
+        if ":" in row[index] and looks_like_time(row[index]) and looks_like_date(row[index - 1]):
+            return index
+    return None
