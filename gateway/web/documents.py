@@ -13,7 +13,7 @@ from gateway.pipeline import Pipeline
 from gateway.store import derived, flags, versions
 from gateway.timetext import iso
 from processors import columns
-from processors.arrays import DAY, Frame
+from processors.arrays import DAY, MINUTE, Frame
 from processors.models.families import FAMILIES
 
 _SEVERITIES = ("info", "warning", "critical")
@@ -57,11 +57,12 @@ def day(pipeline: Pipeline, station: str, start: int) -> dict[str, Any]:
     held, offset = pipeline.holdings(station), pipeline.site(station).day_offset
     minutes = pipeline.minutes(station, (start, start + DAY)) if held.minute_span else None
     recorded = minutes is not None and bool(minutes["present"].any())
+    expected = DAY if held.daily_span else max(pipeline.config.stations[station].interval, MINUTE)
     return {
         "station": station,
         "date": iso(start + offset)[:10],
         "day_offset": offset,
-        "step": held.grid.step if held.minute_span else DAY,
+        "step": held.grid.step if held.minute_span else expected,
         "minutes": _columns(minutes, "minute") if minutes and recorded else None,
         "flags": _flag_runs(pipeline, station, minutes, held.grid.step) if minutes and recorded else [],
     }

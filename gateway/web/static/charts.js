@@ -113,11 +113,13 @@ export function drawMinutes(target, day) {
     flagMarks(day, x, "bad", colour("critical")),
   ].filter((trace) => hasValues(trace.y)).map((trace) => ({ ...trace, uid: trace.name.replace(/\W/g, "") }));
   const lanes = day.flags.length > 0;
+  // Both axes need it: with no clear minute to shade, there is no y2 for y to take it from.
+  const domain = [lanes ? 0.15 : 0, 1];
   const frame = layout(`${day.station} ${day.date}`,
     { range: shownRange(day, x), tickformat: "%H:%M", hoverformat: "%H:%M", anchor: lanes ? "y3" : "y",
       title: { text: `Station time, ${zoneName(day.day_offset)}`, standoff: 6 } },
-    { title: { text: "W/m²", standoff: 4 }, overlaying: "y2", tickmode: "auto" });
-  frame.yaxis2 = { range: [0, 1], domain: [lanes ? 0.15 : 0, 1], visible: false, fixedrange: true };
+    { title: { text: "W/m²", standoff: 4 }, domain, overlaying: "y2", tickmode: "auto" });
+  frame.yaxis2 = { range: [0, 1], domain, visible: false, fixedrange: true };
   frame.yaxis3 = {
     range: [2.6, -0.6], domain: [0, 0.12], tickvals: [0, 1, 2], ticktext: Object.values(COMPONENTS),
     tickfont: { size: 10 }, tickmode: "array", gridcolor: "#edf0f4", zeroline: false, fixedrange: true, automargin: true,
