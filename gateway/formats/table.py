@@ -12,7 +12,7 @@ from gateway.formats.cells import Dialect
 from gateway.formats.clock import Clock
 from gateway.formats.headers import Header, header_of
 from gateway.formats.stamps import Moment, looks_like_date, looks_like_time
-from gateway.formats.time_names import side_of
+from gateway.formats.time_names import role_of, side_of
 from gateway.formats.time_search import Sample, find_clock
 from gateway.layout import Layout
 from gateway.records import MICROSECONDS, Parsed, Records, Reject
@@ -138,6 +138,8 @@ def _widened(header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> H
     """Where spaces part the cells, a stamp under one name is two of them."""
     row, names, units = rows[len(rows) // 2], list(header.names), list(header.units)
     if len(row) == len(names) + 1 and (index := parted_stamp(row, delimiter)):
+        if "time" in map(role_of, names[index : index + 1]):
+            return header  # the time of day has its name, so it is another that is lacking
         names.insert(index, "")
         units.insert(index, "")
         wide = header_of(names, units)

@@ -66,3 +66,8 @@ def test_a_stamp_parted_by_a_space_takes_one_name_or_two(tmp_path, time_names):
 def test_spaced_rows_with_too_few_names_are_refused(tmp_path):
     with pytest.raises(GatewayError, match="'columns' has 2 names"):
         read(tmp_path, SPACED, columns=["TIMESTAMP", "ghi"])
+
+
+def test_a_lacking_name_does_not_shift_the_others_past_a_named_time(tmp_path):
+    with pytest.raises(GatewayError, match="4 cells where there are 3 columns"):
+        read(tmp_path, SPACED, columns=["date", "time", "ghi"])
