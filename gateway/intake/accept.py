@@ -93,7 +93,7 @@ def _accept_records(pipeline: Pipeline, station: str, source: str, records: Reco
         layouts.count(store, added.layout_id, (stamps[0][0], stamps[0][0]), (0, 0, across), time.time())
         tally.conflicting += across
     if base.daily:
-        changes.days_changed(store, station, spans)
+        changes.days_arrived(store, station, spans, live, has_minutes=held.minute_span is not None)
         return
     before, after = pipeline.settings(station).margins(grid.step)
     affected = [(start - after, end + before) for start, end in spans]

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from gateway.deriving import science
 from gateway.intake.accept import Tally, accept
 from gateway.layout import Layout
 from gateway.pipeline import Pipeline
@@ -55,6 +56,9 @@ class Admission:
         if known is None:
             stored = layouts.of_station(self._store, station)
             known = self._layouts[station, source] = {entry.layout for entry in stored if entry.source == source}
+        if not known:  # only the first: a source's later tables may each hold some of its channels
+            for problem in science.channel_problems(layout, self._pipeline.config.stations[station].feed(source)):
+                science.warn_once(f"{station}/{source}: {problem}")
         if len(known) < MOST_LAYOUTS:
             known.add(layout)
             return True

@@ -44,10 +44,6 @@ def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
     return cells.for_each_row(parts, level, partial(_lines, level))
 
 
-def row_lines(station: str, level: str, frame: Frame) -> list[str]:
-    return lines_of([(station, frame)], level)[0]
-
-
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
     for name in cells.public(frame, level):

@@ -13,6 +13,8 @@ HOURS, DAYS = "rollup:hour", "rollup:day"
 LIVE = "mqtt:live"
 LIVE_SPAN = "live_span"
 """The state key of the range from which minutes have been published on MQTT."""
+LIVE_DAYS = "live_days"
+"""The state key of the range over which daily records have come from a running source."""
 ANNOUNCEMENT = "announcement"
 REVISION = "revision"
 """The state key of a count of the changes to minutes that came with no new record."""
@@ -23,15 +25,28 @@ def output_tasks(config: Config, level: str, mqtt: bool = True) -> list[str]:
     return [f"{output}:{level}" for output, is_on in outputs.items() if is_on]
 
 
+def _diagnosis(live: bool) -> str:
+    return episodes.LIVE_TASK if live else episodes.QUIET_TASK
+
+
 def minutes_changed(config: Config, store: Store, station: str, spans: Iterable[Span], live: bool) -> None:
     """The minute rows in these ranges may differ now. Only ``live`` changes go to MQTT and can notify anyone."""
-    diagnosis = episodes.LIVE_TASK if live else episodes.QUIET_TASK
-    pending.add(store, [HOURS, DAYS, diagnosis, *output_tasks(config, "minute", live)], station, spans)
+    pending.add(store, [HOURS, DAYS, _diagnosis(live), *output_tasks(config, "minute", live)], station, spans)
 
 
 def days_changed(store: Store, station: str, spans: Iterable[Span]) -> None:
     """Something that only roll-ups use has changed: a daily record, or an hourly or daily model."""
     pending.add(store, [DAYS], station, spans)
+
+
+def days_arrived(store: Store, station: str, spans: list[Span], live: bool, has_minutes: bool) -> None:
+    """Daily records, in order. They are diagnosed only at a station that has nothing finer."""
+    days_changed(store, station, spans)
+    if not has_minutes:
+        pending.add(store, [_diagnosis(live)], station, spans)
+    if live:  # MQTT gets these days, so it must hear of their revisions too, even by a command
+        first, last = state.get(store, LIVE_DAYS, station) or spans[0]
+        state.put(store, LIVE_DAYS, station, (min(first, spans[0][0]), max(last, spans[-1][1])))
 
 
 def minutes_revised(config: Config, store: Store, station: str, spans: Iterable[Span]) -> None:

@@ -109,7 +109,9 @@ class Roller:
         if config.mqtt and level != "month":
             if self._bulk:
                 newest = self._pipeline.holdings(self._station).span or span
-                live = state.get(self._store, changes.LIVE_SPAN, self._station)
-                heard = within(spans, (live[0] - _LENGTHS[level] + 1, live[1])) if live else []
+                heard = []
+                for key in (changes.LIVE_SPAN, changes.LIVE_DAYS):
+                    if live := state.get(self._store, key, self._station):
+                        heard += within(spans, (live[0] - _LENGTHS[level] + 1, live[1]))
                 spans = merged([*heard, *split(spans, newest[1] - 2 * _LENGTHS[level])[1]])
             pending.add(self._store, [f"mqtt:{level}"], self._station, spans)

@@ -94,3 +94,15 @@ def test_a_flag_reaches_daily_records_and_records_still_to_come(project):
     np.testing.assert_array_equal(derived.read(pipeline.store, "s", "day", EVERYTHING)["sunshine"], [8, np.nan])
     feed(pipeline, "s", dates[2:], {"sunshine": 8})
     np.testing.assert_array_equal(pipeline.frame("s", "day")["sunshine"], [8, np.nan, np.nan, 8])
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_a_command_s_revision_of_daily_records_goes_to_mqtt_if_they_came_live(project, live):
+    pipeline = project.configure(f'[mqtt]\n{STATION}interval = "1d"').pipeline()
+    feed(pipeline, "s", pd.date_range("2021-04-01", periods=30), {"ghi": np.linspace(150, 250, 30)}, live=live)
+    catch_up.roll_up(pipeline, "s")
+    pipeline.store.execute("DELETE FROM pending")
+    day = int(pd.Timestamp("2021-04-10").timestamp())
+    flagging.add(pipeline, "s", ["ghi"], (day, day + 86400), "dome cleaned")
+    catch_up.roll_up(pipeline, "s")
+    assert [claim.spans for claim in pending.claims(pipeline.store, "mqtt:day")] == [[(day, day + 86400)]] * live
