@@ -54,7 +54,8 @@ def _learn_habits(review: Review) -> None:
     week = [*review.earlier[-6:], review.day]
     for name in CHANNELS:
         if grains := series(week, f"grain_{name}"):
-            review.memory.habits[name] = [min(grains), median(series(week, f"moves_{name}"))]
+            moves, rests = series(week, f"moves_{name}"), series(week, f"rest_{name}")
+            review.memory.habits[name] = [min(grains), median(moves), max(rests)]
 
 
 def _watch_untimely_light(review: Review) -> None:

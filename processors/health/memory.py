@@ -103,7 +103,7 @@ class Memory:
     held: dict[str, list[float]] = field(default_factory=dict)
     """By channel, its latest value and since when it has had it."""
     habits: dict[str, list[float]] = field(default_factory=dict)
-    """By channel, its smallest step and the share of rows in which it usually moves."""
+    """By channel, its smallest step, the share of rows in which it usually moves, and its longest rest in a week."""
     marks: dict[str, float] = field(default_factory=dict)
     """What `latest` carries from one batch to the next."""
     last_record: int | None = None

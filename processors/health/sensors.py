@@ -54,7 +54,7 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
         _watch_values(memory, None, time, step, empty & watched, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    suspects |= screened.untimely.keys() | stillness.suspects(memory, names, time - since, values)
+    suspects |= screened.untimely.keys() | stillness.suspects(memory, names, time - since, values, step)
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
             sound = known[index] & watched

@@ -14,24 +14,28 @@ DARK_FAULT = Rule(lasting=30, recurs=True)
 """In the cold it may be snow for some days."""
 _STILL = 50 * MINUTE
 """A clear sky's diffuse can keep one whole number for half an hour, and a thermometer its tenths in sunshine."""
-_RESTLESS = {"temp_air": 0.8, "temp_dew": 0.8, "lwd": 0.8, "lwu": 0.8, "pressure": 0.5}
-"""A sensor that moves in this share of its rows never rests for `_STILL`."""
-_RESTLESS_IN_SUN = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
-"""Nor does one of these while the sun stirs the air."""
-_UNKNOWN = (0.0, 0.0)
+_RESTLESS, _SHORT_REST = ("temp_air", "temp_dew", "lwd", "lwu", "pressure"), 16 * MINUTE
+"""One of these that has had no longer rest in a week never rests for `_STILL`."""
+_STIRRED = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
+"""Nor in sunshine does one that moves in this share of its minutes."""
+_COARSE = 0.3
+"""The step of a weather sensor, in its unit."""
+_UNKNOWN = (0.0, 0.0, np.inf)
 
 
-def _is_lively(memory: Memory, name: str, least: dict[str, float]) -> bool:
-    return memory.habits.get(name, _UNKNOWN)[1] > least.get(name, 1)
+def _liveliness(memory: Memory, name: str, step: int) -> tuple[bool, bool]:
+    """Whether a sound sensor never stands still for long, and whether it never does in sunshine."""
+    grain, moves, rest = memory.habits.get(name, _UNKNOWN)
+    is_restless = name in _RESTLESS and rest <= _SHORT_REST and step <= 5 * MINUTE
+    return is_restless, step == MINUTE and grain <= _COARSE and moves > _STIRRED.get(name, 1)
 
 
-def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats) -> set[str]:
+def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats, step: int) -> set[str]:
     """The channels, one in each row of the arrays, that may be stuck though quality control has not said so."""
     found = set()
     for index in np.flatnonzero(ages.max(axis=1) >= _STILL).tolist():
         name = names[index]
-        is_lit = name in COMPONENTS and (values[index] > NO_BEAM).any()
-        if is_lit or _is_lively(memory, name, _RESTLESS) or _is_lively(memory, name, _RESTLESS_IN_SUN):
+        if (name in COMPONENTS and (values[index] > NO_BEAM).any()) or any(_liveliness(memory, name, step)):
             found.add(name)
     return found
 
@@ -76,13 +80,13 @@ def _weather_sensor(
     memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
 ) -> tuple[Floats, Bools]:
     """Overcast, calm, fog and ice hold most sound sensors still for hours, and coarse ones for a day."""
-    is_coarse = memory.habits.get(name, _UNKNOWN)[0] > 0.3
+    is_coarse = memory.habits.get(name, _UNKNOWN)[0] > _COARSE
     evidence = (flagged & (age >= DAY * is_coarse)) * share(step, 60, 24)
     is_sure = (age >= 12 * HOUR) & (name.startswith("temp") and step < HOUR and not is_coarse)
-    is_restless = _is_lively(memory, name, _RESTLESS)
-    if is_restless or (_is_lively(memory, name, _RESTLESS_IN_SUN) and not is_coarse):
+    is_restless, is_stirred = _liveliness(memory, name, step)
+    if is_restless or is_stirred:
         is_sunny = (screened.rows["ghi"] > 200) & (screened.rows["cos_zenith"] > 0.2)
-        unnatural = (age >= max(_STILL, 10 * step)) & (is_restless | is_sunny)
+        unnatural = (age >= _STILL) & (is_restless | is_sunny)
         if name == "relative_humidity":
             unnatural &= values < 95
         elif name in ("temp_air", "wind_speed"):  # melting ice holds one near zero, and a calm the other

@@ -48,7 +48,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
 
     note((f"night_{name}", median(rows[name], rows["zenith"] > 102, 60)) for name in COMPONENTS)
     note(_extremes(screened, step))
-    note(_habits(rows))
+    note(_habits(rows, step))
     note(_timing(rows, step, site))
     ghi, dhi, dni = (rows[name] for name in COMPONENTS)
     height, clear = rows["cos_zenith"], reference.clear_ghi(rows, site)
@@ -70,14 +70,14 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
     # Thermal offsets come and go with the weather, and in weak light would pass for drift.
     offset = abs(day.figures.get("night_ghi", 0) - day.figures.get("night_dhi", 0))
-    is_lit = np.fmax(ghi, dhi) > max(50, 30 * offset)
+    is_lit = np.fmax(ghi, dhi) > max(50, 45 * offset)
     place = np.where(sunny & is_lit, 2 * band + (rows["hour_angle"] > 0), -1)
     note((f"ratio_{number}", median(agreement, place == number, 8)) for number in PLACES)
     overcast = np.where(np.isnan(dni), index < 0.45, (beam < 0.1 * dhi) & (index < 0.7)) & is_lit
     note(iter([("ratio_overcast", median(ratio(ghi - np.nan_to_num(beam), dhi), overcast, 20))]))
     note(iter([("beam_share", median(ratio(beam, total), sunny, 8))]))
     note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
-    note(_tilt(rows, total, sunny, step))
+    note(_tilt(rows, total, sunny & (beam > 0.5 * total), step))  # a weak beam gives a lean too little leverage
     note(_model_error(rows, day))
     return day
 
@@ -96,12 +96,14 @@ def _extremes(screened: Screened, step: int) -> Figures:
         yield "ghi_range", np.nanmax(rows["ghi"]) - min(np.nanmin(rows["ghi"]), NO_BEAM)
 
 
-def _habits(rows: Frame) -> Figures:
-    """Each sensor's smallest step, and the share of rows in which it moves."""
+def _habits(rows: Frame, step: int) -> Figures:
+    """Each sensor's smallest step, the share of rows in which it moves, and its longest rest in seconds."""
     for name in (name for name in CHANNELS if name in rows):
         steps = np.abs(np.diff(rows[name]))
-        if len(moves := steps[steps > 0]) >= 3:
-            yield from ((f"grain_{name}", moves.min()), (f"moves_{name}", len(moves) / (steps == steps).sum()))
+        if len(moves := np.flatnonzero(steps > 0)) >= 3:
+            yield f"grain_{name}", steps[moves].min()
+            yield f"moves_{name}", len(moves) / (steps == steps).sum()
+            yield f"rest_{name}", step * np.diff(np.flatnonzero(steps != 0), prepend=-1, append=len(steps)).max()
 
 
 def _timing(rows: Frame, step: int, site: Site) -> Figures:

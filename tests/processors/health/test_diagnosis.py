@@ -161,6 +161,15 @@ def test_a_restless_thermometer_is_stuck_within_an_hour():
     assert (found.start, found.severity) == (hour(1, 3), "warning")
 
 
+@pytest.mark.parametrize("step", [60, 300, 900])
+def test_a_thermometer_that_reads_tenths_may_rest_at_night(step):
+    readings = sound(3)
+    readings["temp_air"] = readings["temp_air"].round(1)
+    readings = planted(readings, HUANCAYO, faults.stuck("temp_air"), hour(1, 1), hour(1, 1.5))
+    readings = planted(readings, HUANCAYO, faults.stuck("temp_air"), hour(2, 1), hour(2, 3))
+    assert findings(faults.averaged(readings, step), HUANCAYO) == []
+
+
 def test_coarse_sensors_bring_no_warning_once_a_day_has_shown_their_steps():
     found = findings(climates.coarse(sound(4), HUANCAYO), HUANCAYO)
     assert [each for each in found if each.start > hour(1, 0) and each.severity != "info"] == []
