@@ -28,7 +28,7 @@ def _changes(day: Day, names: Iterable[str], baseline: Baseline) -> list[float]:
     """The day's figures over the baseline's, less 1."""
     changes = []
     for name in names:
-        if name in day.figures and baseline.get(name, 0) > 0:
+        if day.figures.get(name, 0) > 0 and baseline.get(name, 0) > 0:
             change, vapour = day.figures[name] / baseline[name], name.replace("level", "vapour")
             if vapour != name and vapour in day.figures and vapour in baseline:
                 change *= baseline[vapour] / day.figures[vapour]
@@ -165,8 +165,6 @@ def _notice_cleaning(review: Review) -> None:
         step, error = _change(review.day, figures, before), _change(review.day, figures, dict.fromkeys(before, 1.0))
         if step is None or error is None or abs(step) < 0.025 or step * error >= 0:
             continue
-        was_coming = any(
-            review.memory.score(f"drift/{name}") for name in (["global"] if step < 0 else ["beam", "diffuse"])
-        )
-        if not was_coming:
+        foreseen_by = ("global",) if step < 0 else ("beam", "diffuse")
+        if not any(review.memory.score(f"drift/{name}") for name in foreseen_by):
             review.memory.baseline_from = review.day.start

@@ -70,14 +70,15 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
     # Thermal offsets come and go with the weather, and in weak light would pass for drift.
     offset = abs(day.figures.get("night_ghi", 0) - day.figures.get("night_dhi", 0))
-    is_lit = np.fmax(ghi, dhi) > max(50, 45 * offset)
+    is_lit = np.fmax(ghi, dhi) > max(50, 30 * offset)
     place = np.where(sunny & is_lit, 2 * band + (rows["hour_angle"] > 0), -1)
     note((f"ratio_{number}", median(agreement, place == number, 8)) for number in PLACES)
     overcast = np.where(np.isnan(dni), index < 0.45, (beam < 0.1 * dhi) & (index < 0.7)) & is_lit
     note(iter([("ratio_overcast", median(ratio(ghi - np.nan_to_num(beam), dhi), overcast, 20))]))
     note(iter([("beam_share", median(ratio(beam, total), sunny, 8))]))
     note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
-    note(_tilt(rows, total, sunny & (beam > 0.5 * total), step))  # a weak beam gives a lean too little leverage
+    if day.figures.get("beam_share", 0) > 0.5:  # a weak beam gives a lean too little leverage
+        note(_tilt(rows, total, sunny, step))
     note(_model_error(rows, day))
     return day
 

@@ -151,6 +151,17 @@ def test_a_dead_pyranometer_with_a_small_offset_is_told_the_same_day(channels, m
     assert np.isnan(usable(between(faults.minutes_of(readings, HUANCAYO), hour(0, 10.5), hour(0, 13)), "ghi")).all()
 
 
+def test_a_pyranometer_that_reads_nothing_in_a_dull_hour_does_not_break_the_comparison():
+    readings = sound(12)
+    dull = (readings["time"] >= hour(11, 12)) & (readings["time"] < hour(11, 12.5))
+    flicker = np.arange(dull.sum()) % 3 - 1.0
+    readings["ghi"][dull], readings["dni"][dull], readings["dhi"][dull] = flicker, 0, 100 + flicker
+    for day in range(3):
+        rows = np.roll(dull, (day - 11) * 1440)
+        readings["ghi"][rows], readings["dni"][rows], readings["dhi"][rows] = 100 + flicker, 0, 100 + flicker
+    assert "drift" not in [each.kind for each in findings(readings, HUANCAYO)]
+
+
 def test_steady_light_at_the_pole_is_no_dead_sensor():
     pole = Site(-90, 0, 2800)
     assert findings(only(faults.cloudless(pole, "2021-12-18", 5), "ghi"), pole) == []
