@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gateway.alerts import checkpoints, diagnosis
 from gateway.errors import GatewayError
 from gateway.intake.admission import retry_parked
 from gateway.spans import EVERYTHING
@@ -38,6 +39,11 @@ def test_a_store_of_each_released_format_opens_with_all_that_it_held(project, tm
     assert store.query("SELECT count(*) FROM model_versions") > [(0,)]
     assert [reject.content for reject in rejects.newest(store, "huayao", 9)] == [b"junk"]
     assert pending.claims(store, "influxdb:minute")
+
+    reached = checkpoints.progress(store, "huayao").cursor
+    assert reached > fixture.START and len(checkpoints.summaries(store, "huayao", EVERYTHING)) == fixture.DAYS
+    diagnosis.catch_up(pipeline, "huayao")
+    assert checkpoints.progress(store, "huayao").cursor == minutes["time"][-1] + fixture.STEP > reached
 
 
 @pytest.fixture
