@@ -6,7 +6,7 @@ import numpy as np
 
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
-from processors.columns import CHANNELS, COMPONENTS
+from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE
 from processors.health import messages, stillness
 from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict, share
 from processors.health.screening import Screened
@@ -48,10 +48,14 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
     time, values = minutes["time"], np.array([minutes[name] for name in names])
     known, watched = ~np.isnan(values), minutes["present"] & ~screened.excused
     had = np.array([name in memory.held for name in names])
+    had_weather = any(name not in SHORT_WAVE for name in memory.held)
     since = _unchanged_since(memory, names, time, values, known)
-    empty = ~known.any(axis=0)
+    # Short-wave readings are not missed by night, when many archives blank them.
+    empty, is_day = ~known.any(axis=0), minutes["ghi_extra"] > 0
     if empty.any() or "gap/" in memory.latches:
-        _watch_values(memory, None, time, step, empty & watched, ~empty)
+        weather = known[[name not in SHORT_WAVE for name in names]].any(axis=0)
+        is_missed = is_day | had_weather | np.logical_or.accumulate(weather)
+        _watch_values(memory, None, time, step, empty & watched & is_missed, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
     suspects |= screened.untimely.keys() | stillness.suspects(memory, names, time - since, values, step)
@@ -61,7 +65,7 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
             is_impossible = _watch_impossible(memory, name, screened, values[index], step, sound)
             stillness.watch(memory, name, screened, values[index], step, since[index], sound)
             # A channel that is out of range often has no value at all.
-            lacking = missing[index] & ~is_impossible
+            lacking = missing[index] & ~is_impossible & (is_day | (name not in SHORT_WAVE))
             _watch_values(memory, name, time, step, lacking, known[index])
     if "ghi" in minutes:
         stillness.watch_darkness(memory, screened, step)

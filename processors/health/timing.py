@@ -89,10 +89,17 @@ def by_twilight(day: Frame, light: Floats, step: int, site: Site, centre: float)
 def _glimmer(outwards: Floats, reach: int) -> int | None:
     """How many rows, going from the day into the night, are still brighter than that part of the night."""
     dark = outwards[reach // 2 : reach + 1]
-    if not len(dark) or np.isnan(outwards[: reach + 1]).any():
+    if not len(dark):
         return None
-    night = float(np.median(dark))
-    return int(np.argmin(outwards[: reach + 1] > night + _FIRST_LIGHT + 0.2 * abs(night)))
+    night = _night_reading(dark, outwards[: reach + 1])
+    rows = int(np.argmin(outwards[: reach + 1] > night + _FIRST_LIGHT + 0.2 * abs(night)))
+    return None if np.isnan(outwards[rows]) else rows
+
+
+def _night_reading(dark: Floats, twilight: Floats) -> float:
+    """Archives often blank a clear night's negative readings; the lowest of twilight then stands for them."""
+    known = dark[dark == dark]
+    return float(np.median(known) if len(known) else np.fmin.reduce(twilight, initial=0))
 
 
 def daylight_edges(day: Frame, light: Floats, step: int) -> tuple[float | None, float | None]:
@@ -103,10 +110,10 @@ def daylight_edges(day: Frame, light: Floats, step: int) -> tuple[float | None, 
         rows = rows[elevation[rows].argsort()]
         height, values = elevation[rows], light[rows]
         edge = None
-        if step <= 15 * MINUTE and len(rows) > 2 and height[0] < -7 and height[-1] > 7 and not np.isnan(values).any():
-            values = values - np.median(values[height < -7])
+        if step <= 15 * MINUTE and len(rows) > 2 and height[0] < -7 and height[-1] > 7:
+            values = values - _night_reading(values[height < -7], values)
             after = int(np.argmax(values > _DAYLIGHT))
-            if after:
+            if after and not np.isnan(values[after - 1]):
                 edge = float(np.interp(_DAYLIGHT, values[after - 1 : after + 1], height[after - 1 : after + 1]))
         edges.append(edge)
     return edges[0], edges[1]

@@ -1,6 +1,7 @@
 """How soon planted faults are told, and how often a sound station is accused.
 
 python -m tests.benchmarks.faults [sound] [climates] [planted] [unseen] [cachoeira] [--only TEXT]
+python -m tests.benchmarks.faults --own FILE LATITUDE LONGITUDE ALTITUDE
 """
 
 import argparse
@@ -12,6 +13,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pvlib
 
 from gateway.timetext import iso
@@ -172,17 +174,24 @@ PLANTED = (
 )
 
 
+def both_stations(lyngby_starts, cachoeira_starts):
+    return (
+        (faults.lyngby(), LYNGBY, faults.shadow(140, 150), lyngby_starts),
+        (faults.cachoeira(), CACHOEIRA, faults.shadow(285, 295), cachoeira_starts),
+    )
+
+
 def usual_starts():
     """Each trial begins at 10:00 on a date fixed in advance, whatever its weather."""
     dates = ("08-15", "09-01", "09-15", "10-05", "10-20", "11-05", "11-20")
     lyngby = [at(f"{year}-{month:02}-10T09:00") for year in (2016, 2017) for month in range(2, 11)]
-    return lyngby, [at(f"2017-{date}T13:00") for date in dates]
+    return both_stations(lyngby, [at(f"2017-{date}T13:00") for date in dates])
 
 
 def unseen_starts():
     """Through 2017, winter too, from 8:00 to 15:00."""
     lyngby = [at("2017-01-03T07:00") + 10 * n * DAY + n * 3 % 8 * HOUR for n in range(33)]
-    return lyngby, [at("2017-08-05T11:00") + 7 * n * DAY + n * 3 % 8 * HOUR for n in range(17)]
+    return both_stations(lyngby, [at("2017-08-05T11:00") + 7 * n * DAY + n * 3 % 8 * HOUR for n in range(17)])
 
 
 def as_logged(readings, channels, step):
@@ -205,11 +214,7 @@ def day_by_day(readings, station, first, memory, history):
 def trials(choose_starts, channels, step):
     """Each with the diagnosis as the station's real history left it, and what that history raises by itself."""
     prepared = []
-    stations = (
-        (faults.lyngby(), LYNGBY, faults.shadow(140, 150)),
-        (faults.cachoeira(), CACHOEIRA, faults.shadow(285, 295)),
-    )
-    for (readings, site, shadow), starts in zip(stations, choose_starts(), strict=True):
+    for readings, site, shadow, starts in choose_starts():
         kept, memory, history = as_logged(readings, channels, step), Memory(), []
         wanted = {site.day_start(start) for start in starts}
         days_run = day_by_day(kept, Station(site, step), int(kept["time"][0]), memory, history)
@@ -240,9 +245,9 @@ def run_trial(case, whole, site, start, shadow, state, anyway):
     return case.measure(sound, site, start, told.raised) if told else np.inf, is_warning, others
 
 
-def report_planted(choose_starts, text):
+def report_planted(choose_starts, text, cases=PLANTED):
     print("Planted faults: found on the right channel; as a warning; median and worst delay; within target; others")
-    for case in (each for each in PLANTED if text in each.name):
+    for case in (each for each in cases if text in each.name):
         results = [run_trial(case, *trial) for trial in trials(choose_starts, case.channels, case.step)]
         delays, warned, others = zip(*results, strict=True)
         within = f"{sum(delay <= case.target for delay in delays)} within {case.target}" if case.target else ""
@@ -262,6 +267,18 @@ def report_cachoeira():
         print(f"  {iso(each.start)[5:16]} to {end:11} {each.severity:8} {each.kind:10} {each.channel or ''}")
 
 
+def report_own(path, latitude, longitude, altitude, text):
+    """A CSV of at least half a year's minutes: UTC start stamps first, and ``ghi``, ``dni`` and ``dhi``."""
+    site = Site(float(latitude), float(longitude), float(altitude), round(float(longitude) / 15) * HOUR)
+    table = pd.read_csv(path, index_col=0, parse_dates=True)
+    readings = faults.readings_of(table.set_axis(pd.to_datetime(table.index, utc=True).floor("min")), site)
+    report_sound([("all channels", readings, site), ("GHI only", only(readings, "ghi"), site)], text)
+    days = range(int(readings["time"][0]) + 40 * DAY, int(readings["time"][-1]) - 30 * DAY, 12 * DAY)
+    starts = [day + (9 + n * 3 % 7) * HOUR for n, day in enumerate(days)]
+    cases = [case for case in PLANTED if case.target and case.blamed.partition(" ")[2] in ("", *readings)]
+    report_planted(lambda: [(readings, site, None, starts)], text, cases)
+
+
 PARTS = {
     "sound": lambda text: report_sound(sound_stations(), text),
     "climates": lambda text: report_sound(made_up_stations(), text),
@@ -274,8 +291,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")
     parser.add_argument("--only", default="", metavar="TEXT", help="the lines whose name has this")
+    parser.add_argument("--own", nargs=4, metavar=("FILE", "LAT", "LON", "ALT"), help=report_own.__doc__)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - PARTS.keys():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    for part in arguments.parts or PARTS:
+    if arguments.own:
+        report_own(*arguments.own, arguments.only)
+    for part in arguments.parts or (() if arguments.own else PARTS):
         PARTS[part](arguments.only)

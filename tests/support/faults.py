@@ -65,7 +65,7 @@ def cloudless(site, start, days):
 
 
 def only(readings, *names):
-    return {name: readings[name] for name in ("time", "present", *names)}
+    return {name: readings[name] for name in ("time", "present", *names) if name in readings}
 
 
 def averaged(readings, step):

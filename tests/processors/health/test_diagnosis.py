@@ -214,6 +214,18 @@ def test_a_logger_that_records_only_by_day_has_no_gaps():
     assert findings(without(sound(2), hour(0, 18), hour(1, 6)), HUANCAYO) == []
 
 
+def blank_nights(sound, sun, days):
+    return {name: np.where(sun["zenith"] > 95, np.nan, sound[name]) for name in ("ghi", "dni", "dhi")}
+
+
+@pytest.mark.parametrize("channels", [("ghi",), ("ghi", "dni", "dhi", "temp_air")])
+def test_nights_that_an_archive_has_blanked_are_no_gaps_and_hide_no_wrong_clock(channels):
+    readings = only(sound(6, blank_nights, hour(0, 0)), *channels)
+    assert findings(readings, HUANCAYO) == []
+    found = the_one(planted(readings, HUANCAYO, faults.late_clock(15), hour(2, 0)), "clock", None)
+    assert found.raised <= hour(5, 0)
+
+
 def test_a_channel_without_values_is_a_gap_of_its_own():
     found = the_one(sound(2, constant("dhi", np.nan), hour(0, 9)), "gap", "dhi")
     assert (found.start, found.end, found.severity) == (hour(0, 9), None, "warning")
