@@ -3,6 +3,7 @@
 Those modules import their work inside the function, so that ``--help`` and ``status`` start quickly.
 """
 
+import gc
 import importlib
 import logging
 import os
@@ -62,6 +63,7 @@ def _log_to_standard_error() -> None:
 
 def main() -> None:
     _log_to_standard_error()
+    gc.set_threshold(20_000)  # the default would walk, again and again, what imports and bursts of records make
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
     arguments = sys.argv[1:]
     try:

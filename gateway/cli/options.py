@@ -1,5 +1,6 @@
 """Options that several commands take, and what they open."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -34,6 +35,14 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
     if station is not None:
         config.station(station)
     return Pipeline(config, Store(config.data_dir))
+
+
+def give_way_to_service(pipeline: "Pipeline") -> None:
+    """For a long command: if the service is running, its live records get the processor first."""
+    from gateway import status
+
+    if status.is_running(pipeline.store):
+        os.nice(10)
 
 
 def span_of(start: str | None, end: str | None, day_offset: int) -> Span:

@@ -12,9 +12,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from gateway.simulator.logger import SimulatedLogger
 from gateway.store import derived
+from gateway.timetext import iso
 from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site
@@ -50,6 +52,13 @@ def timed(command, folder):
     )
     output = subprocess.check_output([sys.executable, "-c", measure, *map(str, command)], cwd=folder, env=ENVIRONMENT)
     return tuple(map(float, output.split()))
+
+
+def stolen(before):
+    """A virtual machine's host can hold a core back for tens of milliseconds, which no program can make up for."""
+    now = psutil.cpu_times()
+    busy = sum(now) - sum(before) - (now.idle - before.idle) - (now.iowait - before.iowait)
+    return f"{(now.steal - before.steal) / busy:.0%} stolen by the host"
 
 
 def say(case, figure, target="", met=None):
@@ -107,7 +116,7 @@ def stored_alone(project, name, path, *then):
     project.config.write_text(text.replace(text[text.index("[influxdb]") : text.index("[schedule]")], ""))
     project.run("import", "--station", name, "--source", "logger", path)
     for command in then:
-        project.run(command, "--station", name)
+        project.run(*command.split(), "--station", name)
     project.config.write_text(text)
 
 
@@ -127,42 +136,39 @@ def burst(folder):
 
 def latency(folder):
     site = morning_site()
-    year = history(folder, site, 365)
+    decade = toa5(folder / "decade.dat", START, 3650, site)
 
     def prepare(project):
-        stored_alone(project, "s0000", year, "fit", "alerts")
+        last_month = iso(time.time() - 30 * DAY)[:10]  # left unseen, so that the scheduled fit has work to do
+        stored_alone(project, "s0000", history(folder, site, 365), f"fit --until {last_month}", "alerts")
 
     with Network(folder, 1, site, prepare, QUIET) as network, Peer(network.mosquitto.port, "+/s0000/live") as listener:
         heard = threading.Event()
         listener.client.on_message = lambda *_: heard.set()
 
         def measure(name, goes_on):
-            waits = []
-            while len(waits) < 100 or (goes_on() and len(waits) < 500):
+            waits, before = [], psutil.cpu_times()
+            while goes_on() and len(waits) < 1000:
                 heard.clear()
                 began = network.send()
                 assert heard.wait(60)
                 waits.append((time.perf_counter() - began) * 1e3)
                 time.sleep(0.05)
             median, slow = np.percentile(waits, [50, 99])
-            say(
-                f"Record to `live`, {name}",
-                f"median {median:.0f} ms, 99th percentile {slow:.0f} ms",
-                "50 ms",
-                slow < 50,
-            )
+            figure = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms of {len(waits)}; {stolen(before)}"
+            say(f"Record to `live`, {name}", figure, "50 ms", slow < 50 and len(waits) >= 200)
 
         measure("alone", lambda: True)
-        fit = network.project.start("fit", "--station", "s0000", "--scheduled", "--until", "2100-01-01")
+        fit = network.project.start("fit", "--station", "s0000", "--scheduled")
         measure("during a refit", lambda: fit.poll() is None)
         fit.wait()
         network.influxdb.stop()
-        importing = network.project.start("import", "--station", "archive", year)
+        importing = network.project.start("import", "--station", "archive", decade)
         measure("during an import", lambda: importing.poll() is None)
         importing.wait()
         network.influxdb.start()
         wait_for(lambda: network.influxdb.count("solar_minute", "ghi", "archive"), "the backlog to move")
-        measure("during a year's backlog", lambda: True)
+        measure("during a backlog", lambda: True)
 
 
 def imports(folder):

@@ -3,7 +3,16 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, StationId, open_pipeline, print_json, span_of
+from gateway.cli.options import (
+    DEFAULT_CONFIG,
+    AsJson,
+    ConfigFile,
+    StationId,
+    give_way_to_service,
+    open_pipeline,
+    print_json,
+    span_of,
+)
 from gateway.daytext import station_days
 from gateway.errors import UsageError
 
@@ -39,6 +48,7 @@ def command(
     pipeline = open_pipeline(config, station)
     end = span_of(None, until, pipeline.site(station).day_offset)[1]
     if not scheduled:
+        give_way_to_service(pipeline)
         reconfigure.notice_changes(pipeline, [station])
         catch_up.roll_up(pipeline, station)
     result = refit(pipeline, station, end, parsed, scheduled)

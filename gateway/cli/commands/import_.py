@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, open_pipeline, printable
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, give_way_to_service, open_pipeline, printable
 from gateway.cli.progress import progress
 from gateway.errors import GatewayError
 
@@ -23,6 +23,7 @@ def command(
     from gateway.intake.importer import Importer
 
     pipeline = open_pipeline(config, station)
+    give_way_to_service(pipeline)
     importer, failed = Importer(pipeline, station, source), False
     for path in files:
         try:

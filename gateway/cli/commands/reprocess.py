@@ -1,4 +1,14 @@
-from gateway.cli.options import DEFAULT_CONFIG, AnyStation, ConfigFile, From, To, open_pipeline, printable, span_of
+from gateway.cli.options import (
+    DEFAULT_CONFIG,
+    AnyStation,
+    ConfigFile,
+    From,
+    To,
+    give_way_to_service,
+    open_pipeline,
+    printable,
+    span_of,
+)
 
 
 def command(
@@ -8,6 +18,7 @@ def command(
     from gateway.revising import catch_up, reconfigure
 
     pipeline = open_pipeline(config, station)
+    give_way_to_service(pipeline)
     for name in pipeline.config.stations if station is None else [station]:
         span = span_of(start, end, pipeline.site(name).day_offset)
         reconfigure.notice_changes(pipeline, [name])
