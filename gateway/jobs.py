@@ -21,7 +21,7 @@ from gateway.pipeline import Pipeline
 from gateway.revising import changes
 from gateway.revising.rollups import Roller
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import wait_for_lull
+from gateway.runtime.turns import spare_turn
 from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store import pending, state
 from gateway.timetext import parse_period
@@ -136,7 +136,6 @@ class Jobs:
         try:
             with _noting(failures, part):
                 for station in stations():
-                    wait_for_lull(self._stop)
                     self._check_stop()
                     with _noting(failures, station):
                         work(station)
@@ -168,7 +167,7 @@ class Jobs:
         self._roll(station, Roller.days)
 
     def _roll(self, station: str, work: Callable[[Roller], None]) -> None:
-        with self._rolling[station]:
+        with self._rolling[station], spare_turn(self._stop):
             roller = Roller(self._pipeline, station, progress=self._check_stop)
             work(roller)
         if counts := [f"{count} {level}{'s' * (count > 1)}" for level, count in roller.changed.items() if count]:

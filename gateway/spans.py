@@ -21,7 +21,9 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 
 
 def within(spans: Iterable[Span], bounds: Span) -> list[Span]:
-    return merged((max(start, bounds[0]), min(end, bounds[1])) for start, end in spans)
+    low, high = bounds
+    inside = [(max(start, low), min(end, high)) for start, end in spans if start < high and end > low and start < end]
+    return merged(inside) if len(inside) > 1 or low >= high else inside
 
 
 def split(spans: Iterable[Span], at: int) -> tuple[list[Span], list[Span]]:

@@ -39,7 +39,7 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
             "rejected": refused.get(name, 0),
             "backlog": {output: 0 for output in ("influxdb", "mqtt") if getattr(config, output)},
         }
-    for (task, name), spans in pending.everything(store).items():
+    for (task, name), spans in (pending.everything(store, "influxdb:") | pending.everything(store, "mqtt:")).items():
         output, _, level = task.partition(":")
         if name in held and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
             spans = within(spans, held[name].minute_span or (0, 0)) if level == "minute" else spans

@@ -13,7 +13,7 @@ from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK
 from gateway.alerts.vigil import Vigil
 from gateway.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import round_seconds, wait_for_lull
+from gateway.runtime.turns import round_seconds, spare_turn
 from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.health.reference import is_night
 
@@ -59,8 +59,9 @@ class Watcher:
 
     def work(self) -> None:
         while not self._stop.is_set():
-            wait_for_lull(self._stop)
-            if not self.look():
+            with spare_turn(self._stop):
+                is_more_due = self.look()
+            if not is_more_due:
                 self._stop.wait(0.5)
 
     def look(self) -> bool:

@@ -126,13 +126,14 @@ def _divided(samples: Frame, interval: int, step: int) -> Frame:
 def _on_rows(samples: Frame, rows: Ints, length: int, interval: int, grid: Grid) -> Frame:
     """Each channel by row: faster samples are combined, and otherwise the last value given stands."""
     instants = samples.pop("instant")
-    one_each = interval >= grid.step and bool((rows[1:] > rows[:-1]).all())
+    if samples and interval >= grid.step and (rows[1:] > rows[:-1]).all():
+        table = np.full((len(samples), length), np.nan)
+        is_unbroken = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        table[:, slice(rows[0], rows[-1] + 1) if is_unbroken else rows] = list(samples.values())
+        return dict(zip(samples, table, strict=True))
     result: Frame = {}
     for name, values in samples.items():
         result[name] = nans(length)
-        if one_each:
-            result[name][rows] = values
-            continue
         known = np.flatnonzero(~np.isnan(values))
         if interval >= grid.step:
             known = known[rows[known].argsort(kind="stable")]

@@ -57,7 +57,7 @@ def _plausible(store: Store, station: str, source: str, records: Records, refuse
     now = time.time()
     latest = now + _FUTURE if now > CLOCK_IS_SET else _LATEST
     plausible = (records.time > _EARLIEST * MICROSECONDS) & (records.time < latest * MICROSECONDS)
-    if plausible.all():
+    if np.count_nonzero(plausible) == len(records):
         return records
     if live:
         # It may be the host's clock that is behind: believe what continues the series, and keep the rest whole.
@@ -81,7 +81,7 @@ def _accept_records(pipeline: Pipeline, station: str, source: str, records: Reco
     added = raw.add(store, station, source, records, layouts.of_station(store, station), base.comes_twice)
     tally.stored += len(added.new)
     tally.repeated += added.repeated
-    tally.conflicting += int(added.conflicting.sum())
+    tally.conflicting += int(np.count_nonzero(added.conflicting))
     if not len(added.new):
         return
     held = pipeline.holdings(station)

@@ -58,9 +58,8 @@ class Roller:
                     self._progress(part)
             with self._store.exclusively("rollup"):
                 # Another process may have settled these claims meanwhile; then this only repeats a little work.
-                pending.settle(self._store, claim, waiting)
-                for hourly in covered or ():
-                    pending.settle(self._store, hourly, split(hourly.spans, ended)[1])
+                of_hours = [(hourly, split(hourly.spans, ended)[1], 0) for hourly in covered or ()]
+                pending.settle_all(self._store, [(claim, waiting, 0), *of_hours])
 
     def _parts(self, span: Span) -> Iterator[tuple[Span, bool]]:
         """The range in chunks, and the gaps between them that still hold rows, such as after a zone is mended."""

@@ -7,10 +7,10 @@ second, which costs a third as much again as their work.
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 _MANY_STATIONS = 20
-_LULL_SECONDS, _LONGEST_BURST = 0.5, 20.0
+_LULL_SECONDS, _LONGEST_TURN, _LONGEST_BURST = 0.5, 1.0, 20.0
 _turn = threading.Lock()
 _burst = [-_LONGEST_BURST, -_LONGEST_BURST]
 """When the latest run of turns began, and when its last one ended, on the monotonic clock."""
@@ -25,12 +25,23 @@ def round_seconds(stations: int) -> float:
 
 
 @contextmanager
+def _my_turn() -> Iterator[None]:
+    """Turns only save time, so one that drags on is not waited out."""
+    is_mine = _turn.acquire(timeout=_LONGEST_TURN)
+    try:
+        yield
+    finally:
+        if is_mine:
+            _turn.release()
+
+
+@contextmanager
 def turn(stations: int) -> Iterator[None]:
     """Take it outside any transaction, and never around the network. Work on a few stations waits for no one."""
     if stations < _MANY_STATIONS:
         yield
         return
-    with _turn:
+    with _my_turn():
         if time.monotonic() - _burst[1] > _LULL_SECONDS:
             _burst[0] = time.monotonic()
         try:
@@ -39,11 +50,21 @@ def turn(stations: int) -> Iterator[None]:
             _burst[1] = time.monotonic()
 
 
+def _is_bursting() -> bool:
+    return _turn.locked() or time.monotonic() - _burst[1] < _LULL_SECONDS
+
+
 def wait_for_lull(stop: threading.Event) -> None:
     """Returns once no burst is under way, or when one has gone on too long to be waited out."""
-    while _turn.locked() or time.monotonic() - _burst[1] < _LULL_SECONDS:
+    while _is_bursting():
         if time.monotonic() - _burst[0] > _LONGEST_BURST or stop.wait(0.1):
             return
+
+
+def spare_turn(stop: threading.Event) -> AbstractContextManager[None]:
+    """For a step of work that can wait: in a lull, or else in turn with a burst that does not end."""
+    wait_for_lull(stop)
+    return _my_turn() if time.monotonic() - _burst[1] < _LULL_SECONDS else nullcontext()
 
 
 def hurry() -> None:

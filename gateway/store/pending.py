@@ -65,6 +65,8 @@ def settle(store: Store, claim: Claim, left: Iterable[Span] = (), hold: float = 
 
 
 def settle_all(store: Store, settlements: Sequence[Settlement]) -> None:
+    if not settlements:
+        return
     now = time.time()
     done = [(*claim.key, claim.last_id) for claim, _, _ in settlements]
     kept = [(*claim.key, *span, hold and now + hold) for claim, left, hold in settlements for span in merged(left)]
@@ -73,7 +75,8 @@ def settle_all(store: Store, settlements: Sequence[Settlement]) -> None:
         store.execute_many(_INSERT, kept)
 
 
-def everything(store: Store) -> dict[tuple[str, str], list[Span]]:
-    """The ranges pending, by task and station."""
-    rows = store.query("SELECT task, station, start, stop FROM pending ORDER BY task, station")
+def everything(store: Store, prefix: str = "") -> dict[tuple[str, str], list[Span]]:
+    """The ranges pending, by task and station, of the tasks whose names begin with ``prefix``."""
+    select = "SELECT task, station, start, stop FROM pending WHERE task >= ? AND task < ? ORDER BY task, station"
+    rows = store.query(select, prefix, f"{prefix}\x7f")
     return {key: merged(row[2:] for row in group) for key, group in groupby(rows, lambda row: row[:2])}

@@ -53,7 +53,8 @@ def add(
 
     ``known`` are the station's layouts as they stand. A second record is no conflict at a stamp that ``comes_twice``.
     """
-    records = records.take(records.time.argsort(kind="stable"))
+    if len(records) > 1:
+        records = records.take(records.time.argsort(kind="stable"))
     first, last = int(records.time[0]), int(records.time[-1])
     own = [entry for entry in known if entry.source == source]
     earlier = [
@@ -62,24 +63,25 @@ def add(
         if entry.first <= last and entry.last >= first
         for span in runs(records.time, 25 * HOUR * MICROSECONDS)
     ]
-    is_new, ranks, conflicting = _compare(records, [found for found, _ in earlier if len(found)], comes_twice)
+    new, ranks, conflicting = _compare(records, [found for found, _ in earlier if len(found)], comes_twice)
     layout_id = next((entry.id for entry in own if entry.layout == records.layout), None)
     if layout_id is None:
         layout_id = layouts.create(store, station, source, records.layout, first)
-    new = records if is_new.all() else records.take(is_new)
-    _insert(store, layout_id, new, ranks[is_new])
-    counts = (len(new), len(records) - len(new), int(conflicting.sum()))
+    _insert(store, layout_id, new, ranks)
+    counts = (len(new), len(records) - len(new), int(np.count_nonzero(conflicting)))
     layouts.count(store, layout_id, (first, last), counts, time.time())
-    return Added(layout_id, new, counts[1], conflicting[is_new])
+    return Added(layout_id, new, counts[1], conflicting)
 
 
-def _compare(records: Records, earlier: list[Records], comes_twice: Callable[[int], bool]) -> tuple[Bools, Ints, Bools]:
-    """For each ordered record: whether it is new, its rank at its stamp, and whether it conflicts."""
-    is_new, conflicting = np.ones(len(records), bool), np.zeros(len(records), bool)
-    ranks = np.zeros(len(records), np.int64)
-    stamps = records.time[1:][records.time[1:] == records.time[:-1]]
+def _compare(
+    records: Records, earlier: list[Records], comes_twice: Callable[[int], bool]
+) -> tuple[Records, Ints, Bools]:
+    """Those of the ordered records that are new, each one's rank at its stamp, and whether it conflicts."""
+    ranks, conflicting = np.zeros(len(records), np.int64), np.zeros(len(records), bool)
+    stamps = records.time[1:][records.time[1:] == records.time[:-1]] if len(records) > 1 else records.time[:0]
     if not earlier and not len(stamps):
-        return is_new, ranks, conflicting
+        return records, ranks, conflicting
+    is_new = np.ones(len(records), bool)
     shared = np.flatnonzero(np.isin(records.time, np.concatenate([stamps, *(part.time for part in earlier)])))
     seen: dict[int, list[tuple[Layout, bytes, str]]] = defaultdict(list)
     for part in earlier:
@@ -93,7 +95,7 @@ def _compare(records: Records, earlier: list[Records], comes_twice: Callable[[in
         others = sum(_contradict(row, other) for other in seen[stamp])
         conflicting[index] = others > 1 or (others == 1 and not comes_twice(stamp))
         seen[stamp].append(row)
-    return is_new, ranks, conflicting
+    return records.take(is_new), ranks[is_new], conflicting[is_new]
 
 
 def _rows(records: Records) -> list[tuple[int, tuple[Layout, bytes, str]]]:

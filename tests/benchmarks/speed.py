@@ -88,6 +88,15 @@ def live(folder):
         say("Its peak memory", f"{network.peak_mebibytes():.0f} MiB", "1 GiB", network.peak_mebibytes() < 1024)
 
 
+def between(folder):
+    """What `live` leaves out by playing an hour in minutes: the work that goes by the clock."""
+    with Network(folder, 1000, morning_site(), schedule=QUIET) as network:
+        time.sleep(20)
+        before = network.processor_seconds()
+        time.sleep(60)
+        say("1,000 stations between records", f"{network.processor_seconds() - before:.2f} ms a station-minute")
+
+
 def learned(folder):
     site = morning_site()
 
@@ -223,7 +232,7 @@ def idle(folder):
             say(f"`{command}`", f"{seconds:.2f} s", "0.4 s", seconds < 0.4)
 
 
-CASES = {case.__name__: case for case in (live, learned, burst, latency, imports, aged, idle)}
+CASES = {case.__name__: case for case in (live, between, learned, burst, latency, imports, aged, idle)}
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

@@ -10,6 +10,7 @@ def test_a_burst_holds_up_other_bursts_and_background_work_but_not_one_station(m
             return stations
 
     monkeypatch.setattr(turns, "_LONGEST_BURST", 1e9)
+    monkeypatch.setattr(turns, "_LONGEST_TURN", 1e6)
     with ThreadPoolExecutor(3) as pool:
         with turns.turn(200):
             held_up = [pool.submit(work_on, 200), pool.submit(turns.wait_for_lull, threading.Event())]
@@ -22,3 +23,14 @@ def test_an_endless_burst_does_not_starve_background_work(monkeypatch):
     monkeypatch.setattr(turns, "_LONGEST_BURST", 0.1)
     with ThreadPoolExecutor(1) as pool, turns.turn(200):
         assert not wait([pool.submit(turns.wait_for_lull, threading.Event())], 60).not_done
+
+
+def test_background_work_that_drags_on_does_not_stop_a_burst(monkeypatch):
+    def work_on(stations):
+        with turns.turn(stations):
+            return stations
+
+    for name, seconds in (("_LONGEST_BURST", 0), ("_LONGEST_TURN", 0.05), ("_LULL_SECONDS", 1e9)):
+        monkeypatch.setattr(turns, name, seconds)
+    with ThreadPoolExecutor(1) as pool, turns.spare_turn(threading.Event()):
+        assert turns._turn.locked() and pool.submit(work_on, 200).result(60) == 200
