@@ -81,5 +81,6 @@ def end_hurry() -> None:
 
 def give_way() -> None:
     """For long work in plain Python to call every millisecond or so."""
-    if not _unhurried.wait(max(_hurried_at[0] + _LONGEST_HURRY - time.monotonic(), 0)):
+    left = _hurried_at[0] + _LONGEST_HURRY - time.monotonic()
+    if not _unhurried.wait(min(max(left, 0), _LONGEST_HURRY)):
         end_hurry()

@@ -34,3 +34,10 @@ def test_background_work_that_drags_on_does_not_stop_a_burst(monkeypatch):
         monkeypatch.setattr(turns, name, seconds)
     with ThreadPoolExecutor(1) as pool, turns.spare_turn(threading.Event()):
         assert turns._turn.locked() and pool.submit(work_on, 200).result(60) == 200
+
+
+def test_giving_way_to_a_record_that_is_never_published_ends(monkeypatch):
+    monkeypatch.setattr(turns, "_hurried_at", [turns.time.monotonic() + 90])
+    monkeypatch.setattr(turns, "_unhurried", threading.Event())
+    with ThreadPoolExecutor(1) as pool:
+        assert not wait([pool.submit(turns.give_way)], 60).not_done
