@@ -11,7 +11,7 @@ from gateway.records import MICROSECONDS
 from gateway.store import raw
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Frame
-from processors.health.timing import ClockOffset, clock_offset
+from processors.health.timing import NO_DAILY_CURVE, ClockOffset, clock_offset
 from processors.wiring import Wiring, wiring
 
 Finding = tuple[str, bool | None, str]
@@ -20,7 +20,6 @@ Finding = tuple[str, bool | None, str]
 _ROWS = 3000
 _DAYS = 14
 _TOLERANCE = 10 * MINUTE
-_NEAR_A_POLE = 86
 
 
 def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
@@ -61,7 +60,7 @@ def _fortnights(pipeline: Pipeline, station: str) -> Iterator[Frame]:
 
 def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
     site, step = pipeline.site(station), pipeline.holdings(station).grid.step
-    if abs(site.latitude) > _NEAR_A_POLE:
+    if abs(site.latitude) > NO_DAILY_CURVE:
         return None, "not tested, as so near the pole the sun hardly rises or sinks in a day"
     for frame in _fortnights(pipeline, station):
         for name in ("ghi", "dhi"):

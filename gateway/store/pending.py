@@ -36,10 +36,10 @@ Settlement: TypeAlias = tuple[Claim, Iterable[Span], float]
 _INSERT = "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?, ?, ?)"
 
 
-def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span], due: float = 0) -> None:
+def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span]) -> None:
     """Call inside the transaction that makes the change."""
     joined = merged(spans)
-    store.execute_many(_INSERT, [(task, station, start, end, due) for task in tasks for start, end in joined])
+    store.execute_many(_INSERT, [(task, station, start, end, 0) for task in tasks for start, end in joined])
 
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:

@@ -18,7 +18,7 @@ _SURE_LIGHT, _FIRST_LIGHT = 5.0, 2.0
 """W/m² above the night's reading."""
 _FIRST_LIGHT_ELEVATION = -2.6
 """Degrees: with the sun lower than this, even a clear sky gives less than `_FIRST_LIGHT`."""
-_NO_DAILY_CURVE = 86
+NO_DAILY_CURVE = 86
 """Degrees of latitude, beyond which weather moves the light more than the hour does."""
 _DAYLIGHT = 15.0
 """W/m² above the night's reading: well clear of a thermal offset's changes, and still nearly all from the sky."""
@@ -169,7 +169,7 @@ def robust_fit(terms: Floats, values: Floats, tolerance: float) -> tuple[Floats,
 def witnesses(day: Frame, ghi: Floats, step: int, site: Site) -> tuple[Twilight | None, float | None, Bools]:
     """The offset by twilight and by symmetry, and the rows taken as clear."""
     centre = by_centre(day, ghi)
-    if centre is None or abs(site.latitude) > _NO_DAILY_CURVE:
+    if centre is None or abs(site.latitude) > NO_DAILY_CURVE:
         return None, None, np.zeros(len(ghi), bool)
     twilight = by_twilight(day, ghi, step, site, centre)
     guess = twilight.late if twilight else centre
