@@ -23,7 +23,7 @@ from gateway.outputs import mqtt as mqtt_output
 from gateway.pipeline import Pipeline
 from gateway.revising import reconfigure
 from gateway.runtime import heartbeat, systemd, upkeep
-from gateway.runtime.monitor import Monitor
+from gateway.runtime.monitor import Cause, Monitor
 from gateway.runtime.workers import Worker
 from gateway.sources import kinds
 from gateway.sources import mqtt as mqtt_input
@@ -82,7 +82,7 @@ class Service:
         conditions = self.monitor.conditions()
         subscribing = conditions.get(mqtt_input.NAME)
         tried = all(worker.name in conditions for worker in self._workers["sources"])
-        return tried and (subscribing is None or subscribing.ok or "refused the subscription" in subscribing.detail)
+        return tried and (subscribing is None or subscribing.ok or subscribing.cause is Cause.SUBSCRIPTION_REFUSED)
 
     def _wake_outputs(self) -> None:
         for wake in self._wakes:

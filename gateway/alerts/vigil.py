@@ -17,7 +17,7 @@ from gateway.intake import ingest
 from gateway.mqtt import mqtt_link, topics
 from gateway.outputs import mqtt as mqtt_output
 from gateway.pipeline import Pipeline
-from gateway.runtime.monitor import Monitor
+from gateway.runtime.monitor import Cause, Monitor
 from gateway.runtime.workers import EXPECTED_ERRORS
 from processors.arrays import DAY, HOUR, MINUTE
 from processors.health.messages import period
@@ -135,9 +135,9 @@ class Vigil:
 
     def _watch_disk(self, now: float) -> None:
         free, low = shutil.disk_usage(self._store.folder).free / 1e6, self._config.alerts.low_disk_mb
-        # A quota shows as "disk I/O error", with room to spare.
+        # A quota can stop writes while the disk still has free space.
         storing = self._monitor.conditions().get(ingest.NAME)
-        is_full = storing is not None and not storing.ok and "disk" in storing.detail
+        is_full = storing is not None and storing.cause is Cause.DISK
         known = self._open.get(("", "disk", None))
         if is_full:
             self._began = now  # records that cannot be stored are no station's silence

@@ -42,7 +42,7 @@ def with_column_problems(found: str, columns: Sequence[str], feed: Feed) -> str:
     if not feed.channels:
         return found
     present = Layout(tuple(columns), ("",) * len(columns))
-    absent = [problem for problem in science.channel_problems(present, feed) if problem.startswith("there is no")]
+    absent = science.missing_columns(present, feed)
     text = "; ".join([found, *absent])
     if len(absent) == len(feed.channels):
         raise GatewayError(text)

@@ -114,7 +114,13 @@ def channel_problems(layout: Layout, feed: Feed) -> list[str]:
     if not feed.channels:
         unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
         return [*plan.unit_problems] if plan.names else [unmapped]
-    problems, spelt = [*plan.unit_problems], {column.lower(): column for column in layout.columns}
+    return [*plan.unit_problems, *missing_columns(layout, feed)]
+
+
+def missing_columns(layout: Layout, feed: Feed) -> list[str]:
+    """A message for each mapped channel whose column the layout lacks."""
+    plan = _plan(layout, feed, layout.interval or feed.interval, 0)
+    problems, spelt = [], {column.lower(): column for column in layout.columns}
     for name, channel in feed.channels.items():
         if name not in plan.names:
             mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant

@@ -16,7 +16,7 @@ _SPARE_BYTES = 16 << 10
 
 def write(folder: Path, conditions: Mapping[str, Condition]) -> None:
     """Over the old text and with room to spare, so that a full disk can still be told of."""
-    text = orjson.dumps({part: condition._asdict() for part, condition in conditions.items()})
+    text = orjson.dumps({part: {"ok": each.ok, "detail": each.detail} for part, each in conditions.items()})
     descriptor = os.open(folder / _FILE_NAME, os.O_WRONLY | os.O_CREAT, 0o644)
     try:
         size = os.fstat(descriptor).st_size

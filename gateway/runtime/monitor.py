@@ -3,14 +3,25 @@
 import logging
 import threading
 import time
+from enum import Enum, auto
 from typing import NamedTuple
 
 _log = logging.getLogger(__name__)
 
 
+class Cause(Enum):
+    """Failures that other parts act on. They must not depend on the wording of a message."""
+
+    DISK = auto()
+    """The disk is full or failing."""
+    SUBSCRIPTION_REFUSED = auto()
+    """The broker refused some subscriptions and granted others."""
+
+
 class Condition(NamedTuple):
     ok: bool
     detail: str
+    cause: Cause | None = None
 
 
 class Monitor:
@@ -25,8 +36,8 @@ class Monitor:
     def well(self, part: str, detail: str = "") -> None:
         self._report(part, Condition(True, detail))
 
-    def failing(self, part: str, detail: str) -> None:
-        self._report(part, Condition(False, detail))
+    def failing(self, part: str, detail: str, cause: Cause | None = None) -> None:
+        self._report(part, Condition(False, detail, cause))
 
     def _report(self, part: str, condition: Condition) -> None:
         with self._lock:

@@ -1,5 +1,6 @@
 """Threads that outlive their own errors."""
 
+import errno
 import logging
 import sqlite3
 import threading
@@ -7,12 +8,20 @@ import time
 from collections.abc import Callable
 
 from gateway.errors import GatewayError
-from gateway.runtime.monitor import Monitor
+from gateway.runtime.monitor import Cause, Monitor
 
 _log = logging.getLogger(__name__)
 EXPECTED_ERRORS = (OSError, GatewayError, sqlite3.Error)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
 _RAN_WELL = 60
+
+
+def _cause(error: Exception) -> Cause | None:
+    """SQLite reports an exceeded quota as an I/O error."""
+    primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if primary_code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        return Cause.DISK
+    return Cause.DISK if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT) else None
 
 
 class Worker(threading.Thread):
@@ -38,7 +47,7 @@ class Worker(threading.Thread):
                 if not isinstance(error, EXPECTED_ERRORS) and repr(error) != traced:
                     traced = repr(error)
                     _log.exception("%s failed unexpectedly", self.name)
-                self._monitor.failing(self.name, f"{str(error) or type(error).__name__}; retrying")
+                self._monitor.failing(self.name, f"{str(error) or type(error).__name__}; retrying", _cause(error))
                 self._monitor.rest(self.name)
                 pause = _FIRST_PAUSE if time.monotonic() - began > _RAN_WELL else pause
                 self._stopping.wait(max(pause, getattr(error, "retry_after", 0)))

@@ -11,7 +11,7 @@ from gateway.config.outputs import Mqtt
 from gateway.config.sources import MqttSource
 from gateway.errors import GatewayError
 from gateway.intake.ingest import Ingest
-from gateway.runtime.monitor import Monitor
+from gateway.runtime.monitor import Cause, Monitor
 from gateway.sources.inlet import Inlet
 from gateway.sources.mqtt_routes import Routes
 from gateway.sources.mqtt_session import LANE, Session
@@ -68,7 +68,8 @@ class Subscriber:
         if len(refused) == len(filters):
             raise GatewayError(f"{link.url} allows no subscription, not even to {refused[0]}")
         if refused:
-            self._monitor.failing(NAME, f"{link.url} refused the subscription to {', '.join(refused[:10])}")
+            detail = f"{link.url} refused the subscription to {', '.join(refused[:10])}"
+            self._monitor.failing(NAME, detail, Cause.SUBSCRIPTION_REFUSED)
             return
         if any(reason.value == 0 for reason in granted.values()):
             _log.warning("%s grants only QoS 0, so it will not send again what a restart interrupts", link.url)

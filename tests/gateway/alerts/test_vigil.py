@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 from gateway.alerts import episodes, maintenance
 from gateway.alerts.vigil import Vigil
-from gateway.runtime.monitor import Monitor
+from gateway.runtime.monitor import Cause, Monitor
 from gateway.timetext import iso
 from processors.arrays import between
 from tests.support.alerts import STATION, Webhook, hour, logged, sound, store_rows
@@ -80,7 +80,7 @@ def test_the_disk_alert_gets_out_when_the_store_cannot_be_written(project, mosqu
         watched = Watched(project, f'[mqtt]\nurl = "{mosquitto.url}"\n[alerts]\nnotify = ["{hook.url}"]\n{STATION}')
         store = watched.pipeline.store
         store.query("PRAGMA query_only = ON")
-        watched.monitor.failing("store", "database or disk is full")
+        watched.monitor.failing("store", "database or disk is full", Cause.DISK)
         assert watched.after(5) == watched.after(100) == []
         (told,) = wait_for(lambda: peer.documents("heliogate/_gateway/alert/disk"), "the alert")
         assert told["active"] and hook.titles() == ["heliogate gateway: disk critical"]
