@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import orjson
 
-from gateway.spans import EVERYTHING, Span
+from gateway.common.spans import EVERYTHING, Span
 from gateway.store import state
 from gateway.store.database import Store
 from processors.arrays import DAY

@@ -7,13 +7,13 @@ two processes at one station, the one that finishes second finds the work done a
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from gateway.alerts import checkpoints, episodes, maintenance, telling
+from gateway.alerts import checkpoints, dispatch, maintenance
 from gateway.alerts.checkpoints import ClosedDay, Progress
-from gateway.alerts.episodes import LIVE_TASK, QUIET_TASK, Episode
-from gateway.modelling import timelines
-from gateway.pipeline import Pipeline, Request
-from gateway.spans import EVERYTHING, Span, within
-from gateway.store import pending
+from gateway.common.spans import EVERYTHING, Span, within
+from gateway.processing import timelines
+from gateway.processing.pipeline import Pipeline, Request
+from gateway.store import episodes, pending
+from gateway.store.episodes import LIVE_TASK, QUIET_TASK, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
 from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom
@@ -178,9 +178,9 @@ class Examination:
                 stored.remove(before)
             pairs.append((before, episode))
         for episode in stored:
-            telling.withdraw(config, store, episode, live=self._live is not None)
+            dispatch.withdraw(config, store, episode, live=self._live is not None)
         for before, episode in sorted(pairs, key=lambda pair: pair[1].raised):
-            telling.record(config, store, before, episode, self._is_live(before, episode))
+            dispatch.record(config, store, before, episode, self._is_live(before, episode))
 
     def _is_live(self, before: Episode | None, episode: Episode) -> bool:
         """An import may be pending beside live records: what began and ended within it is not news."""

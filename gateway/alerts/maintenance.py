@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from gateway.alerts.episodes import QUIET_TASK
-from gateway.errors import UsageError
-from gateway.spans import Span, merged
+from gateway.common.errors import UsageError
+from gateway.common.spans import Span, merged
 from gateway.store import pending
 from gateway.store.database import Store
+from gateway.store.episodes import QUIET_TASK
 
 
 class Period(NamedTuple):

@@ -6,11 +6,11 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.alerts.episodes import SEVERITIES, Episode
+from gateway.common.errors import GatewayError
 from gateway.config.root import Config
-from gateway.errors import GatewayError
 from gateway.runtime.monitor import Monitor
 from gateway.store.database import Store
+from gateway.store.episodes import SEVERITIES, Episode
 
 NAME = "notifications"
 LOG = 0

@@ -16,7 +16,7 @@ from typing import Any
 import typer
 
 from gateway.cli import commands
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 
 _WrongUsage: Any = typer.BadParameter.__base__
 """What the parser raises. Typer does not export it, and its module differs between releases."""

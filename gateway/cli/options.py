@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from gateway.errors import UsageError
-from gateway.spans import EVERYTHING, Span
-from gateway.timetext import parse_moment
+from gateway.common.errors import UsageError
+from gateway.common.spans import EVERYTHING, Span
+from gateway.common.timetext import parse_moment
 
 if TYPE_CHECKING:
-    from gateway.pipeline import Pipeline
+    from gateway.processing.pipeline import Pipeline
 
 DEFAULT_CONFIG = Path("heliogate.toml")
 ConfigFile = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The configuration file.")]
@@ -28,7 +28,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
     """Checks the station's name, if one is given, before the store is touched."""
     from gateway.config.root import load
-    from gateway.pipeline import Pipeline
+    from gateway.processing.pipeline import Pipeline
     from gateway.store.database import Store
 
     config = load(path)
@@ -39,7 +39,7 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
 
 def give_way_to_service(pipeline: "Pipeline") -> None:
     """For a long command: if the service is running, its live records get the processor first."""
-    from gateway import status
+    from gateway.processing import status
 
     if status.is_running(pipeline.store):
         os.nice(10)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
-from gateway.timetext import parse_offset, parse_period, parse_zone
+from gateway.common.timetext import parse_offset, parse_period, parse_zone
 from processors.units import OWN_UNITS
 
 _OTHER_WORDS = {

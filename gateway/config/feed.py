@@ -3,8 +3,8 @@
 from typing import Literal
 
 from gateway.config.base import Interval, Zone
-from gateway.config.reading import ReadingOptions
-from gateway.config.science import Channels
+from gateway.config.parsing import ReadingOptions
+from gateway.config.processing import Channels
 
 Stamp = Literal["start", "middle", "end"]
 

@@ -5,8 +5,8 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from gateway.common.errors import GatewayError
 from gateway.config.base import FilePath, Section
-from gateway.errors import GatewayError
 
 if TYPE_CHECKING:
     from ssl import SSLContext

@@ -9,6 +9,8 @@ from typing import Any
 
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
+from gateway.common.errors import UsageError
+from gateway.common.topics import GATEWAY
 from gateway.config.alerts import Alerts
 from gateway.config.base import FilePath, Section, nearest
 from gateway.config.outputs import Influx, Mqtt
@@ -16,8 +18,6 @@ from gateway.config.schedule import Schedule
 from gateway.config.sources import check_shared_ports
 from gateway.config.station import IMPORTED, Station
 from gateway.config.web import Web
-from gateway.errors import UsageError
-from gateway.mqtt.topics import GATEWAY
 
 _EXAMPLES = {
     "timezone": '"UTC" or "-05:00": the zone of the logger\'s clock',

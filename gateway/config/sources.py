@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_v
 
 from gateway.config.base import FilePath, Period, Section
 from gateway.config.feed import Feed
-from gateway.config.science import CHANNEL_NAMES
+from gateway.config.processing import CHANNEL_NAMES
 
 _TCP_PORTS = {"pakbus": 6785, "modbus": 502}
 _PARITIES = {"n": "none", "e": "even", "o": "odd"}

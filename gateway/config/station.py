@@ -8,8 +8,8 @@ from gateway.config.alerts import HealthOptions
 from gateway.config.base import Offset
 from gateway.config.feed import Feed
 from gateway.config.modelling import ModelOptions
+from gateway.config.processing import ScienceOptions
 from gateway.config.satellite import SatelliteOptions
-from gateway.config.science import ScienceOptions
 from gateway.config.sources import Source
 
 IMPORTED = "(import)"

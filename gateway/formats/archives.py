@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gateway.formats.about import About
+from gateway.common.layout import Layout
+from gateway.common.records import Parsed, Records, Reject
 from gateway.formats.headers import Header, header_of
+from gateway.formats.metadata import About
 from gateway.formats.stamps import SECOND, parse_stamp
-from gateway.layout import Layout
-from gateway.records import Parsed, Records, Reject
 
 BSRN_START = re.compile(rb"\*[UC]0001\s")
 _SURFRAD_SITE = re.compile(r"\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)\s+m\s+version\s+\d+\s*")

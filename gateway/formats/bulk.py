@@ -9,12 +9,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from gateway.common.layout import Layout
+from gateway.common.records import Records
 from gateway.formats import cells
 from gateway.formats.clock import Clock
 from gateway.formats.stamps import Moment
 from gateway.formats.table import Table
-from gateway.layout import Layout
-from gateway.records import Records
 from processors.arrays import Floats, Ints
 
 _WORDS = pa.dictionary(pa.int32(), pa.string())

@@ -9,15 +9,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.records import Parsed, Records, Reject
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells
-from gateway.formats.about import About
 from gateway.formats.binary_values import FieldTypes
 from gateway.formats.headers import Header, header_of
 from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
+from gateway.formats.metadata import About
 from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND
 from gateway.formats.table import layout_of
-from gateway.records import Parsed, Records, Reject
 from processors.arrays import Bools, Ints
 
 START = re.compile(rb'"TOB([123])",')

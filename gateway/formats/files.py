@@ -12,14 +12,14 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from gateway.config.reading import ReadingOptions
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
+from gateway.common.records import Parsed
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives, campbell_binary, json_forms, text, workbook
-from gateway.formats.about import About
 from gateway.formats.json_forms import JsonDecoder
 from gateway.formats.limits import LARGEST_DOCUMENT, ROWS_AT_ONCE
+from gateway.formats.metadata import About
 from gateway.formats.table import Batch
-from gateway.records import Parsed
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {

@@ -9,7 +9,9 @@ from typing import Any
 
 import orjson
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.layout import Layout
+from gateway.common.records import Reject
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells
 from gateway.formats.cells import Dialect
 from gateway.formats.clock import Clock
@@ -18,8 +20,6 @@ from gateway.formats.stamps import looks_like_date
 from gateway.formats.table import Batch, Row, Table, fit_table
 from gateway.formats.time_names import is_time_name
 from gateway.formats.time_search import Sample
-from gateway.layout import Layout
-from gateway.records import Reject
 
 _log = logging.getLogger(__name__)
 START = re.compile(rb"\{|\[\s*[{\]]")

@@ -1,7 +1,7 @@
 """How much input is read at once. Each limit is far above real use."""
 
-from gateway.config.reading import MOST_COLUMNS
-from gateway.records import Reject
+from gateway.common.records import Reject
+from gateway.config.parsing import MOST_COLUMNS
 
 __all__ = ["LARGEST_DOCUMENT", "LONGEST_LINE", "LONGEST_MESSAGE", "MOST_COLUMNS", "ROWS_AT_ONCE", "too_long"]
 

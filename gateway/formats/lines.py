@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.layout import Layout
+from gateway.common.records import Parsed, Reject
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells, headers, json_forms
 from gateway.formats.headers import Header, header_of
 from gateway.formats.json_forms import JsonDecoder
@@ -14,8 +16,6 @@ from gateway.formats.mixed_array import Arrays
 from gateway.formats.table import Batch, Row, Table, fit_table
 from gateway.formats.time_names import role_of
 from gateway.formats.time_search import Sample
-from gateway.layout import Layout
-from gateway.records import Parsed, Reject
 
 COMMENTS = ("#", "//", "```", "%")
 _PADDING = "".join(map(chr, [*range(9), *range(10, 33), 127, 0xFEFF]))

@@ -4,14 +4,14 @@ import logging
 import time
 from collections.abc import Sequence
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.layout import Layout
+from gateway.common.records import Parsed, Reject
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import json_forms
 from gateway.formats.json_forms import JsonDecoder
 from gateway.formats.limits import LONGEST_MESSAGE, too_long
 from gateway.formats.lines import LineDecoder
 from gateway.formats.table import Batch, Table
-from gateway.layout import Layout
-from gateway.records import Parsed, Reject
 
 _log = logging.getLogger(__name__)
 _MOST_ORIGINS = 1024

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from gateway.config.reading import ReadingOptions
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells
 from gateway.formats.headers import header_of, placeholders
 from gateway.formats.table import Row, Table, fit_table

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.layout import Layout
+from gateway.common.records import MICROSECONDS, Parsed, Records, Reject
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells
 from gateway.formats.cells import Dialect
 from gateway.formats.clock import Clock
@@ -14,8 +16,6 @@ from gateway.formats.headers import Header, header_of
 from gateway.formats.stamps import Moment, looks_like_date, looks_like_time
 from gateway.formats.time_names import role_of, side_of
 from gateway.formats.time_search import Sample, find_clock
-from gateway.layout import Layout
-from gateway.records import MICROSECONDS, Parsed, Records, Reject
 
 _STAMP_OR_ITS_END = re.compile(r'\d[:"]|:\d|\d[-/]\d')
 Row = tuple[Layout, int, list[float], str]

@@ -7,15 +7,15 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, TYPE_CHECKING
 
-from gateway.config.reading import ReadingOptions
+from gateway.common.records import Parsed, Records
+from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives
-from gateway.formats.about import About
 from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
 from gateway.formats.lines import LineDecoder
+from gateway.formats.metadata import About
 from gateway.formats.mixed_array import Arrays
-from gateway.formats.opening import OPENING_LINES, Opening, read_opening
+from gateway.formats.sniffing import OPENING_LINES, Opening, read_opening
 from gateway.formats.table import Table
-from gateway.records import Parsed, Records
 
 if TYPE_CHECKING:
     from gateway.formats.bulk import BulkReader

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from gateway.config.base import nearest
 from gateway.config.feed import Feed
-from gateway.config.reading import ReadingOptions, TimeColumns
+from gateway.config.parsing import ReadingOptions, TimeColumns
 from gateway.formats import stamps
 from gateway.formats.clock import TIME_OF_DAY, Clock, Roles
 from gateway.formats.stamps import DAY, SECOND, AmbiguousTimeError, Moment

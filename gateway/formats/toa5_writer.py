@@ -6,12 +6,12 @@ from typing import Any, TextIO
 import orjson
 from numpy.typing import NDArray
 
+from gateway.common.layout import Layout
+from gateway.common.records import Records
+from gateway.formats import output_values
+from gateway.formats.csv_writer import as_text
 from gateway.formats.headers import OWN_EXPORT
 from gateway.formats.stamps import campbell_text
-from gateway.layout import Layout
-from gateway.outputs import cells
-from gateway.outputs.csv_export import as_text
-from gateway.records import Records
 from processors.arrays import Frame
 from processors.units import OWN_UNITS
 
@@ -56,7 +56,7 @@ def _cells(name: str, values: NDArray[Any]) -> list[str]:
         else '"NAN"'
         if value is None or value != value
         else repr(value)
-        for value in cells.plain(name, values)
+        for value in output_values.plain(name, values)
     ]
 
 
@@ -69,7 +69,7 @@ def write_toa5(
     count = 0
     for frame in frames:
         length = len(frame["time"])
-        stamps = [f'"{stamp[:10]} {stamp[11:19]}"' for stamp in cells.times(frame["time"])]
+        stamps = [f'"{stamp[:10]} {stamp[11:19]}"' for stamp in output_values.times(frame["time"])]
         table = [_cells(name, frame[name]) if name in frame else ['"NAN"'] * length for name in names]
         rows = zip(stamps, map(str, range(count, count + length)), *table, strict=True)
         out.writelines(",".join(row) + "\r\n" for row in rows)

@@ -9,12 +9,12 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
+from gateway.common.records import Parsed
 from gateway.config.base import nearest
-from gateway.config.reading import ReadingOptions
-from gateway.formats.about import About
+from gateway.config.parsing import ReadingOptions
 from gateway.formats.limits import MOST_COLUMNS
+from gateway.formats.metadata import About
 from gateway.formats.text import read_text
-from gateway.records import Parsed
 
 _ROWS_AT_ONCE = 4096
 

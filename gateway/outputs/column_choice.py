@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from gateway.common.errors import UsageError
 from gateway.config.base import nearest
-from gateway.errors import UsageError
 from processors.columns import PUBLIC
 
 

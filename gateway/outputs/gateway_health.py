@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from itertools import cycle, islice
 from typing import Any
 
-from gateway import status
+from gateway.common.timetext import parse_moment
 from gateway.outputs.line_protocol import point_line
-from gateway.pipeline import Pipeline
+from gateway.processing import status
+from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
 from gateway.store import state
-from gateway.timetext import parse_moment
 
 MEASUREMENT = "gateway_health"
 PERIOD = 30

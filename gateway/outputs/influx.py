@@ -7,29 +7,28 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import closing
 
-from gateway import spans
+from gateway.common import spans, topics
+from gateway.common.errors import GatewayError
+from gateway.common.records import Reject
+from gateway.common.spans import Span
+from gateway.common.timetext import iso
 from gateway.config.outputs import Influx
-from gateway.errors import GatewayError
-from gateway.intake.admission import STORE_ERRORS
-from gateway.mqtt import topics
 from gateway.outputs import gateway_health, line_protocol
 from gateway.outputs.influx_refusals import CONTROL, Point, Sender
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
-from gateway.pipeline import Pipeline, Request
-from gateway.records import Reject
-from gateway.revising import changes
+from gateway.processing import invalidation
+from gateway.processing.pipeline import Pipeline, Request
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import turn
-from gateway.spans import Span
-from gateway.store import announcements, derived, pending, rejects
+from gateway.runtime.priority import turn
+from gateway.store import derived, events, pending, rejects
+from gateway.store.database import STORE_ERRORS
 from gateway.store.pending import Claim
-from gateway.timetext import iso
 from processors.arrays import DAY, HOUR, Frame
 
 _log = logging.getLogger(__name__)
 NAME = "influxdb"
 _STATIONS_AT_ONCE = 200
-_ROW_SECONDS = {"hour": HOUR, "day": DAY, "month": 28 * DAY, changes.ANNOUNCEMENT: 1}
+_ROW_SECONDS = {"hour": HOUR, "day": DAY, "month": 28 * DAY, invalidation.ANNOUNCEMENT: 1}
 _CANNOT_ERASE = (400, 401, 403, 404, 405, 422, 501)
 _LISTED_SINGLY = 20
 _SLOW_SECONDS = 10
@@ -58,7 +57,7 @@ class InfluxOutput:
         served, self.unfinished = 0, False
         with self._store.exclusively(NAME):
             for level in ("minute", *_ROW_SECONDS):
-                for claim in self._claims(f"{NAME}:erase:{level}") if level != changes.ANNOUNCEMENT else ():
+                for claim in self._claims(f"{NAME}:erase:{level}") if level != invalidation.ANNOUNCEMENT else ():
                     self._erase(level, claim)
                 claims = self._claims(f"{NAME}:{level}")
                 rows = max(self.sender.size // max(len(claims), 1), 10)
@@ -68,7 +67,7 @@ class InfluxOutput:
         return served
 
     def _deliver(self, level: str, claims: list[Claim], rows: int) -> None:
-        read = self._announcements if level == changes.ANNOUNCEMENT else self._rows
+        read = self._announcements if level == invalidation.ANNOUNCEMENT else self._rows
         try:
             with turn(len(claims)):
                 points, left = read(level, claims, rows)
@@ -126,7 +125,7 @@ class InfluxOutput:
             taken, rest = spans.oldest(claim.spans, rows)
             left.append(rest)
             tags = {"station": claim.station or topics.GATEWAY}
-            for told in (told for span in taken for told in announcements.read(self._store, claim.station, span)):
+            for told in (told for span in taken for told in events.read(self._store, claim.station, span)):
                 line = line_protocol.point_line(f"solar_{told.kind}", {**told.tags, **tags}, told.fields, told.time)
                 points.append(Point(claim.station, line))
         return points, left

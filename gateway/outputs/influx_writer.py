@@ -12,11 +12,11 @@ from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, ReadTimeoutError
 
+from gateway.common.errors import GatewayError
+from gateway.common.spans import Span
+from gateway.common.timetext import iso
 from gateway.config.outputs import Influx, without_credentials
-from gateway.errors import GatewayError
 from gateway.outputs.line_protocol import tag
-from gateway.spans import Span
-from gateway.timetext import iso
 
 TIMEOUT = 30
 _LONGEST_RETRY_AFTER = 900

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from urllib.parse import quote
 
-from gateway.outputs import cells
-from gateway.runtime.turns import give_way
+from gateway.formats import output_values
+from gateway.runtime.priority import give_way
 from processors import columns
 from processors.arrays import Frame
 
@@ -41,12 +41,12 @@ def _string(text: str) -> str:
 
 def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
     """For each station's frame, a line for each recorded row. A word with no value is written as ""."""
-    return cells.for_each_row(parts, level, partial(_lines, level))
+    return output_values.for_each_row(parts, level, partial(_lines, level))
 
 
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
-    for name in cells.public(frame, level):
+    for name in output_values.public(frame, level):
         give_way()
         values = columns.spelled(name, frame[name])
         if values.dtype == object:
@@ -55,7 +55,7 @@ def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
         flagged = companion(level, name) == f"{name}_ok"
         holds, withdrawn = (f",{name}_ok=t", f",{name}_ok=f") if flagged else ("", "")
         fields.append(
-            [withdrawn if text == "null" else f",{name}={text}{holds}" for text in cells.number_texts(values)]
+            [withdrawn if text == "null" else f",{name}={text}{holds}" for text in output_values.number_texts(values)]
         )
     rows = zip(stations, frame["time"].tolist(), map("".join, zip(*fields, strict=True)), strict=True)
     return [f"solar_{level},station={tag(station)} {row[1:]} {time}" for station, time, row in rows]

@@ -8,20 +8,20 @@ from collections.abc import Callable
 
 from paho.mqtt.client import Client
 
+from gateway.common import topics
+from gateway.common.errors import GatewayError
+from gateway.common.records import Reject
 from gateway.config.outputs import Mqtt
-from gateway.errors import GatewayError
-from gateway.mqtt import topics
-from gateway.mqtt.mqtt_link import Link, client_id
 from gateway.outputs.mqtt_backlog import Backlog, Message
 from gateway.outputs.mqtt_retained import restore_retained
-from gateway.pipeline import Pipeline
-from gateway.records import Reject
-from gateway.runtime.monitor import Monitor
-from gateway.runtime.turns import end_hurry
+from gateway.processing.pipeline import Pipeline
+from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
+from gateway.runtime.mqtt_client import Link, client_id
+from gateway.runtime.priority import end_hurry
 from gateway.store import rejects
 from gateway.store.database import DamagedStoreError
 
-NAME = "mqtt output"
+NAME = MQTT_OUTPUT_PART
 _REMEMBERED = 40_000
 _SLOW_SECONDS = 10
 

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from gateway import spans
-from gateway.deriving.holdings import Holdings
-from gateway.mqtt import topics
-from gateway.outputs import cells
-from gateway.pipeline import Pipeline, Request
-from gateway.revising import changes
-from gateway.runtime.turns import round_seconds, turn
-from gateway.spans import EVERYTHING, Span
-from gateway.store import announcements, derived, pending, state
+from gateway.common import spans, topics
+from gateway.common.spans import EVERYTHING, Span
+from gateway.common.timetext import iso
+from gateway.formats import output_values
+from gateway.processing import invalidation
+from gateway.processing.inventory import Holdings
+from gateway.processing.pipeline import Pipeline, Request
+from gateway.runtime.priority import round_seconds, turn
+from gateway.store import derived, events, pending, state
 from gateway.store.pending import Claim, Settlement
-from gateway.timetext import iso
 from processors.arrays import DAY, HOUR, Frame
 
 _ROWS_AT_ONCE = 300
@@ -45,7 +44,7 @@ class Batch:
 
 
 def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes]]:
-    return list(zip(frame["time"].tolist(), cells.documents(stations, frame), strict=True))
+    return list(zip(frame["time"].tolist(), output_values.documents(stations, frame), strict=True))
 
 
 def _held(claim: Claim) -> Settlement:
@@ -77,7 +76,7 @@ class Backlog:
         rows = max(_ROWS_AT_ONCE // max(len(stations), 1), 10)
         for start in range(0, len(stations), _STATIONS_AT_ONCE):
             yield from self._sound(stations[start : start + _STATIONS_AT_ONCE], live, minutes, rows)
-        for level in ("hour", "day", changes.ANNOUNCEMENT):
+        for level in ("hour", "day", invalidation.ANNOUNCEMENT):
             claims = list(self._claims(level).values())
             for start in range(0, len(claims), _STATIONS_AT_ONCE):
                 batch = Batch()
@@ -135,7 +134,7 @@ class Backlog:
         batch = Batch()
         requests: list[Request] = []
         wanted: list[list[tuple[str, Span]]] = []
-        published = state.of_stations(self._store, changes.LIVE_SPAN, stations)
+        published = state.of_stations(self._store, invalidation.LIVE_SPAN, stations)
         for station, held in zip(stations, self._pipeline.holdings_of(stations), strict=True):
             parts = []
             if station in live:
@@ -149,7 +148,7 @@ class Backlog:
                 wanted.append([part for part in parts if start <= part[1][0] < end])
         frames = self._pipeline.minutes_of(requests)
         owned = [(request.station, frame) for request, frame in zip(requests, frames, strict=True)]
-        written = cells.for_each_row(owned, "minute", _timed_documents)
+        written = output_values.for_each_row(owned, "minute", _timed_documents)
         for request, parts, documents in zip(requests, wanted, written, strict=True):
             for kind, (start, end) in parts:
                 topic = topics.topic(self._prefix, request.station, kind)
@@ -165,7 +164,7 @@ class Backlog:
         batch.settled.append((claim, [], 0))
         start, end = claim.spans[0][0], claim.spans[-1][1]
         first, last = published or (start, end)
-        batch.marks[changes.LIVE_SPAN, claim.station] = (min(start, first), max(end, last))
+        batch.marks[invalidation.LIVE_SPAN, claim.station] = (min(start, first), max(end, last))
         return [(end - held.grid.step, end)] if end >= last else []
 
     def _final(self, claim: Claim, held: Holdings, rows: int, batch: Batch) -> list[Span]:
@@ -187,13 +186,13 @@ class Backlog:
         batch.settled.append((claim, rest, 0))
         station = claim.station
         for span in taken:
-            if level == changes.ANNOUNCEMENT:
-                for told in announcements.read(self._store, station, span):
+            if level == invalidation.ANNOUNCEMENT:
+                for told in events.read(self._store, station, span):
                     payload = {"station": station or topics.GATEWAY, "time": iso(told.time), **told.payload}
                     self._retained(batch, claim, (told.kind, told.subject), told.as_of, orjson.dumps(payload))
                 continue
             frame = derived.read(self._store, station, level, span)
-            for start, document in cells.for_each_row([(station, frame)], level, _timed_documents)[0]:
+            for start, document in output_values.for_each_row([(station, frame)], level, _timed_documents)[0]:
                 self._retained(batch, claim, (level,), start, document)
 
     def _retained(self, batch: Batch, claim: Claim, names: tuple[str, ...], as_of: int, payload: bytes) -> None:

@@ -1,7 +1,7 @@
 """Giving a broker that has forgotten them the retained messages again."""
 
-from gateway.pipeline import Pipeline
-from gateway.revising import changes
+from gateway.processing import invalidation
+from gateway.processing.pipeline import Pipeline
 from gateway.store import pending, state
 
 
@@ -9,9 +9,9 @@ def restore_retained(pipeline: Pipeline) -> None:
     """Puts the newest message of each retained topic back in the backlog."""
     store = pipeline.store
     with store.snapshot():
-        live = state.of_all_stations(store, changes.LIVE_SPAN)
+        live = state.of_all_stations(store, invalidation.LIVE_SPAN)
         due = [
-            (changes.LIVE, station, (end - pipeline.holdings(station).grid.step, end))
+            (invalidation.LIVE, station, (end - pipeline.holdings(station).grid.step, end))
             for station, (_, end) in live.items()
             if station in pipeline.config.stations
         ]
@@ -23,7 +23,7 @@ def restore_retained(pipeline: Pipeline) -> None:
             AND key = 'retained:' || json_extract(content, '$.kind') || '/' || json_extract(content, '$.subject')
             WHERE json_extract(content, '$.as_of') = CAST(value AS INTEGER) GROUP BY told.station, key"""
         )
-        due += [(f"mqtt:{changes.ANNOUNCEMENT}", station, (number, number + 1)) for station, number in told]
+        due += [(f"mqtt:{invalidation.ANNOUNCEMENT}", station, (number, number + 1)) for station, number in told]
     if due:
         with store.transaction():
             for task, station, span in due:

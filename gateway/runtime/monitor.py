@@ -7,6 +7,8 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 _log = logging.getLogger(__name__)
+STORE_PART, MQTT_OUTPUT_PART = "store", "mqtt output"
+"""The names of the parts that the watchdog looks at."""
 
 
 class Cause(Enum):

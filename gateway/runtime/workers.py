@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.runtime.monitor import Cause, Monitor
 
 _log = logging.getLogger(__name__)

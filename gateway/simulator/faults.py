@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gateway.common.errors import UsageError
+from gateway.common.timetext import parse_period
 from gateway.config.base import nearest
-from gateway.errors import UsageError
-from gateway.timetext import parse_period
 from processors.arrays import DAY, MINUTE, Frame, take
 
 # Each gives the faulty columns from the sound ones and the seconds since the fault began.

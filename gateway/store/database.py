@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pathlib import Path
 from typing import Any
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.store import schema
 from gateway.store.locks import locked
 
@@ -33,6 +33,10 @@ class DamagedStoreError(GatewayError):
             f"{path} is damaged ({finding}), and nothing more will be written to it; "
             "put a backup in its place with 'heliogate backup --restore FILE'"
         )
+
+
+STORE_ERRORS = (sqlite3.OperationalError, DamagedStoreError, OSError, MemoryError)
+"""Failures of the store itself. The input is not at fault, so it waits and is tried again."""
 
 
 class Store:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gateway.spans import Span
+from gateway.common.spans import Span
 from gateway.store import packing
 from gateway.store.database import Store
 from processors.arrays import DAY, Frame, Ints, between, column, concatenate, take

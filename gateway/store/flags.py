@@ -3,7 +3,7 @@
 import time
 from typing import NamedTuple
 
-from gateway.spans import Span
+from gateway.common.spans import Span
 from gateway.store.database import Store
 
 

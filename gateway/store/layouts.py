@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import orjson
 
-from gateway.layout import Layout
+from gateway.common.layout import Layout
 from gateway.store.database import Store, slots
 
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import orjson
 
-from gateway.spans import Span, merged
+from gateway.common.spans import Span, merged
 from gateway.store.database import Store
 
 _LONGEST_HOLD = 4 * 3600

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from gateway.layout import Layout
-from gateway.records import MICROSECONDS, Records
-from gateway.spans import Span
+from gateway.common.layout import Layout
+from gateway.common.records import MICROSECONDS, Records
+from gateway.common.spans import Span
 from gateway.store import layouts, packing
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from gateway.store.database import Store
 
 if TYPE_CHECKING:
-    from gateway.records import Reject
+    from gateway.common.records import Reject
 
 BYTES_PER_SOURCE = 4 << 20
 LONGEST_CONTENT = 16 << 10

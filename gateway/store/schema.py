@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 
 _APPLICATION_ID = 0x484C4754
 MIGRATIONS: Sequence[Path] = sorted((Path(__file__).parent / "migrations").glob("[0-9]*"))

@@ -11,7 +11,7 @@ from processors.health import asymmetry, drift, messages, reference, shadows
 from processors.health.memory import CRITICAL, INFO, WARNING, Rule, Verdict
 from processors.health.review import Review, typical
 from processors.health.sensors import DAILY_FAULT
-from processors.health.stillness import DARK_FAULT, NO_DAYLIGHT
+from processors.health.stuck import DARK_FAULT, NO_DAYLIGHT
 from processors.health.summary import series
 
 _LOWEST_NIGHT, _HIGHEST_NIGHT = -25.0, 6.0

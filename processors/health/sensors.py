@@ -7,7 +7,7 @@ import numpy as np
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
 from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE
-from processors.health import messages, stillness
+from processors.health import messages, stuck
 from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict, share
 from processors.health.screening import Screened
 from processors.site import Site
@@ -58,17 +58,17 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
         _watch_values(memory, None, time, step, empty & watched & is_missed, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    suspects |= screened.untimely.keys() | stillness.suspects(memory, names, time - since, values, step)
+    suspects |= screened.untimely.keys() | stuck.suspects(memory, names, time - since, values, step)
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
             sound = known[index] & watched
             is_impossible = _watch_impossible(memory, name, screened, values[index], step, sound)
-            stillness.watch(memory, name, screened, values[index], step, since[index], sound)
+            stuck.watch(memory, name, screened, values[index], step, since[index], sound)
             # A channel that is out of range often has no value at all.
             lacking = missing[index] & ~is_impossible & (is_day | (name not in SHORT_WAVE))
             _watch_values(memory, name, time, step, lacking, known[index])
     if "ghi" in minutes:
-        stillness.watch_darkness(memory, screened, step)
+        stuck.watch_darkness(memory, screened, step)
     return dict(zip(names, since, strict=True))
 
 

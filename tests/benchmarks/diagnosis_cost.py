@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gateway.alerts import diagnosis, watch
+from gateway.alerts import diagnosis, worker
 from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import HUANCAYO
 from processors.arrays import DAY, HOUR, between
@@ -38,8 +38,8 @@ def measure(folder, count, days):
     began = time.process_time()
     diagnosis.catch_up(pipeline)
     history, live = time.process_time() - began, 0.0
-    watch._END_OF_BURST = DAY  # these records outrun the clock, but are to be taken as current
-    watcher = watch.Watcher(pipeline, Monitor(), threading.Event(), lambda: None)
+    worker._END_OF_BURST = DAY  # these records outrun the clock, but are to be taken as current
+    watcher = worker.Watcher(pipeline, Monitor(), threading.Event(), lambda: None)
     for start in range(today, today + DAY, HOUR // 6):
         store(pipeline, between(readings, start, start + HOUR // 6), live=True)
         began = time.process_time()

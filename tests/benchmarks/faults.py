@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from gateway.timetext import iso
+from gateway.common.timetext import iso
 from processors import solar
 from processors.arrays import DAY, HOUR, between
 from processors.health.diagnosis import Station, advance, close_day

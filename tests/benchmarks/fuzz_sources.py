@@ -17,17 +17,17 @@ import atheris
 with atheris.instrument_imports(include=["gateway", "pymodbus.framer", "pymodbus.pdu"]):
     from pymodbus.pdu.register_message import ReadInputRegistersRequest
 
+    from gateway.common.errors import GatewayError
     from gateway.config.sources import HttpSource, ModbusSource, PakbusSource
-    from gateway.errors import GatewayError
     from gateway.formats.pakbus import messages
     from gateway.formats.pakbus.frames import BMP5, READY, Deframer, Frame
     from gateway.formats.pakbus.tables import Field, parse_definitions
     from gateway.formats.pakbus.values import TYPES
+    from gateway.ingest.sources import data_query, pakbus
+    from gateway.ingest.sources.modbus_bus import Bus
+    from gateway.ingest.sources.pakbus_link import Link
+    from gateway.ingest.sources.serial_text import LineCutter
     from gateway.simulator.pakbus import RingTable
-    from gateway.sources import data_query, pakbus
-    from gateway.sources.modbus_bus import Bus
-    from gateway.sources.pakbus_link import Link
-    from gateway.sources.serial_text import LineCutter
 
 PAKBUS = PakbusSource(type="pakbus", port="none", timezone="UTC")
 HTTP = HttpSource(type="http", url="http://127.0.0.1", table="T", timezone="UTC")

@@ -7,8 +7,8 @@ from itertools import islice
 import psutil
 
 from gateway.formats.messages import MessageDecoder
-from gateway.intake.accept import Tally, accept
-from gateway.revising.reconfigure import notice_changes
+from gateway.ingest.accept import Tally, accept
+from gateway.processing.reconfigure import notice_changes
 from gateway.simulator.logger import COLUMNS, SimulatedLogger
 from gateway.store import layouts
 from processors.arrays import HOUR

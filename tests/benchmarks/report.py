@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from gateway.revising import catch_up
+from gateway.outputs.web.routes import Routes
+from gateway.processing import catch_up
 from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import simulate
-from gateway.web.routes import Routes
 from tests.support.feeding import feed
 from tests.support.project import Project
 from tests.support.showing import ANY_PORT, moment

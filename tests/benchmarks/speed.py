@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from gateway.common.timetext import iso
 from gateway.simulator.logger import SimulatedLogger
 from gateway.store import derived
-from gateway.timetext import iso
 from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site

@@ -20,11 +20,11 @@ HOLD, _GATE = "hold-fits", "gate"
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
     [
-        "gateway.service",
+        "gateway.service.main",
         "gateway.cli",
         "gateway.outputs.influx",
-        "gateway.modelling.refit",
-        "gateway.intake.importer",
+        "gateway.analysis.fitting.refit",
+        "gateway.admin.importer",
         __name__,
     ]
 )
@@ -104,5 +104,8 @@ def _shift_clock(offset):
             return real_datetime.fromtimestamp(time.time(), tz)
 
     for name, module in list(sys.modules.items()):
-        if name.startswith(("apscheduler.", "gateway.jobs")) and getattr(module, "datetime", None) is real_datetime:
+        if (
+            name.startswith(("apscheduler.", "gateway.service.jobs"))
+            and getattr(module, "datetime", None) is real_datetime
+        ):
             module.datetime = Shifted

@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
-from gateway.outputs import cells, line_protocol
-from gateway.spans import EVERYTHING
+from gateway.common.spans import EVERYTHING
+from gateway.formats import output_values
+from gateway.outputs import line_protocol
 from gateway.store import derived, layouts, raw, rejects
 from processors.arrays import DAY
 from tests.campaign.loggers import LIVE
@@ -37,7 +38,7 @@ def _rows(pipeline, station, level):
 
 def _public(pipeline, station, level):
     frame = _rows(pipeline, station, level)
-    return {name: frame[name] for name in ("time", *cells.public(frame, level))}
+    return {name: frame[name] for name in ("time", *output_values.public(frame, level))}
 
 
 def store(rig, calm):
@@ -57,7 +58,9 @@ def store(rig, calm):
 def _documents(calm, station, level):
     rows = _public(calm.pipeline, station, level)
     return zip(
-        rows["time"].tolist(), map(json.loads, cells.documents([station] * len(rows["time"]), rows)), strict=True
+        rows["time"].tolist(),
+        map(json.loads, output_values.documents([station] * len(rows["time"]), rows)),
+        strict=True,
     )
 
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from gateway.config.outputs import Mqtt
-from gateway.mqtt.mqtt_link import Link
+from gateway.runtime.mqtt_client import Link
 from gateway.store.database import Store
 from tests.support import shipped
 from tests.support.certificates import Authority

@@ -10,8 +10,8 @@ import urllib.request
 
 import pytest
 
-from gateway.checking import checks
-from gateway.errors import UsageError
+from gateway.admin.check import checks
+from gateway.common.errors import UsageError
 from tests.support import data
 from tests.support.certificates import Authority
 from tests.support.project import Project

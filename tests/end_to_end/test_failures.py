@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from gateway.common.errors import UsageError
 from gateway.config.root import load
-from gateway.errors import UsageError
-from gateway.runtime import upkeep
 from gateway.runtime.monitor import Monitor
+from gateway.service import housekeeping
 from tests.support.mqtt import Peer
 from tests.support.parts import COLUMNS, NOON, SITE, feed_minutes, get, row, stored, working
 from tests.support.servers import InfluxDB, Mosquitto
@@ -90,11 +90,11 @@ def test_records_that_a_slow_host_clock_took_for_future_are_stored_once_it_is_se
     now = max(int(real()), 1_800_000_000) // 60 * 60
     monkeypatch.setattr(time, "time", lambda: now - 7 * 86400)
     stop = threading.Event()
-    keeper = upkeep.Upkeep(pipeline, Monitor(), stop, lambda: None)
+    keeper = housekeeping.Upkeep(pipeline, Monitor(), stop, lambda: None)
     feed_minutes(pipeline, "a", 10, pd.Timestamp(now - 600, unit="s"), live=True)
     assert stored(pipeline.store, "a") == 0
     monkeypatch.setattr(time, "time", lambda: now)
-    with working(upkeep.NAME, keeper.work, Monitor(), stop):
+    with working(housekeeping.NAME, keeper.work, Monitor(), stop):
         wait_for(lambda: stored(pipeline.store, "a") == 10, "the parked records")
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gateway.proposing.station import propose
+from gateway.admin.autoconfig.station import propose
 from tests.support.feeding import feed
 
 

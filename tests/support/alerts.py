@@ -6,9 +6,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 
-from gateway.alerts import diagnosis, episodes
+from gateway.alerts import diagnosis
 from gateway.simulator.weather import HUANCAYO
-from gateway.store import announcements
+from gateway.store import episodes, events
 from processors.arrays import DAY, HOUR, take
 from tests.support import faults
 from tests.support.feeding import feed
@@ -44,7 +44,7 @@ def logged(pipeline):
 
 
 def announced(pipeline, station="s"):
-    return announcements.read(pipeline.store, station, announcements.ids(pipeline.store, station))
+    return events.read(pipeline.store, station, events.ids(pipeline.store, station))
 
 
 class Webhook(ThreadingHTTPServer):

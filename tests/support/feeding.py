@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gateway.intake.accept import Tally, accept
-from gateway.layout import Layout
-from gateway.records import Parsed, Records
+from gateway.common.layout import Layout
+from gateway.common.records import Parsed, Records
+from gateway.ingest.accept import Tally, accept
 
 
 def feed(pipeline, station, stamps, columns, source="(import)", live=False):

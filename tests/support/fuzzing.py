@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.formats import text
 from gateway.formats.bsrn_writer import write_bsrn
 from gateway.formats.messages import MessageDecoder

@@ -4,11 +4,11 @@ import json
 import threading
 from contextlib import contextmanager
 
-from gateway.intake.importer import import_files
+from gateway.admin.importer import import_files
+from gateway.common.timetext import parse_moment
+from gateway.outputs.web import server
 from gateway.runtime.monitor import Monitor
 from gateway.simulator.logger import SimulatedLogger
-from gateway.timetext import parse_moment
-from gateway.web import server
 from tests.support.waiting import wait_for
 
 MARKUP = '=1+1<img src=x onerror="document.title=`run`">$\\x$ & /../é'

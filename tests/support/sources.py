@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from gateway.intake.ingest import Ingest
+from gateway.ingest.sources import registry
+from gateway.ingest.sources.context import Inlet
+from gateway.ingest.writer import Ingest
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.workers import Worker
-from gateway.sources import kinds
-from gateway.sources.inlet import Inlet
 from gateway.store import layouts, raw
 from tests.support.waiting import wait_for
 
@@ -23,7 +23,7 @@ def configure(project, station="", **sources):
 
 
 def probe(project, source="logger"):
-    return kinds.probe(project.pipeline().config.stations["s"].sources[source])
+    return registry.probe(project.pipeline().config.stations["s"].sources[source])
 
 
 class Held:
@@ -72,7 +72,7 @@ def running(project):
     inlets = {
         ("s", name): Inlet("s", name, held.store, ingest, held.monitor, stop) for name in config.stations["s"].sources
     }
-    readers = [Worker(name, work, held.monitor, stop) for name, work in kinds.readers(config, inlets).items()]
+    readers = [Worker(name, work, held.monitor, stop) for name, work in registry.readers(config, inlets).items()]
     for worker in (Worker("store", ingest.work, held.monitor, stop_writing), *readers):
         worker.start()
     try:

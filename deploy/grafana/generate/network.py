@@ -5,7 +5,7 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 from deploy.grafana.generate import panels
 from deploy.grafana.generate.panels import ENERGY, IRRADIANCE, figure, lines, listing, override
 from deploy.grafana.generate.queries import BY_INTERVAL, GATEWAY, OPEN, STATION, Query, rows
-from gateway.mqtt import topics
+from gateway.common import topics
 from gateway.outputs.gateway_health import MEASUREMENT
 
 _HEALTH = f'FROM "{MEASUREMENT}" WHERE'

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json, printable
-from gateway.errors import GatewayError, UsageError
+from gateway.common.errors import GatewayError, UsageError
 
 
 def command(
@@ -18,8 +18,9 @@ def command(
     """Show alert episodes: what broke, when, and what to check."""
     if test:
         return _send_test(config)
-    from gateway.alerts import diagnosis, episodes
-    from gateway.revising import reconfigure
+    from gateway.alerts import diagnosis
+    from gateway.processing import reconfigure
+    from gateway.store import episodes
 
     pipeline = open_pipeline(config, station)
     stations = [station] if station else list(pipeline.config.stations)

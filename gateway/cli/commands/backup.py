@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile
-from gateway.errors import UsageError
+from gateway.common.errors import UsageError
 
 _WHERE = "A file, or a folder that can then serve as a data_dir. By default a dated file in backups/."
 
@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Make a consistent copy of the store, even while the service runs."""
     from gateway.config.root import load
-    from gateway.store import copies
+    from gateway.store import backup
     from gateway.store.database import FILE_NAME
 
     loaded = load(config)
@@ -26,14 +26,14 @@ def command(
         raise UsageError("give PATH or --out, not both")
     if restore and not (path or out):
         raise UsageError("--restore needs the backup's PATH")
-    file = path or out or loaded.path.parent / "backups" / f"heliogate-{copies.time_in_name()}.db"
+    file = path or out or loaded.path.parent / "backups" / f"heliogate-{backup.time_in_name()}.db"
     if file.is_dir() or not (file.suffix or file.exists()):
         file /= FILE_NAME
     if restore:
-        aside = copies.restore(loaded.data_dir, file)
+        aside = backup.restore(loaded.data_dir, file)
         print(f"restored {file} to {loaded.data_dir}" + (f"; the store that was there is in {aside}" if aside else ""))
         return
     if file.exists() and not force:
         raise UsageError(f"{file} exists; name another, or replace it with --force")
-    copies.back_up(loaded.data_dir, file)
+    backup.back_up(loaded.data_dir, file)
     print(file)

@@ -7,7 +7,7 @@ _VERDICTS = {True: "ok", False: "FAILED", None: "note"}
 
 def command(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Validate the configuration, try each port, broker and database, and test the stored data against it."""
-    from gateway.checking.checks import findings
+    from gateway.admin.check.checks import findings
 
     pipeline = open_pipeline(config)
     print(printable(f"ok      {config}: {len(pipeline.config.stations)} station(s)"))

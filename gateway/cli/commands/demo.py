@@ -5,7 +5,7 @@ import typer
 
 from gateway.cli.options import AnyStation
 from gateway.cli.simulation import Faults, Speed
-from gateway.errors import UsageError
+from gateway.common.errors import UsageError
 
 
 def command(
@@ -26,9 +26,9 @@ def command(
     """Run the whole service on a simulated station, with nothing else installed."""
     from tempfile import TemporaryDirectory
 
-    from gateway.demo.replayed import run_replayed
-    from gateway.demo.simulated import run_simulated
-    from gateway.demo.stage import Venue
+    from gateway.cli.demo.replayed import run_replayed
+    from gateway.cli.demo.runner import Venue
+    from gateway.cli.demo.simulated import run_simulated
 
     if replay and fault:
         raise UsageError("--fault is for the simulated station, not for --replay")

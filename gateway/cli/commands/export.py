@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, open_pipeline, printable, span_of
-from gateway.errors import UsageError
-from gateway.timetext import iso
+from gateway.common.errors import UsageError
+from gateway.common.timetext import iso
 
 if TYPE_CHECKING:
-    from gateway.deriving.holdings import Holdings
+    from gateway.processing.inventory import Holdings
 
 
 @contextmanager
@@ -37,8 +37,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Write minutes or roll-ups to standard output."""
+    from gateway.formats.csv_writer import write_csv
     from gateway.outputs.column_choice import chosen_columns
-    from gateway.outputs.csv_export import write_csv
 
     names = chosen_columns(level, columns)
     if form == "bsrn" and (level != "minute" or columns or model):
@@ -48,7 +48,7 @@ def command(
     pipeline = open_pipeline(config, station)
     span = span_of(start, end, pipeline.site(station).day_offset)
     if form == "bsrn":
-        from gateway.outputs.bsrn_export import export_bsrn, month_around
+        from gateway.admin.bsrn_export import export_bsrn, month_around
 
         # Dates mean UTC days where station days would reach into another month.
         in_one_month = start is None or end is None or span[1] <= month_around(span[0])[1]

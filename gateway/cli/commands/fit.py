@@ -13,8 +13,8 @@ from gateway.cli.options import (
     print_json,
     span_of,
 )
-from gateway.daytext import station_days
-from gateway.errors import UsageError
+from gateway.common.daytext import station_days
+from gateway.common.errors import UsageError
 
 _SPLIT_HELP = "chronological:0.66, random:0.6 or months:2/3; the number is the share of the days to train on."
 _NEEDS = (
@@ -36,9 +36,10 @@ def command(
     """Fit and rank the models that the data allow, and promote the winners."""
     if scheduled:
         os.nice(10)
-    from gateway.modelling import model_changes
-    from gateway.modelling.refit import refit
-    from gateway.revising import catch_up, reconfigure
+    from gateway.admin.delivery import deliver
+    from gateway.analysis.fitting import versions
+    from gateway.analysis.fitting.refit import refit
+    from gateway.processing import catch_up, reconfigure
     from processors.models.splits import Split
 
     try:
@@ -53,7 +54,8 @@ def command(
         catch_up.roll_up(pipeline, station)
     result = refit(pipeline, station, end, parsed, scheduled)
     if not scheduled:
-        model_changes.catch_up(pipeline, station)
+        versions.catch_up(pipeline, station)
+        deliver(pipeline)
     for outcome in result["families"].values():
         outcome.pop("sample", None)
     if as_json:

@@ -15,8 +15,8 @@ from gateway.cli.options import (
     printable,
     span_of,
 )
-from gateway.errors import UsageError
-from gateway.timetext import iso
+from gateway.common.errors import UsageError
+from gateway.common.timetext import iso
 
 if TYPE_CHECKING:
     from gateway.store.flags import Flag
@@ -36,7 +36,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Mark a channel as bad for a time; list or withdraw such flags."""
-    from gateway.revising import catch_up, flagging, reconfigure
+    from gateway.admin.delivery import deliver
+    from gateway.processing import catch_up, flagging, reconfigure
     from gateway.store import flags
 
     needed = {"--channel": channel or None, "--from": start, "--to": end, "--reason": reason}
@@ -56,7 +57,7 @@ def command(
     if changed:
         reconfigure.notice_changes(pipeline, [station])
         catch_up.roll_up(pipeline, station)
-        catch_up.deliver(pipeline)
+        deliver(pipeline)
     found = [
         _described(flag) for flag in flags.of_station(pipeline.store, station) if flag.id in changed or not changed
     ]

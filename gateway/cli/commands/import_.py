@@ -6,7 +6,7 @@ import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, give_way_to_service, open_pipeline, printable
 from gateway.cli.progress import progress
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 
 
 def command(
@@ -19,8 +19,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Store logger files, process them and roll them up."""
-    from gateway.deriving import science
-    from gateway.intake.importer import Importer
+    from gateway.admin.importer import Importer
+    from gateway.processing import channels
 
     pipeline = open_pipeline(config, station)
     give_way_to_service(pipeline)
@@ -33,7 +33,7 @@ def command(
             found, failed = f"heliogate: {error}", True
         print(printable(found), file=sys.stderr)
     for warning in importer.warnings():
-        science.warn_once(printable(warning))
+        channels.warn_once(printable(warning))
     start, end = pipeline.holdings(station).span or (0, 0)
     with progress("processing", end - start) as tell:
         importer.finish(lambda span: tell(span[1] - start))

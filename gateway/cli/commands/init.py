@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, DateOrder, printable
-from gateway.errors import UsageError
-from gateway.timetext import parse_zone
+from gateway.common.errors import UsageError
+from gateway.common.timetext import parse_zone
 
 
 def command(
@@ -23,9 +23,9 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Write a commented configuration, with columns, units and interval proposed from a logger's FILE."""
-    from gateway.config.reading import ReadingOptions
-    from gateway.proposing.station import Proposal, propose
-    from gateway.proposing.template import REQUIRED, configuration_text
+    from gateway.admin.autoconfig.station import Proposal, propose
+    from gateway.admin.autoconfig.template import REQUIRED, configuration_text
+    from gateway.config.parsing import ReadingOptions
 
     if config.exists() and config.stat().st_size and not force:
         raise UsageError(f"{config} exists already: name another with -c, or replace it with --force")

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, printable, span_of
-from gateway.errors import UsageError
-from gateway.spans import Span
-from gateway.timetext import iso, parse_moment, parse_period
+from gateway.common.errors import UsageError
+from gateway.common.spans import Span
+from gateway.common.timetext import iso, parse_moment, parse_period
 
 
 def command(

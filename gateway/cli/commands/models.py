@@ -3,12 +3,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json
-from gateway.daytext import station_days
-from gateway.errors import UsageError
-from gateway.timetext import iso
+from gateway.common.daytext import station_days
+from gateway.common.errors import UsageError
+from gateway.common.timetext import iso
 
 if TYPE_CHECKING:
-    from gateway.pipeline import Pipeline
+    from gateway.processing.pipeline import Pipeline
 
 _PIN_HELP = "Keep a version, such as sigmoid@2, or a preset in force, whatever later fits find."
 
@@ -23,25 +23,27 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """List the catalogue of models, or a station's versions; pin or roll back one."""
-    from gateway.modelling import model_changes
+    from gateway.admin.delivery import deliver
+    from gateway.analysis.fitting import versions
 
     actions = [action for action in (pin, unpin, rollback) if action is not None]
     if len(actions) > 1 or (actions and station is None):
         raise UsageError("give one of --pin, --unpin and --rollback, and --station with it")
     if family is not None:
-        model_changes.known_family(family)
+        versions.known_family(family)
     if station is None:
         _show_catalogue(family, as_json)
         return
     pipeline = open_pipeline(config, station)
     if pin is not None:
-        family = model_changes.pin(pipeline, station, pin, family).family
+        family = versions.pin(pipeline, station, pin, family).family
     elif unpin is not None:
-        family = model_changes.unpin(pipeline, station, unpin).family
+        family = versions.unpin(pipeline, station, unpin).family
     elif rollback is not None:
-        family = model_changes.roll_back(pipeline, station, rollback).family
+        family = versions.roll_back(pipeline, station, rollback).family
     if actions:
-        model_changes.catch_up(pipeline, station)
+        versions.catch_up(pipeline, station)
+        deliver(pipeline)
     _show_versions(pipeline, station, family, as_json)
 
 
@@ -66,7 +68,7 @@ def _show_catalogue(only: str | None, as_json: bool) -> None:
 
 
 def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json: bool) -> None:
-    from gateway.modelling import timelines
+    from gateway.processing import timelines
     from gateway.store import versions
     from processors.models.base import ALWAYS
     from processors.models.families import FAMILIES

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json, printable
-from gateway.timetext import iso
+from gateway.common.timetext import iso
 
 _SHOWN = 300
 
@@ -49,7 +49,7 @@ def command(
 
 
 def _retry(config: Path, station: str | None, as_json: bool) -> None:
-    from gateway.intake.admission import retry_parked
+    from gateway.ingest.admission import retry_parked
 
     tally = retry_parked(open_pipeline(config, station), station)
     if as_json:

@@ -20,14 +20,14 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Write the solar climate, data quality and models as one HTML file."""
-    from gateway.report.document import check_writable, write_html, write_tables
+    from gateway.analysis.report.document import check_writable, write_html, write_tables
 
     check_writable(out)
     pipeline = open_pipeline(config)
     names = dict.fromkeys(stations or pipeline.config.stations)
     spans = {name: span_of(start, end, pipeline.config.station(name).day_offset) for name in names}
 
-    from gateway.report.assembly import assemble
+    from gateway.analysis.report.assembly import assemble
 
     parts = assemble(pipeline, spans, only_comparison)
     write_html(out, "Solar radiation report", parts)

@@ -15,7 +15,8 @@ def command(
     station: AnyStation = None, start: From = None, end: To = None, config: ConfigFile = DEFAULT_CONFIG
 ) -> None:
     """Rebuild a range from the raw records and deliver it again."""
-    from gateway.revising import catch_up, reconfigure
+    from gateway.admin.delivery import deliver
+    from gateway.processing import catch_up, reconfigure
 
     pipeline = open_pipeline(config, station)
     give_way_to_service(pipeline)
@@ -25,4 +26,4 @@ def command(
         reconfigure.rebuild(pipeline, name, span)
         catch_up.roll_up(pipeline, name)
         print(f"{printable(name)}: rebuilt from {start or 'its first record'} to {end or 'its last'}")
-    catch_up.deliver(pipeline)
+    deliver(pipeline)

@@ -6,7 +6,7 @@ import typer
 
 from gateway.cli.options import From
 from gateway.cli.simulation import Faults, Speed
-from gateway.timetext import parse_moment
+from gateway.common.timetext import parse_moment
 
 
 def command(

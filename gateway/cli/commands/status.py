@@ -6,7 +6,7 @@ from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, print_json, 
 def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Show the service's health, each station's records and the backlog."""
     from gateway.config.root import load
-    from gateway.status import collect
+    from gateway.processing.status import collect
     from gateway.store.database import Store
 
     loaded = load(config)

@@ -16,12 +16,12 @@ from gateway.cli.options import (
     printable,
     span_of,
 )
-from gateway.errors import GatewayError, UsageError
-from gateway.timetext import parse_period, parse_zone
+from gateway.common.errors import GatewayError, UsageError
+from gateway.common.timetext import parse_period, parse_zone
 
 if TYPE_CHECKING:
-    from gateway.pipeline import Pipeline
-    from gateway.satellite.scoring import Validation
+    from gateway.analysis.satellite.scoring import Validation
+    from gateway.processing.pipeline import Pipeline
 
 _PLOT_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 
@@ -61,8 +61,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Score a satellite or model series against the station."""
-    from gateway.satellite.scoring import read_series, validate
-    from gateway.satellite.series import Reading
+    from gateway.analysis.satellite.scoring import read_series, validate
+    from gateway.analysis.satellite.series import Reading
 
     seconds = _checked(step, timezone, out)
     pipeline = open_pipeline(config, station)
@@ -85,7 +85,7 @@ def command(
 
 def _checked(step: str | None, timezone: str | None, out: Path | None) -> int | None:
     """The step in seconds."""
-    from gateway.report.document import check_writable
+    from gateway.analysis.report.document import check_writable
 
     try:
         seconds = None if step is None else parse_period(step)
@@ -102,7 +102,7 @@ def _checked(step: str | None, timezone: str | None, out: Path | None) -> int | 
 
 
 def _downloaded(pipeline: "Pipeline", station: str, fetch: bool) -> list[Path]:
-    from gateway.satellite.download import download, downloaded
+    from gateway.ingest.cams import download, downloaded
 
     if not pipeline.config.station(station).cams:
         raise UsageError(f"name a FILE to score, or give {station!r} a cams table with your CAMS account's email")
@@ -116,10 +116,10 @@ def _downloaded(pipeline: "Pipeline", station: str, fetch: bool) -> list[Path]:
 
 
 def _plot(validation: "Validation", out: Path) -> None:
-    from gateway.report import drawing
-    from gateway.report.blocks import Chapter, Part, section
-    from gateway.report.document import write_html
-    from gateway.report.satellite import scatter_plots, validation_blocks
+    from gateway.analysis.report import drawing
+    from gateway.analysis.report.blocks import Chapter, Part, section
+    from gateway.analysis.report.document import write_html
+    from gateway.analysis.report.satellite import scatter_plots, validation_blocks
 
     station, series = validation.document["station"], validation.document["series"]
     with drawing.style():
@@ -133,8 +133,8 @@ def _plot(validation: "Validation", out: Path) -> None:
 
 
 def _print(validation: "Validation") -> None:
-    from gateway.report.blocks import Line
-    from gateway.satellite.summary import summary
+    from gateway.analysis.report.blocks import Line
+    from gateway.analysis.report.satellite_tables import summary
 
     for block in summary(validation):
         if isinstance(block, Line):

@@ -1,6 +1,6 @@
 """Taking the fields of a message one after another."""
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 
 
 class MalformedError(GatewayError):

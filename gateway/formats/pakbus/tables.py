@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.formats.limits import MOST_COLUMNS
 from gateway.formats.pakbus.frames import signature
 from gateway.formats.pakbus.reader import Reader

@@ -5,13 +5,13 @@ import threading
 
 import pytest
 
-from gateway.alerts import checkpoints, diagnosis, episodes, maintenance
-from gateway.alerts.watch import Watcher
-from gateway.revising import reconfigure
+from gateway.alerts import checkpoints, diagnosis, maintenance
+from gateway.alerts.worker import Watcher
+from gateway.common.timetext import iso
+from gateway.processing import reconfigure
 from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import HUANCAYO
-from gateway.store import pending
-from gateway.timetext import iso
+from gateway.store import episodes, pending
 from processors.arrays import DAY, HOUR, between, concatenate
 from tests.support import faults
 from tests.support.alerts import STATION, announced, diagnosed, hour, logged, sound, store_rows
@@ -171,13 +171,13 @@ def test_of_two_examinations_at_once_only_one_counts(pipeline):
 def test_the_watch_waits_for_ten_minutes_of_data_and_survives_a_failing_station(pipeline, monkeypatch):
     monitor, readings = Monitor(), sound(1, faults.stopped_tracker, hour(0, 10))
     watcher = Watcher(pipeline, monitor, threading.Event(), lambda: None)
-    monkeypatch.setattr("gateway.alerts.watch._END_OF_BURST", 1e6)
+    monkeypatch.setattr("gateway.alerts.worker._END_OF_BURST", 1e6)
     for minute in range(30):
         store_rows(pipeline, between(readings, hour(0, 10) + 60 * minute, hour(0, 10) + 60 * minute + 60), live=True)
         watcher.look()
     assert checkpoints.progress(pipeline.store, "s").revision == 3
 
-    monkeypatch.setattr("gateway.alerts.watch._AFTER_FAILURE", 0)
+    monkeypatch.setattr("gateway.alerts.worker._AFTER_FAILURE", 0)
     with monkeypatch.context() as broken:
         broken.setattr(pipeline, "minutes_of", lambda *_, **__: open(pipeline.store.folder / "absent"))  # noqa: PTH123, SIM115
         store_rows(pipeline, between(readings, hour(0, 10.5), hour(0, 12)), live=True)

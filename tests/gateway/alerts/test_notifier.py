@@ -4,8 +4,8 @@ import threading
 import pytest
 
 from gateway.alerts import notifier
-from gateway.alerts.episodes import Episode
 from gateway.runtime.monitor import Monitor
+from gateway.store.episodes import Episode
 from tests.support.alerts import STATION, Webhook
 from tests.support.waiting import wait_for
 

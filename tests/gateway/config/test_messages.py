@@ -2,8 +2,8 @@
 
 import pytest
 
+from gateway.common.errors import UsageError
 from gateway.config.root import load
-from gateway.errors import UsageError
 
 STATION = '[stations.s]\nlatitude = 1\nlongitude = 2\ntimezone = "UTC"\n'
 

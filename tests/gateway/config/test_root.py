@@ -1,7 +1,7 @@
 import pytest
 
+from gateway.common.errors import UsageError
 from gateway.config.root import load
-from gateway.errors import UsageError
 
 STATION = '[stations.huayao]\nlatitude = -12.04\nlongitude = -75.32\ntimezone = "-05:00"\n'
 

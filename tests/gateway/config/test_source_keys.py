@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from gateway.common.errors import UsageError
 from gateway.config.root import load
-from gateway.errors import UsageError
 from tests.support.project import ENVIRONMENT
 from tests.support.sources import configure
 

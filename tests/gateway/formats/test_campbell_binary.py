@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.formats.binary_values import as_written
 from gateway.formats.fp2 import decode_fp2
 from tests.support.formats import read, rejects_of, rows_of

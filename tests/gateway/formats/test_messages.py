@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
+from gateway.common.layout import Layout
 from gateway.formats.limits import LONGEST_LINE, LONGEST_MESSAGE, MOST_COLUMNS
 from gateway.formats.messages import MessageDecoder
-from gateway.layout import Layout
 from tests.support.formats import HEADER, feed, read, rows_of
 
 COLUMNS = ["TIMESTAMP", "RECORD", "GHI_Avg", "AirTC"]

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.formats.pakbus import frames, messages
 from gateway.formats.pakbus.frames import BMP5, PAKCTRL, READY, RING, Deframer, Frame
 from gateway.formats.pakbus.tables import Field, Record, Table, parse_definitions

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.common.layout import Layout
+from gateway.common.records import Records
 from gateway.formats import cells, stamps
 from gateway.formats.messages import MessageDecoder
 from gateway.formats.toa5_writer import header_text, record_lines
-from gateway.layout import Layout
-from gateway.records import Records
 from tests.support import fuzzing
 from tests.support.formats import feed, read, rejects_of
 

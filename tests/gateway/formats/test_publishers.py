@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.formats.about import About
+from gateway.formats.metadata import About
 from tests.support.formats import read, rejects_of, rows_of
 
 # Text with {n} from 0 to 2 in its last line; the column that holds 81n; the times.

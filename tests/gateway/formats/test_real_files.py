@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gateway.errors import GatewayError
-from gateway.formats.about import About
+from gateway.common.errors import GatewayError
+from gateway.common.records import Records
 from gateway.formats.files import read_file
-from gateway.records import Records
+from gateway.formats.metadata import About
 from tests.support import data
 from tests.support.formats import feed, rejects_of, rows_of
 

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gateway.errors import GatewayError
-from gateway.formats.about import About
+from gateway.common.errors import GatewayError
 from gateway.formats.files import is_plain_text
 from gateway.formats.limits import LONGEST_LINE, MOST_COLUMNS, ROWS_AT_ONCE
+from gateway.formats.metadata import About
 from gateway.formats.text import GrowingFile
 from tests.support.formats import HEADER, feed, read, rejects_of, rows_of
 

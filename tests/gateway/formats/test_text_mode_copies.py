@@ -2,8 +2,8 @@
 
 import pytest
 
-from gateway.config.reading import ReadingOptions
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
+from gateway.config.parsing import ReadingOptions
 from gateway.formats.files import read_file
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.formats.messages import MessageDecoder
 from tests.support.formats import feed, read, rejects_of, rows_of
 

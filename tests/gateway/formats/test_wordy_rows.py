@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from gateway.config.reading import ReadingOptions
+from gateway.config.parsing import ReadingOptions
 from gateway.formats.files import read_file
 from gateway.formats.messages import MessageDecoder
 

@@ -9,14 +9,14 @@ from email.utils import formatdate
 import pandas as pd
 import pytest
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.outputs import influx, influx_writer
 from gateway.outputs.influx import Deliverer, InfluxOutput, deliver_all
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
-from gateway.revising import changes
+from gateway.processing import invalidation
 from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
-from gateway.store.announcements import Announcement
+from gateway.store.events import Announcement
 from tests.support.middlemen import Answer, HttpFront
 from tests.support.parts import NOON, SITE, feed_minutes, is_well, problem, working
 from tests.support.servers import InfluxDB
@@ -293,7 +293,7 @@ def test_no_text_of_an_announcement_alters_its_line(project, server):
     pipeline, text = opened(project, server.url), 'W/m², "x" = 1\\\ninjected value=1 \\'
     told = Announcement("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
     with pipeline.store.transaction():
-        changes.announce(pipeline.config, pipeline.store, told)
+        invalidation.announce(pipeline.config, pipeline.store, told)
     deliver(pipeline)
     assert server.query("SHOW MEASUREMENTS") == [{"name": "solar_alert"}]
     assert server.query("SELECT * FROM solar_alert") == [

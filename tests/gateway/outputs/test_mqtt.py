@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 import pytest
 
-from gateway.mqtt import mqtt_link
 from gateway.outputs import mqtt
 from gateway.outputs.mqtt import NAME, Publisher
-from gateway.revising import catch_up, changes
+from gateway.processing import catch_up, invalidation
+from gateway.runtime import mqtt_client
 from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
-from gateway.store.announcements import Announcement
+from gateway.store.events import Announcement
 from tests.support.middlemen import Relay
 from tests.support.mqtt import Peer
 from tests.support.parts import SITE, feed_minutes, is_well, problem, working
@@ -39,7 +39,7 @@ def publishing(pipeline, is_reading=lambda: True):
 def announce(pipeline, as_of, **payload):
     with pipeline.store.transaction():
         told = Announcement("a", "alert", "stuck", as_of, as_of, payload, {}, {"active": True})
-        changes.announce(pipeline.config, pipeline.store, told)
+        invalidation.announce(pipeline.config, pipeline.store, told)
 
 
 def test_the_status_follows_the_input_and_ends_offline(project, mosquitto):
@@ -119,7 +119,7 @@ def test_the_broker_s_limits_are_kept(project, tmp_path):
 
 def test_a_connection_that_hangs_is_noticed_and_nothing_is_skipped(project, mosquitto, monkeypatch):
     monkeypatch.setattr(mqtt, "_SLOW_SECONDS", 0.2)
-    monkeypatch.setattr(mqtt_link, "ANSWER_SECONDS", 1)
+    monkeypatch.setattr(mqtt_client, "ANSWER_SECONDS", 1)
     with Relay(mosquitto.port) as relay, Peer(mosquitto.port) as peer:
         pipeline = opened(project, relay.port)
         with publishing(pipeline) as monitor:
@@ -144,6 +144,6 @@ def test_a_name_makes_exactly_one_level_of_a_topic(project, mosquitto):
 
 
 def test_one_message_can_be_published_without_the_store(project, mosquitto):
-    mqtt_link.publish_once(opened(project, mosquitto.port).config.mqtt, "heliogate/note", b"full")
+    mqtt_client.publish_once(opened(project, mosquitto.port).config.mqtt, "heliogate/note", b"full")
     with Peer(mosquitto.port) as peer:
         assert wait_for(lambda: peer.payloads["heliogate/note"], "the retained message") == [b"full"]

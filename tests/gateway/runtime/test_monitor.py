@@ -1,9 +1,9 @@
 import time
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
+from gateway.outputs.web.health import health
 from gateway.runtime import heartbeat
 from gateway.runtime.monitor import Condition, Monitor
-from gateway.web.health import health
 from tests.support.parts import SITE, working
 from tests.support.waiting import wait_for
 

@@ -10,9 +10,9 @@ from contextlib import closing
 from pathlib import Path
 
 from gateway.formats.messages import MessageDecoder
-from gateway.intake.accept import Tally, accept
+from gateway.ingest.accept import Tally, accept
 from gateway.simulator.logger import SimulatedLogger
-from gateway.store import parked
+from gateway.store import quarantine
 from gateway.store.database import FORMAT
 from processors.arrays import DAY
 from tests.support import data
@@ -49,7 +49,7 @@ def make(folder):
     decoder = MessageDecoder(pipeline.config.stations["huayao"].sources["logger"])
     live = decoder.decode(header + b"".join(lines[-LIVE - 1 : -1]), "port")
     accept(pipeline, "huayao", "logger", live, Tally(), live=True)
-    parked.add(pipeline.store, "huayao", "logger", decoder.decode(lines[-1], "port").records[0])
+    quarantine.add(pipeline.store, "huayao", "logger", decoder.decode(lines[-1], "port").records[0])
     pipeline.store.execute("UPDATE rejects SET origin = ?", file.name)
     project.run("backup", "copy.db")
     with closing(sqlite3.connect(folder / "copy.db")) as copy:

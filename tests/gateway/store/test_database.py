@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from gateway.errors import GatewayError
+from gateway.common.errors import GatewayError
 from gateway.store import state
 from gateway.store.database import DamagedStoreError, Store
 from tests.support.parts import SITE, without_privilege

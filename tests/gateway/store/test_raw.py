@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.layout import Layout
-from gateway.records import Records
+from gateway.common.layout import Layout
+from gateway.common.records import Records
 from gateway.store import layouts, raw
 from gateway.store.database import Store
 

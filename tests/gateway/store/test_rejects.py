@@ -1,4 +1,4 @@
-from gateway.records import Reject
+from gateway.common.records import Reject
 from gateway.store import rejects
 from gateway.store.database import Store
 from tests.support.parts import SITE

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from gateway.alerts import checkpoints, diagnosis
-from gateway.errors import GatewayError
-from gateway.intake.admission import retry_parked
-from gateway.spans import EVERYTHING
+from gateway.common.errors import GatewayError
+from gateway.common.spans import EVERYTHING
+from gateway.ingest.admission import retry_parked
 from gateway.store import derived, pending, rejects, schema, state
 from gateway.store.database import FORMAT, Store
 from tests.gateway.store import format_fixture as fixture

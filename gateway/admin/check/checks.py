@@ -1,0 +1,67 @@
+"""Trying everything that a configuration names, without disturbing a running service."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from gateway.admin.check.data_checks import Finding, data_findings
+from gateway.common.errors import GatewayError
+from gateway.config.outputs import Influx, Mqtt
+from gateway.ingest.sources import registry
+from gateway.outputs.line_protocol import point_line
+from gateway.processing import status
+from gateway.processing.pipeline import Pipeline
+from gateway.runtime.mqtt_client import Link
+from gateway.runtime.workers import EXPECTED_ERRORS
+
+
+def findings(pipeline: Pipeline) -> Iterator[Finding]:
+    config = pipeline.config
+    try:
+        pipeline.store.verify()
+    except GatewayError as error:
+        yield "store", False, str(error)
+        return
+    yield "store", True, f"{pipeline.store.path} is sound"
+    now = status.collect(config, pipeline.store)
+    trials: dict[str, Callable[[], str | None]] = {}
+    for station, configured in config.stations.items():
+        for name, source in configured.sources.items():
+            subject = f"source {station}/{name}"
+            if subject in now["parts"]:  # opening its port too would take bytes from the service
+                yield (
+                    subject,
+                    now["parts"][subject]["ok"],
+                    f"in the running service, {now['parts'][subject]['detail']}",
+                )
+            else:
+                trials[subject] = partial(registry.probe, source)
+    if config.mqtt:
+        trials["mqtt"] = partial(_try_broker, config.mqtt)
+    if config.influxdb:
+        trials["influxdb"] = partial(_try_database, config.influxdb)
+    for subject, trial in trials.items():
+        try:
+            if (found := trial()) is not None:
+                yield subject, True, found
+        except EXPECTED_ERRORS as error:
+            yield subject, False, str(error)
+    for station in config.stations:
+        yield from data_findings(pipeline, station)
+
+
+def _try_broker(config: Mqtt) -> str:
+    if config.embedded:
+        return "the embedded broker starts with the service"
+    link = Link(config, f"heliogate-{uuid.uuid4().hex[:10]}")
+    link.close()
+    return f"{link.url} accepts the connection"
+
+
+def _try_database(config: Influx) -> str:
+    from gateway.outputs.influx_writer import InfluxWriter
+
+    writer = InfluxWriter(config)
+    writer.write([point_line("gateway_health", {}, {"checked": 1}, int(time.time()))])
+    return f"{writer.url} accepts writes to {config.bucket!r} on the {writer.api} API"

@@ -1,0 +1,100 @@
+"""Storing a change to an episode, and telling those who should hear of it, once. Call inside a transaction."""
+
+from typing import Any
+
+from gateway.alerts import notifier
+from gateway.common.timetext import iso
+from gateway.config.root import Config
+from gateway.processing import invalidation
+from gateway.store import episodes, state
+from gateway.store.database import Store
+from gateway.store.episodes import SEVERITIES, TOLD_ENDED, TOLD_RAISED, UNTOLD, Episode
+from gateway.store.events import Announcement
+
+
+def record(config: Config, store: Store, before: Episode | None, episode: Episode, live: bool) -> Episode:
+    """InfluxDB gets every change. MQTT and people hear of what is ``live``; MQTT also of the end of what it had."""
+    told, is_open = (before or episode).told, episode.end is None
+    is_new = live and told == UNTOLD and (before is None or before.end is None or is_open)
+    is_worse = before is not None and SEVERITIES.index(episode.severity) > SEVERITIES.index(before.severity)
+    if is_new or told != UNTOLD:
+        episode = episode._replace(told=TOLD_RAISED if is_open else TOLD_ENDED)
+    episode = episode._replace(id=before.id if before else None)
+    if episode == before:
+        return episode
+    episode = episodes.save(store, episode)
+    if before and before.start != episode.start:
+        _announce(config, store, before, holds=False)
+    raising = is_new or (told == TOLD_RAISED and is_worse and live)
+    ending = not is_open and (is_new or told == TOLD_RAISED)
+    # A gap is over by the time it is known, so one message says it all.
+    if raising and episode.cleared != episode.raised:
+        notifier.queue(config, store, episode._replace(end=None))
+    if ending and live:
+        notifier.queue(config, store, episode)
+
+    is_history = before is None and not is_open
+    if is_new and not is_open:
+        _publish(config, store, episode, episode._replace(end=None), is_history)
+    if ending or episode.told == TOLD_RAISED:
+        _publish(config, store, episode, episode, is_history)
+    else:
+        _announce(config, store, episode)
+    if ending:
+        _publish_those_open(config, store, episode)
+    return episode
+
+
+def withdraw(config: Config, store: Store, episode: Episode, live: bool) -> None:
+    """Late data or a mended configuration show that it never was."""
+    episodes.remove(store, episode)
+    if episode.told != TOLD_RAISED:
+        _announce(config, store, episode, holds=False)
+        return
+    ended = episode._replace(end=episode.raised, message=f"Withdrawn on new data. {episode.message}")
+    _publish(config, store, episode, ended, is_history=False, holds=False)
+    _publish_those_open(config, store, episode)
+    if live:
+        notifier.queue(config, store, ended)
+
+
+def payload(episode: Episode, time: int) -> dict[str, Any]:
+    is_open = episode.end is None
+    return episode.document() | {"time": iso(time), "active": is_open, "state": "raised" if is_open else "cleared"}
+
+
+def _publish_those_open(config: Config, store: Store, ended: Episode) -> None:
+    """Channels share a topic, whose retained message must be of an open episode while there is one."""
+    for other in episodes.read(store, ended.station):
+        if other.kind == ended.kind and other.told == TOLD_RAISED:
+            _publish(config, store, other, other, is_history=False)
+
+
+def _publish(
+    config: Config, store: Store, episode: Episode, shown: Episode, is_history: bool, holds: bool = True
+) -> None:
+    """What is true now is stamped no earlier than the topic's last message, so that it replaces that one."""
+    key = f"alerted:{episode.kind}"
+    time = shown.raised if shown.end is None else shown.cleared or shown.end
+    newest = max(time, state.get(store, key, episode.station, time))
+    state.put(store, key, episode.station, newest)
+    time = time if is_history else newest
+    _announce(config, store, episode, holds, (time, payload(shown, time)))
+
+
+def _announce(
+    config: Config, store: Store, episode: Episode, holds: bool = True, mqtt: tuple[int, dict[str, Any]] | None = None
+) -> None:
+    fields: dict[str, float | str | bool | None] = {
+        "severity": episode.severity,
+        "level": float(SEVERITIES.index(episode.severity)),
+        "message": episode.message,
+        "active": float(holds and episode.end is None),
+        "holds": float(holds),
+        "raised_ms": 1000.0 * episode.raised,
+        "end_ms": 1000.0 * (episode.raised if episode.end is None else episode.end),
+    }
+    tags = {"kind": episode.kind, "channel": episode.channel or "none"}
+    as_of, document = mqtt or (episode.raised, {})
+    told = Announcement(episode.station, "alert", episode.kind, episode.start, as_of, document, tags, fields)
+    invalidation.announce(config, store, told, mqtt=mqtt is not None)

@@ -1,0 +1,1 @@
+"""Analyses of stored data: model fitting, satellite validation and the report."""

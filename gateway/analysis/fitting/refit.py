@@ -1,0 +1,167 @@
+"""Fitting a station's models and promoting the winners."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gateway.analysis.fitting.training import Training
+from gateway.analysis.fitting.versions import publish_change
+from gateway.common.spans import EVERYTHING
+from gateway.common.timetext import iso
+from gateway.processing import timelines
+from gateway.processing.pipeline import Pipeline
+from gateway.store import state, versions
+from processors import fitting, promotion
+from processors.arrays import Frame, between
+from processors.models import inputs
+from processors.models.base import Timeline, Version
+from processors.models.families import FAMILIES, Family
+from processors.models.splits import Split
+
+_JUDGED = "judged"
+"""The state key of how many days' worth of sound GHI there were at each family's last fit."""
+_DAYS_BETWEEN_CHALLENGES = 7
+
+
+@dataclass
+class _Result:
+    family: Family
+    outcome: dict[str, Any]
+    verdicts: list[promotion.Verdict] = field(default_factory=list)
+
+
+def _contests(training: Training, families: Iterable[Family], split: Split) -> Iterator[list[fitting.Contest]]:
+    """For each family that has any rows."""
+    summed: Frame | None = None
+    for family in families:
+        rows = training.rows(family)
+        if not len(rows["time"]):
+            continue
+        if summed is not None and "kd_summed" in rows:
+            rows = inputs.with_summed(rows, summed, family.level)
+        days = training.diffuse_days if family.name in ("minute_diffuse", "hourly_diffuse") else None
+        held = list(fitting.contests(family, rows, split, training.site.day_offset, days))
+        if held and family.level == "minute" and (best := held[0].contenders(0)):
+            summed = {name: held[0].test[name] for name in ("time", "ghi")} | {"dhi_est": best[0].estimates}
+        if held:
+            yield held
+
+
+def _outcome(held: list[fitting.Contest], split: Split, training: Training) -> dict[str, Any]:
+    family, models = held[0].family, fitting.ranking(held)
+    first, last = (pick(int(contest.rows["day"][at]) for contest in held) for pick, at in ((min, 0), (max, -1)))
+    outcome = {
+        "active": None,
+        "promoted": [],
+        "reason": "; ".join(contest.problem for contest in held if contest.problem),
+        "unit": family.unit,
+        "split": str(split),
+        "from": iso(first),
+        "to": iso(training.end_of(family, last)),
+        "models": models,
+        "skipped": {name: why for contest in held for name, why in contest.skipped.items()},
+    }
+    if models:
+        best = min((contest for contest in held if contest.entries), key=lambda c: c.entries[0].scores["rmse"])
+        outcome["sample"] = fitting.sample(best)
+    return outcome
+
+
+def rank(pipeline: Pipeline, station: str, families: Collection[str] = FAMILIES) -> dict[str, dict[str, Any]]:
+    """What `refit` would give for each family, with nothing promoted or stored."""
+    training, split = Training(pipeline, station), Split.parse(pipeline.config.station(station).split)
+    wanted = [family for family in FAMILIES.values() if family.name in families]
+    current = timelines.timeline(pipeline.config, pipeline.store, station)
+    return {
+        held[0].family.name: _outcome(held, split, training) | _in_force(current, held[0].family.name, training.end)
+        for held in _contests(training, wanted, split)
+    }
+
+
+def _in_force(current: Timeline, family: str, time: int) -> dict[str, Any]:
+    chain = current.chain(family, time)
+    return {"active": chain[0].name if chain else None, "in_force": [version.label for version in chain]}
+
+
+def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) -> list[Family]:
+    """Families with a version need a week of new data, and days that it has not seen; the others, any new data."""
+    judged, stored = state.get(pipeline.store, _JUDGED, station, {}), versions.of_station(pipeline.store, station)
+    due = []
+    for family in FAMILIES.values():
+        new = abs(evidence - judged.get(family.name, 0))
+        own = [version for version in stored if version.family == family.name]
+        if not own:
+            is_due = new > 0
+        else:
+            since = max((version.valid_from for version in own if not version.withdrawn), default=EVERYTHING[0])
+            later = between(training.days, max(since, EVERYTHING[0]), training.end)
+            unseen = np.count_nonzero(inputs.sound_share(later, family.measured.removesuffix("_mj")))
+            is_due = new >= _DAYS_BETWEEN_CHALLENGES and unseen >= promotion.FEWEST_UNSEEN
+        if is_due and not any(version.pinned for version in own):
+            due.append(family)
+    return due
+
+
+def refit(
+    pipeline: Pipeline, station: str, until: int = EVERYTHING[1], split: Split | None = None, scheduled: bool = False
+) -> dict[str, Any]:
+    """What ``fit --json`` prints, and for each family a ``sample`` of held-out points.
+
+    A ``scheduled`` refit leaves out the families that have nothing new to be judged by.
+    """
+    config, store = pipeline.config, pipeline.store
+    split = split or Split.parse(config.station(station).split)
+    revision, training = versions.revision(store, station), Training(pipeline, station, until)
+    evidence = round(float(inputs.sound_share(training.days).sum()), 2)
+    families = _due(pipeline, station, training, evidence) if scheduled else list(FAMILIES.values())
+    own, given = Timeline(timelines.own(store, station)), Timeline(timelines.given(config, store, station))
+    pinned = {version.family: version.label for version in versions.of_station(store, station) if version.pinned}
+
+    results = []
+    for held in _contests(training, families, split):
+        result = _Result(held[0].family, _outcome(held, split, training))
+        name = result.family.name
+        if name in pinned:
+            result.verdicts.append(promotion.Verdict(0, f"{pinned[name]} is pinned"))
+        else:
+            standing = [{v.tier: v for v in timeline.chain(name, training.end)} for timeline in (own, given)]
+            for contest in held:
+                result.verdicts += promotion.judge(contest, standing[0], standing[1], on_demand=not scheduled)
+        results.append(result)
+
+    if families:
+        with store.transaction():
+            undisturbed = versions.revision(store, station) == revision
+            for result in results:
+                _record(pipeline, station, training, result, undisturbed)
+            judged = state.get(store, _JUDGED, station, {}) | {family.name: evidence for family in families}
+            state.put(store, _JUDGED, station, judged)
+    outcomes = {result.family.name: result.outcome for result in results}
+    return {
+        "station": station,
+        "families": outcomes,
+        "without_data": [f.name for f in families if f.name not in outcomes],
+    }
+
+
+def _record(pipeline: Pipeline, station: str, training: Training, result: _Result, undisturbed: bool) -> None:
+    config, store, family, outcome = pipeline.config, pipeline.store, result.family, result.outcome
+    named = len(result.verdicts) > 1
+    outcome["reason"] = "; ".join(f"{family.tiers[v.tier].name}: " * named + v.reason for v in result.verdicts)
+    winners = [verdict.promotion for verdict in result.verdicts if verdict.promotion]
+    if winners and not undisturbed:
+        winners, outcome["reason"] = [], "nothing was promoted, as the station's versions changed during the fit"
+    added = []
+    for winner in winners:
+        # A new clear sky changes quality control, so it must not reach back into what other families have seen.
+        end = training.end if family.name == "clear_sky" else training.end_of(family, winner.last)
+        version = Version(family.name, winner.name, "", winner.coefficients, end, winner.tier, winner.scores)
+        added.append(versions.add(store, station, version, winner.preset, (winner.first, end)))
+    if added:
+        publish_change(pipeline, station, family.name, min(version.valid_from for version in added), "promoted")
+    outcome["promoted"] = [version.label for version in added]
+    outcome |= _in_force(timelines.uncached(config, store, station), family.name, training.end)
+    if outcome["models"] or family.name not in versions.rankings(store, station):
+        versions.keep_ranking(store, station, family.name, outcome)

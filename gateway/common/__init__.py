@@ -1,0 +1,1 @@
+"""Errors, records, time ranges and topics: the types that every other package uses."""

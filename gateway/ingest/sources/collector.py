@@ -1,0 +1,83 @@
+"""Following a table in a Campbell logger's memory, by PakBus or HTTP alike.
+
+A logger that lacks the record asked for starts at its oldest, without saying so, and a reset table may
+have grown past the cursor. So each poll asks again for the last record stored. If that comes back with
+its old stamp, nothing was missed; if not, what came instead tells an overwrite from a reset.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gateway.common.records import Parsed
+from gateway.ingest.sources.context import Inlet
+
+_log = logging.getLogger(__name__)
+
+
+class Mark(NamedTuple):
+    number: int
+    stamp: str
+
+
+class Page(NamedTuple):
+    """One reply. ``definition`` changes when the table's does; ``decode`` gives the records from an index on."""
+
+    definition: str
+    marks: list[Mark]
+    decode: Callable[[int], Parsed]
+    more: bool
+
+
+class Collector:
+    """``fetch`` gives the page that starts at a record number, or for None at the oldest."""
+
+    def __init__(self, inlet: Inlet, fetch: Callable[[int | None], Page]) -> None:
+        self._inlet, self._fetch = inlet, fetch
+        cursor = inlet.cursor()
+        cursor = cursor if isinstance(cursor, dict) and "record" in cursor else None  # the source's type can change
+        self._last = Mark(cursor["record"], cursor["stamp"]) if cursor else None
+        self._definition: str = cursor["definition"] if cursor else ""
+        self._overwritten: int = cursor["overwritten"] if cursor else 0
+        self._catching_up = False
+
+    def step(self) -> bool:
+        """Collects one page; True if more are waiting."""
+        last, resuming, self._catching_up = self._last, self._catching_up, False
+        page = self._fetch(None if last is None else (last.number + resuming) & 0xFFFFFFFF)
+        first = page.marks[0] if page.marks else None
+        known = 0
+        if last is None or (first is None and resuming):
+            pass
+        elif first is None or page.definition != self._definition:
+            return self._start_again()
+        elif first == last:
+            known = 1
+        elif (skipped := (first.number - last.number - 1) & 0xFFFFFFFF) >= 2**31:
+            return self._start_again()
+        elif skipped:
+            self._overwritten += skipped
+            _log.warning(
+                "%s: the logger overwrote %d record(s) between %s and %s before they could be collected",
+                *(self._inlet.name, skipped, last.stamp, first.stamp),
+            )
+        if len(page.marks) > known:
+            parsed = page.decode(known)
+            self._last, self._definition = page.marks[-1], page.definition
+            cursor = {"record": self._last.number, "stamp": self._last.stamp, "definition": self._definition}
+            self._inlet.deliver_paced(parsed, cursor | {"overwritten": self._overwritten})
+        # A peer that says "more" but repeats itself must not be asked again without a pause.
+        self._catching_up = page.more and len(page.marks) > (known if resuming else 0)
+        return self._catching_up
+
+    def _start_again(self) -> bool:
+        _log.warning("%s: the table was reset or the program changed; collecting from the oldest", self._inlet.name)
+        self._last = None
+        return True
+
+    def remarks(self) -> list[str]:
+        """For the source's status."""
+        remarks = ["catching up"] if self._catching_up else []
+        if self._overwritten:
+            remarks.append(f"{self._overwritten} record(s) were overwritten in the logger before collection")
+        return remarks

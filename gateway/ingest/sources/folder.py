@@ -1,0 +1,152 @@
+"""Files that another program writes, such as LoggerNet: growing, overwritten, rotated or newly arrived."""
+
+import logging
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import quote, unquote_to_bytes
+
+from gateway.common.errors import GatewayError
+from gateway.common.records import Parsed
+from gateway.config.sources import FileSource
+from gateway.ingest.sources import listing, polling
+from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.followed_file import FollowedFile, Progress, version_of
+
+_log = logging.getLogger(__name__)
+_HEADERS_KEPT = 64
+_ORIGINS_TRIED = 8
+_SAVE_EVERY = 2.0
+"""Seconds. The cursor names every file, so it is not written anew for each one of thousands."""
+
+
+class Folder:
+    def __init__(self, source: FileSource, inlet: Inlet) -> None:
+        self._source, self._inlet, self._path = source, inlet, Path(source.path or "")
+        cursor = inlet.cursor()
+        saved = cursor.get("files", {}) if isinstance(cursor, dict) and cursor.get("path") == str(self._path) else {}
+        progress = {os.fsdecode(unquote_to_bytes(name)): Progress(*entry) for name, entry in saved.items()}
+        self._files = {name: FollowedFile(Path(name), source, each) for name, each in progress.items()}
+        self._saved, self._saved_at = self._progress(), 0.0
+        self._recent: dict[str, FollowedFile] = {}
+
+    def step(self) -> bool:
+        began = time.monotonic()
+        found = self._find()
+        looking = time.monotonic() - began
+        if not found and not self._path.is_dir():  # progress is kept, for a share that is mounted again
+            raise GatewayError(f"there is no file at {self._path} yet")
+        changed = [name for name, status in found.items() if not self._is_read(name, status)]
+        self._follow(found, changed)
+        self._report()
+        changed.sort(key=lambda name: (found[name].st_mtime_ns, name))  # so that the newer file's value wins
+        for name in changed:
+            self._read(name)
+            self._remember(name)
+        if self._progress() != self._saved:
+            self._deliver(Parsed(), save=True)
+        self._report()
+        self._inlet.stop.wait(min(10 * looking, 30))  # looking at a huge or distant folder is not to be a full-time job
+        return False
+
+    def _remember(self, name: str) -> None:
+        """Only the files read last keep their headers in memory."""
+        self._recent.pop(name, None)
+        self._recent[name] = self._files[name]
+        if len(self._recent) > _HEADERS_KEPT:
+            self._recent.pop(next(iter(self._recent))).forget_header()
+
+    def _is_read(self, name: str, status: os.stat_result) -> bool:
+        known = self._files[name].progress if name in self._files else Progress()
+        return (known.inode, known.version) == (status.st_ino, version_of(status))
+
+    def _find(self) -> dict[str, os.stat_result]:
+        """Also a followed file that was renamed, to whatever name in its folder, until it has been read to its end."""
+        found = listing.files_of(self._path)
+        inodes = {status.st_ino for status in found.values()}
+        strayed = {file.progress.inode: file for file in self._files.values() if file.progress.inode not in inodes}
+        for folder in {file.path.parent for file in strayed.values()}:
+            with suppress(OSError):
+                for name, status in listing.files_in(folder).items():
+                    file = strayed.get(status.st_ino)
+                    # A deleted file's inode is soon another's, so the content must agree too.
+                    if file and file.progress.version != version_of(status) and _continues(name, file.progress):
+                        found[name] = status
+        return found
+
+    def _follow(self, found: Mapping[str, os.stat_result], changed: list[str]) -> None:
+        """Lets each changed file take up the progress made under its former name, if it had one."""
+        unsettled = set(changed)
+        origins = {name: file.progress for name, file in self._files.items() if name not in found or name in unsettled}
+        by_inode = {progress.inode: progress for progress in origins.values()}
+        self._files = {name: file for name, file in self._files.items() if name in found}
+        for name in changed:
+            if name in origins and _continues(name, origins[name]):
+                continue
+            candidates = [by_inode.get(found[name].st_ino), *list(origins.values())[:_ORIGINS_TRIED]]
+            progress = next((each for each in candidates if each and _continues(name, each)), None)
+            if progress or name not in self._files:
+                self._files[name] = FollowedFile(Path(name), self._source, progress or Progress())
+
+    def _read(self, name: str) -> None:
+        if self._inlet.stop.is_set():
+            return
+        file = self._files[name]
+        told = file.problem
+        try:
+            for parsed in file.news():
+                self._deliver(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
+                if self._inlet.stop.is_set():
+                    return
+        except FileNotFoundError:
+            pass  # renamed this instant; the next look finds it
+        except OSError as error:
+            file.problem = error.strerror or str(error)
+        except Exception as error:  # it must not keep the other files from being read
+            file.problem = repr(error)
+            file.forget_header()
+            if file.problem != told:
+                _log.exception("%s cannot decode %r", self._inlet.name, name)
+
+    def _progress(self) -> dict[str, Progress]:
+        """Not of refused files: the next run tries them again, and its settings may be better."""
+        return {name: file.progress for name, file in self._files.items() if not file.problem}
+
+    def _deliver(self, parsed: Parsed, save: bool) -> None:
+        cursor = None
+        if save:
+            self._saved, self._saved_at = self._progress(), time.monotonic()
+            # Names as ASCII: one that is not valid UTF-8 could not be stored.
+            files = {quote(os.fsencode(name)): list(entry) for name, entry in self._saved.items()}
+            cursor = {"path": str(self._path), "files": files}
+        self._inlet.deliver_paced(parsed, cursor)
+
+    def _report(self) -> None:
+        if problems := [f"{name}: {file.problem}" for name, file in self._files.items() if file.problem]:
+            first = min(problems).encode(errors="replace").decode()
+            self._inlet.failing(f"cannot read {len(problems)} of {len(self._files)} file(s); {first}")
+        else:
+            self._inlet.well(f"following {len(self._files)} file(s) at {self._path}")
+
+
+def _continues(name: str, progress: Progress) -> bool:
+    """Whether the file begins with what was read. If it cannot be opened, reading it will say why."""
+    with suppress(OSError), Path(name).open("rb") as file:
+        return progress.offset + progress.unended > 0 and progress.describes(file)
+    return False
+
+
+def read(source: FileSource, inlet: Inlet) -> None:
+    polling.take_turns([polling.Task(inlet, source.poll, Folder(source, inlet).step)])
+
+
+def probe(source: FileSource) -> str:
+    path = Path(source.path or "")
+    found = listing.files_of(path)
+    if not found and not path.is_dir():
+        raise GatewayError(f"there is no file at {path}")
+    for name in found:
+        Path(name).open("rb").close()
+    return f"{len(found)} file(s) at {path} can be read"

@@ -1,0 +1,144 @@
+"""Sensors on Modbus, sampled each second and stored as minutes."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+from gateway.common.errors import GatewayError
+from gateway.common.records import Parsed, Records
+from gateway.config.sources import ModbusSource
+from gateway.ingest.accept import CLOCK_IS_SET
+from gateway.ingest.sources.averaging import Averager, Column
+from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.modbus_bus import Bus, DeviceError
+from gateway.ingest.sources.modbus_devices import Device, Sample, devices_of
+from gateway.ingest.sources.transport import WireError
+
+_MISSES_ALLOWED = 2
+"""In a row, before a device counts as dead: noise on a long cable costs a reply now and then."""
+_DEAD_PAUSE = 3.0
+"""Seconds between tries of any dead device on a bus, so that waiting for them costs the living no samples."""
+_LONGEST_INTERVAL = 3600
+
+
+@dataclass
+class _Watched:
+    device: Device
+    misses: int = 0
+    tried: float = 0.0
+    fault: str = "no reply yet"
+    warning: str = ""
+
+    @property
+    def is_dead(self) -> bool:
+        return self.misses > _MISSES_ALLOWED
+
+
+class Sampler:
+    """One source's devices."""
+
+    def __init__(self, source: ModbusSource, inlet: Inlet, bus: Bus) -> None:
+        self._source, self._inlet, self._bus = source, inlet, bus
+        self.watched = [_Watched(device) for device in devices_of(source)]
+        self._averager = Averager(min(source.interval, _LONGEST_INTERVAL), inlet.cursor())
+        self._tick = -1
+
+    def seconds_to_wait(self, now: float) -> float:
+        poll = self._source.poll
+        return poll - now % poll if now // poll == self._tick else 0.0
+
+    def sample(self, now: float, revived: _Watched | None = None) -> None:
+        """Reads each device once, but of the dead only ``revived``."""
+        self._tick = int(now // self._source.poll)
+        if now < CLOCK_IS_SET:
+            self._inlet.failing("this computer's clock is not set, so samples cannot be stamped")
+            return
+        self._deliver(self._averager.move_to(now, self._columns()))
+        try:
+            for watched in self.watched:
+                if (not watched.is_dead or watched is revived) and not self._inlet.stop.is_set():
+                    self._read(watched)
+        except WireError as error:
+            for watched in self.watched:
+                watched.misses = 0  # all deserve a try as soon as the port is back
+            self._inlet.failing(f"{error}; retrying")
+        else:
+            self._report()
+
+    def _read(self, watched: _Watched) -> None:
+        watched.tried = time.monotonic()
+        try:
+            sample = _sample(watched.device, self._bus, self._source)
+        except DeviceError as error:
+            watched.misses += 1
+            if watched.is_dead or watched.fault:
+                watched.fault = str(error)
+        else:
+            watched.misses, watched.fault, watched.warning = 0, sample.fault, sample.warning
+            self._averager.add(sample.values)
+
+    def _report(self) -> None:
+        faults = [f"{_label(each.device)}: {each.fault}" for each in self.watched if each.fault]
+        sound = [
+            f"{each.device.name} ({', '.join(filter(None, [each.device.model, each.warning]))})"
+            for each in self.watched
+            if not each.fault
+        ]
+        reading = f"reading {', '.join(sound) or 'nothing'} on {self._source.endpoint}"
+        (self._inlet.failing if faults else self._inlet.well)("; ".join([*faults, reading]))
+
+    def _columns(self) -> list[Column]:
+        return [column for each in self.watched for column in each.device.columns()]
+
+    def _deliver(self, records: Records | None, cursor: object = None) -> None:
+        if records is not None:
+            self._inlet.deliver(Parsed([records]), cursor)
+
+    def finish(self) -> None:
+        self._deliver(self._averager.record(self._columns()), self._averager.state())
+
+
+def _sample(device: Device, bus: Bus, source: ModbusSource) -> Sample:
+    return device.sample(partial(bus.read, device.address, timeout=source.timeout))
+
+
+def _label(device: Device) -> str:
+    return f"{device.name} at address {device.address}"
+
+
+def read(sharers: Sequence[tuple[ModbusSource, Inlet]]) -> None:
+    stop, next_revival = sharers[0][1].stop, 0.0
+    with closing(Bus(sharers[0][0])) as bus:
+        samplers = [Sampler(source, inlet, bus) for source, inlet in sharers]
+        try:
+            while not stop.wait(min(sampler.seconds_to_wait(time.time()) for sampler in samplers)):
+                due = [sampler for sampler in samplers if not sampler.seconds_to_wait(time.time())]
+                dead = [each for sampler in due for each in sampler.watched if each.is_dead]
+                revived = None
+                if dead and time.monotonic() >= next_revival:
+                    revived, next_revival = min(dead, key=lambda each: each.tried), time.monotonic() + _DEAD_PAUSE
+                for sampler in due:
+                    sampler.sample(time.time(), revived)
+        finally:
+            for sampler in samplers:
+                sampler.finish()
+
+
+def probe(source: ModbusSource) -> str:
+    found, failed = [], False
+    with closing(Bus(source)) as bus:
+        for device in devices_of(source):
+            try:
+                sample = _sample(device, bus, source)
+            except DeviceError as error:
+                sample = Sample({}, f"{error} (check the wiring, address, baud and parity)")
+            means = [column for column in device.columns() if column.statistic == "mean"]
+            values = [f"{c.name} {sample.values[c.quantity]:g}" for c in means if c.quantity in sample.values]
+            details = [sample.fault] if sample.fault else [device.model, *values, sample.warning]
+            found.append(f"{_label(device)}: {', '.join(filter(None, details))}")
+            failed |= bool(sample.fault)
+    if failed:
+        raise GatewayError("; ".join(found))
+    return "; ".join(found)

@@ -1,0 +1,138 @@
+"""One connection of the MQTT subscriber.
+
+The broker has one queue for all stations. So that a flood from one delays no other, messages are read as fast as
+they come, the sources take turns at being decoded, and acknowledgements go out in the order of arrival.
+"""
+
+import contextlib
+import math
+import socket
+import time
+from collections import OrderedDict, deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from gateway.common.errors import GatewayError
+from gateway.config.outputs import Mqtt
+from gateway.ingest.sources.mqtt_routes import Routes
+from gateway.ingest.writer import GROUP_BYTES, LANE_BYTES, Delivery, Ingest
+from gateway.runtime.mqtt_client import ANSWER_SECONDS, Link
+
+LANE = "mqtt"
+_MESSAGE_BYTES = 300
+"""About what a waiting message takes beside its payload."""
+_DECODING_SECONDS, _READING_SECONDS = 0.01, 0.05
+_LAST_ACKNOWLEDGEMENTS_SECONDS = 4
+
+
+@dataclass(slots=True)
+class _Receipt:
+    mid: int
+    qos: int
+    stored: bool = False
+
+
+class Session:
+    def __init__(self, config: Mqtt, client_id: str, routes: Routes, ingest: Ingest) -> None:
+        self._routes, self._ingest = routes, ingest
+        self._waiting: OrderedDict[Hashable, deque[tuple[str, bytes, _Receipt]]] = OrderedDict()
+        self._waiting_bytes = 0
+        self._receipts: deque[_Receipt] = deque()
+        self._answers: dict[int | None, list[ReasonCode]] = {}
+        self.link = Link(config, client_id, persistent=True, prepare=self._prepare)
+        self._woken, self._waker = socket.socketpair()
+        self._woken.setblocking(False)
+        self._waker.setblocking(False)
+
+    def _prepare(self, client: Client) -> None:
+        client.on_message = self._on_message
+        client.on_subscribe = client.on_unsubscribe = self._on_answer
+
+    def _on_answer(self, _: Client, __: Any, mid: int, reasons: list[ReasonCode], ___: Any) -> None:
+        self._answers[mid] = reasons
+
+    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = ""
+        payload, receipt = bytes(message.payload), _Receipt(message.mid, message.qos)
+        self._receipts.append(receipt)
+        self._waiting.setdefault(self._routes.recipients(topic), deque()).append((topic, payload, receipt))
+        self._waiting_bytes += _MESSAGE_BYTES + len(payload)
+
+    def _on_stored(self, receipts: list[_Receipt]) -> None:
+        """The only method that another thread calls."""
+        for receipt in receipts:
+            receipt.stored = True
+        with contextlib.suppress(OSError):
+            self._waker.send(b".")
+
+    def turn(self) -> None:
+        self._acknowledge()
+        can_decode = bool(self._waiting) and self._ingest.wait_for_room(LANE, 0, GROUP_BYTES)
+        if self._waiting_bytes < LANE_BYTES:
+            self._read(0 if can_decode else 0.5)
+        else:  # if this outlasts the keep-alive the connection is lost, and the broker keeps the rest
+            self.link.exchange(read=False)
+        if self._waiting and self._ingest.wait_for_room(LANE, 0.1 * (self._waiting_bytes >= LANE_BYTES), GROUP_BYTES):
+            self._decode(_DECODING_SECONDS)
+
+    def _read(self, patience: float) -> None:
+        more = self.link.exchange(patience, self._woken)
+        deadline = time.monotonic() + _READING_SECONDS
+        while more and time.monotonic() < deadline:
+            more = self.link.exchange()
+
+    def _decode(self, seconds: float) -> None:
+        deliveries: list[Delivery] = []
+        receipts, deadline = [], time.monotonic() + seconds
+        while self._waiting:
+            recipients, messages = self._waiting.popitem(last=False)
+            topic, payload, receipt = messages.popleft()
+            if messages:
+                self._waiting[recipients] = messages
+            self._waiting_bytes -= _MESSAGE_BYTES + len(payload)
+            deliveries += self._routes.deliveries(topic, payload) or self._routes.strays(topic, payload)
+            receipts.append(receipt)
+            if time.monotonic() > deadline:
+                break
+        if receipts:
+            self._ingest.submit_all(LANE, deliveries, partial(self._on_stored, receipts))
+
+    def _acknowledge(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._woken.recv(4096)
+        while self._receipts and self._receipts[0].stored:
+            receipt = self._receipts.popleft()
+            self.link.client.ack(receipt.mid, receipt.qos)
+
+    def answer_to(self, mid: int | None) -> list[ReasonCode]:
+        """It may come behind a long queue of messages, so only silence counts as failure."""
+        deadline = time.monotonic() + ANSWER_SECONDS
+        while mid not in self._answers:
+            if self._receipts:
+                deadline = time.monotonic() + ANSWER_SECONDS
+            elif time.monotonic() > deadline:
+                raise GatewayError(f"{self.link.url} does not answer the subscription")
+            self.turn()
+        return self._answers.pop(mid)
+
+    def finish(self) -> None:
+        """Acknowledges what has been read, so that a clean stop causes no repeats."""
+        deadline = time.monotonic() + _LAST_ACKNOWLEDGEMENTS_SECONDS
+        self._decode(_LAST_ACKNOWLEDGEMENTS_SECONDS / 2)
+        self._ingest.wait_until_stored(max(deadline - time.monotonic(), 0))
+        self._acknowledge()
+
+    def close(self) -> None:
+        self.link.close()
+        self._woken.close()
+        self._waker.close()
+        # At QoS 0, or if the broker has lost the session, these will not come again.
+        self._decode(math.inf)

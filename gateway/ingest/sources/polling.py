@@ -1,0 +1,47 @@
+"""Sources that ask for their data, taking turns where they share a cable."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from gateway.ingest.sources.context import Inlet
+from gateway.runtime.workers import EXPECTED_ERRORS
+
+_log = logging.getLogger(__name__)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+
+
+class Task(NamedTuple):
+    """``step`` does a bounded piece of work, and returns whether more is waiting."""
+
+    inlet: Inlet
+    period: float
+    step: Callable[[], bool]
+
+
+def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = None) -> None:
+    """Until the service stops. ``idle`` passes up to so many seconds. A task's failure is its own."""
+    stop = tasks[0].inlet.stop
+    due, pauses = [0.0] * len(tasks), [_FIRST_PAUSE] * len(tasks)
+    traced = None
+    while not stop.is_set():
+        turn = due.index(min(due))
+        task, began = tasks[turn], time.monotonic()
+        if due[turn] > began:
+            (idle or stop.wait)(due[turn] - began)
+            continue
+        try:
+            due[turn] = began if task.step() else began + task.period
+            pauses[turn] = _FIRST_PAUSE
+        except Exception as error:
+            if stop.is_set():
+                return
+            if not isinstance(error, EXPECTED_ERRORS) and repr(error) != traced:
+                traced = repr(error)
+                _log.exception("%s failed unexpectedly", task.inlet.name)
+            task.inlet.failing(f"{error}; retrying")
+            now = time.monotonic()
+            # A dead logger's silence takes time from the others on its cable: let them have most of it.
+            due[turn] = now + max(pauses[turn], 3 * (now - began) if len(tasks) > 1 else 0)
+            pauses[turn] = min(pauses[turn] * 2, max(task.period, _LONGEST_PAUSE))

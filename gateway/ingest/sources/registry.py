@@ -1,0 +1,44 @@
+"""The kinds of source that have a thread of their own. MQTT sources share one connection, in `mqtt`.
+
+Each kind's module is imported only when a source needs it.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+from gateway.config.root import Config
+from gateway.config.sources import FileSource, ModbusSource, PakbusSource, Source
+from gateway.ingest.sources.context import Inlet
+
+_MODULES = {"serial": "serial_text", "pakbus": "pakbus", "modbus": "modbus", "http": "data_query", "file": "folder"}
+
+
+def _module(source: Source) -> ModuleType | None:
+    if source.type not in _MODULES or (isinstance(source, FileSource) and source.path is None):
+        return None
+    return import_module(f"gateway.ingest.sources.{_MODULES[source.type]}")
+
+
+def readers(config: Config, inlets: Mapping[tuple[str, str], Inlet]) -> dict[str, Callable[[], None]]:
+    """The work of each reading thread, by the name under which it reports. Sources on one bus share a thread."""
+    found: dict[str, Callable[[], None]] = {}
+    buses: dict[tuple[ModuleType, str], list[tuple[Source, Inlet]]] = defaultdict(list)
+    for (station, name), inlet in inlets.items():
+        source = config.stations[station].sources[name]
+        if module := _module(source):
+            if isinstance(source, PakbusSource | ModbusSource):
+                buses[module, source.endpoint].append((source, inlet))
+            else:
+                found[inlet.name] = partial(module.read, source, inlet)
+    for (module, _), sharers in buses.items():
+        found[sharers[0][1].name] = partial(module.read, sharers)
+    return found
+
+
+def probe(source: Source) -> str | None:
+    """Tries a source once, for ``check``: what was found, or None if there is nothing to try. Raises if it fails."""
+    module = _module(source)
+    return str(module.probe(source)) if module else None

@@ -1,0 +1,104 @@
+"""Lines of text from a serial port or a serial device server."""
+
+import re
+import time
+from contextlib import closing
+
+from gateway.common.records import Parsed, Reject
+from gateway.config.sources import SerialSource
+from gateway.formats.limits import LONGEST_LINE
+from gateway.formats.messages import MessageDecoder
+from gateway.ingest.accept import CLOCK_IS_SET
+from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.transport import Wire, WireError
+
+_QUIET = 0.25
+"""Seconds of silence after which the next byte is taken to begin a line."""
+_REOPEN_AFTER = 0.5
+_LINE_END = re.compile(rb"[\r\n]")
+_MAYBE_CUT_NUMBER = re.compile(rb"(?!\d{4}-\d\d-\d\d[ T]\d)[-+.\d]")
+
+
+class LineCutter:
+    """Finds whole lines in a stream. With ``mid_line`` the stream may have been joined in the middle of one."""
+
+    def __init__(self, origin: str, mid_line: bool) -> None:
+        self._origin, self._mid_line = origin, mid_line
+        self._unfinished = bytearray()
+        self._overlong = False
+
+    def feed(self, data: bytes) -> tuple[bytes, list[Reject]]:
+        """The lines that these bytes complete, and what is no whole line."""
+        rejects: list[Reject] = []
+        if self._overlong:
+            if not (ending := _LINE_END.search(data)):
+                return b"", rejects
+            data, self._overlong = data[ending.end() :], False
+        lines = b""
+        if end := max(data.rfind(b"\n"), data.rfind(b"\r")) + 1:
+            lines, self._unfinished = bytes(self._unfinished) + data[:end], bytearray()
+        self._unfinished += data[end:]
+        if len(self._unfinished) > LONGEST_LINE:
+            rejects += self.rest(f"no line end in {LONGEST_LINE} bytes: check baud")
+            self._overlong, self._mid_line = True, False
+        if lines and self._mid_line:
+            self._mid_line = False
+            if _MAYBE_CUT_NUMBER.match(lines):  # "812.4,95" may have lost its 8, and would still look like a row
+                first, lines = _LINE_END.split(lines, 1)
+                rejects += self._refused(first, "the port was opened in mid-line")
+        return lines, rejects
+
+    def rest(self, reason: str) -> list[Reject]:
+        """Gives up the unfinished line."""
+        unfinished, self._unfinished = bytes(self._unfinished), bytearray()
+        return self._refused(unfinished, reason)
+
+    def _refused(self, content: bytes, reason: str) -> list[Reject]:
+        return [Reject(content, reason, self._origin)] if content.strip() else []
+
+
+def probe(source: SerialSource) -> str:
+    with closing(Wire(source, _QUIET)) as wire:
+        wire.open()
+        return f"{wire.name} opens"
+
+
+def read(source: SerialSource, inlet: Inlet) -> None:
+    decoder = MessageDecoder(source, inlet.known_layouts())
+    while not inlet.stop.is_set():
+        # Not left to the worker's back-off: whatever the logger sends while the port is closed is gone.
+        try:
+            with closing(Wire(source, _QUIET)) as wire:
+                _listen(wire, decoder, inlet)
+        except WireError as error:
+            inlet.failing(f"{error}; retrying")
+            inlet.stop.wait(_REOPEN_AFTER)
+
+
+def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
+    now = time.time()
+    parsed = decoder.decode(lines, origin, now)
+    if now < CLOCK_IS_SET and any(
+        (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
+    ):
+        return Parsed(rejects=[Reject(lines, "no stamp, and this computer's clock is not set", origin)])
+    return parsed
+
+
+def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
+    data = wire.read()
+    cutter = LineCutter(wire.name, mid_line=bool(data))
+    inlet.well(f"reading {wire.name}")
+    try:
+        while True:
+            lines, rejects = cutter.feed(data)
+            parsed = _decoded(decoder, lines, wire.name) if lines else Parsed()
+            parsed.rejects += rejects
+            if parsed.records or parsed.rejects:
+                inlet.deliver(parsed)
+            if inlet.stop.is_set() or (not data and wire.was_replaced()):
+                return
+            data = wire.read()
+    finally:
+        if rejects := cutter.rest("the port closed in mid-line"):
+            inlet.deliver(Parsed(rejects=rejects))

@@ -1,0 +1,136 @@
+"""A serial port or a TCP connection, as one kind of thing."""
+
+import errno
+import os
+import socket
+import termios
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+
+from gateway.common.errors import GatewayError
+from gateway.config.sources import WiredSource
+
+_SECONDS_TO_CONNECT = 5.0
+_KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 15, "TCP_KEEPCNT": 4}
+_REMEDIES = {
+    errno.ENOENT: "no such port; is the adapter plugged in? See /dev/serial/by-id/",
+    errno.EACCES: "permission denied; add this user to the port's group, usually dialout",
+    errno.EAGAIN: "another program is using it",
+    errno.EBUSY: "another program is using it",
+}
+
+
+class WireError(GatewayError):
+    """The port or connection could not be opened, or has gone."""
+
+
+class Wire:
+    """Opens when used, and closes when it fails. A read waits at most ``patience`` seconds."""
+
+    def __init__(self, source: WiredSource, patience: float) -> None:
+        self.name = source.endpoint
+        self._source, self._patience = source, patience
+        self._line: serial.Serial | socket.socket | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._line is not None
+
+    def seconds_for(self, size: int) -> float:
+        """How long so many bytes take on the cable."""
+        return 0.0 if self._source.host else size * 11 / self._source.baud
+
+    def open(self) -> serial.Serial | socket.socket:
+        if self._line is None:
+            try:
+                address = self._source.tcp_address()
+                self._line = self._connect(address) if address else self._open_port()
+            except (OSError, ValueError, termios.error) as error:
+                raise WireError(f"cannot open {self.name}: {_cause(error)}") from None
+        return self._line
+
+    def _connect(self, address: tuple[str, int]) -> socket.socket:
+        connection = socket.create_connection(address, _SECONDS_TO_CONNECT)
+        # A peer that lost power says nothing, and a reader would wait for it for ever.
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in _KEEPALIVE.items():
+            if hasattr(socket, option):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.settimeout(self._patience)
+        return connection
+
+    def _open_port(self) -> serial.Serial:
+        source = self._source
+        # Linux refuses parity and 7 bits on a pseudo-terminal, where they would mean nothing.
+        virtual = os.path.realpath(self.name).startswith("/dev/pts/")
+        return serial.serial_for_url(
+            self.name,
+            baudrate=source.baud,
+            bytesize=8 if virtual else source.data_bits,
+            parity="N" if virtual else source.parity[0].upper(),
+            stopbits=source.stop_bits,
+            timeout=self._patience,
+            write_timeout=None if "://" in self.name else 5,  # RFC 2217 has none
+            exclusive=True,
+        )
+
+    def read(self) -> bytes:
+        """All that has come, as soon as anything has."""
+        line = self.open()
+        try:
+            if not isinstance(line, socket.socket):
+                return line.read(max(line.in_waiting, 1))
+            if data := line.recv(1 << 16):
+                return data
+            raise ConnectionError("the other end closed the connection")
+        except OSError as error:
+            if isinstance(error, TimeoutError) and error.errno is None:  # a failed keepalive has a number
+                return b""
+            raise self._lost(error) from None
+
+    def write(self, data: bytes) -> None:
+        line = self.open()
+        try:
+            line.sendall(data) if isinstance(line, socket.socket) else line.write(data)
+        except OSError as error:
+            raise self._lost(error) from None
+
+    def discard_input(self) -> None:
+        line = self.open()
+        try:
+            if isinstance(line, socket.socket):
+                line.setblocking(False)
+                with suppress(BlockingIOError):
+                    line.recv(1 << 16)
+                line.settimeout(self._patience)
+            else:
+                line.read(line.in_waiting)
+        except OSError as error:
+            raise self._lost(error) from None
+
+    def was_replaced(self) -> bool:
+        """Whether the port's name has passed to another device, as when an adapter is plugged in again."""
+        if not isinstance(self._line, serial.Serial):
+            return False
+        try:
+            return not os.path.samestat(Path(self.name).stat(), os.fstat(self._line.fileno()))
+        except OSError:
+            return False
+
+    def _lost(self, error: OSError) -> WireError:
+        self.close()
+        return WireError(f"lost {self.name}: {_cause(error)}")
+
+    def close(self) -> None:
+        line, self._line = self._line, None
+        if line is not None:
+            with suppress(OSError):
+                line.close()
+
+
+def _cause(error: Exception) -> str:
+    number = getattr(error, "errno", None) or 0
+    return _REMEDIES.get(number) or getattr(error, "strerror", None) or str(error)

@@ -1,0 +1,202 @@
+"""The one writer of live input: commits what the sources hand over in groups, and only then acknowledges."""
+
+import logging
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gateway.common.records import Parsed
+from gateway.config.root import Config
+from gateway.ingest.admission import Admission
+from gateway.processing.pipeline import Pipeline
+from gateway.runtime.monitor import STORE_PART, Monitor
+from gateway.runtime.priority import hurry, turn
+from gateway.store import state
+from gateway.store.database import STORE_ERRORS
+
+_log = logging.getLogger(__name__)
+NAME = STORE_PART
+_OBJECT_BYTES = 1000
+"""About what the objects around a piece of input take in memory."""
+LANE_BYTES = 64 << 20
+GROUP_BYTES = 1 << 20
+_COMMIT_SECONDS = 20
+INPUT = "input"
+QUIET_SECONDS, _QUIET_INTERVALS = 900, 3
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """``cursor`` is stored in the same transaction as the records; ``on_stored`` is called once that is on disk."""
+
+    station: str
+    source: str
+    parsed: Parsed
+    cursor: Any = None
+    on_stored: Callable[[], None] | None = None
+
+
+class _Entry(NamedTuple):
+    deliveries: Sequence[Delivery]
+    on_stored: Callable[[], None] | None
+    size: int
+
+
+@dataclass
+class _Lane:
+    entries: deque[_Entry] = field(default_factory=deque)
+    size: int = 0
+
+
+def cursor_key(source: str) -> str:
+    return f"cursor:{source}"
+
+
+def _size(deliveries: Sequence[Delivery]) -> int:
+    size = 0
+    for delivery in deliveries:
+        for records in delivery.parsed.records:
+            size += _OBJECT_BYTES + records.values.nbytes
+        for reject in delivery.parsed.rejects:
+            size += _OBJECT_BYTES + len(reject.content)
+    return size or _OBJECT_BYTES
+
+
+def _longest_quiet(config: Config) -> float:
+    """How long all sources together may send nothing. One silent station among others is an alert, not this."""
+    limits = [
+        station.silent_after or max(QUIET_SECONDS, _QUIET_INTERVALS * source.interval)
+        for station in config.stations.values()
+        for source in station.sources.values()
+        if source.type != "file"
+    ]
+    return min(limits, default=float("inf"))
+
+
+class Ingest:
+    """Each sender has a lane of its own. Lanes take turns, and a full one holds up only its sender."""
+
+    def __init__(self, pipeline: Pipeline, monitor: Monitor, on_commit: Callable[[], None]) -> None:
+        self._store, self._monitor, self._on_commit = pipeline.store, monitor, on_commit
+        self._admission = Admission(pipeline)
+        self._publishes = pipeline.config.mqtt is not None
+        self._lanes: dict[Hashable, _Lane] = {}
+        self._group: list[_Entry] = []
+        self._changed = threading.Condition()
+        self._submitted = self._stored = 0
+        self._faulty: set[tuple[str, str]] = set()
+        self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
+
+    def submit(self, delivery: Delivery) -> None:
+        """Waits only while its source's lane is full. A source's deliveries are stored in the order submitted."""
+        lane = (delivery.station, delivery.source)
+        self.wait_for_room(lane)
+        self.submit_all(lane, [delivery], delivery.on_stored)
+
+    def wait_for_room(self, lane: Hashable, seconds: float | None = None, most_bytes: int | None = None) -> bool:
+        limit = most_bytes or LANE_BYTES
+        with self._changed:
+            return self._changed.wait_for(lambda: lane not in self._lanes or self._lanes[lane].size < limit, seconds)
+
+    def submit_all(self, lane: Hashable, deliveries: Sequence[Delivery], on_stored: Callable[[], None] | None) -> None:
+        """For a sender that serves many sources. It never waits: ask `wait_for_room` before reading more."""
+        entry = _Entry(deliveries, on_stored, _size(deliveries))
+        with self._changed:
+            waiting = self._lanes.get(lane) or self._lanes.setdefault(lane, _Lane())
+            waiting.entries.append(entry)
+            waiting.size += entry.size
+            self._submitted += 1
+            self._changed.notify_all()
+
+    def wait_until_stored(self, seconds: float) -> bool:
+        """Waits until all that was submitted is on disk; False if it is not in time."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self._stored == self._submitted, seconds)
+
+    def work(self) -> None:
+        """Commits one group. If the store fails the group is kept, and the next call tries it again."""
+        self._monitor.beat(NAME, _COMMIT_SECONDS, "input has waited to be stored")
+        if time.monotonic() - self._last_record > self._longest_quiet:
+            self._monitor.failing(INPUT, f"no record from any source for over {self._longest_quiet / 60:g} minutes")
+        if not self._group and not self._take_group():
+            return
+        if self._publishes:
+            hurry()
+        deliveries = [delivery for entry in self._group for delivery in entry.deliveries]
+        try:
+            self._commit_together(deliveries)
+        except STORE_ERRORS:
+            raise
+        except Exception:
+            self._commit_apart(deliveries)
+        group, self._group = self._group, []
+        self._monitor.well(NAME)
+        self._on_commit()
+        if any(delivery.parsed.records for delivery in deliveries):
+            self._last_record = time.monotonic()
+            self._monitor.well(INPUT)
+        for entry in group:
+            try:
+                if entry.on_stored:
+                    entry.on_stored()
+            except Exception:
+                _log.exception("stored input could not be acknowledged")
+        with self._changed:
+            self._stored += len(group)
+            self._changed.notify_all()
+
+    def _take_group(self) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._lanes, 0.5)
+            size = 0
+            while self._lanes and size < GROUP_BYTES:
+                name = next(iter(self._lanes))
+                lane = self._lanes.pop(name)
+                entry = lane.entries.popleft()
+                lane.size -= entry.size
+                size += entry.size
+                self._group.append(entry)
+                if lane.entries:
+                    self._lanes[name] = lane
+        return bool(self._group)
+
+    def _commit_together(self, deliveries: list[Delivery]) -> None:
+        by_source: dict[tuple[str, str], Parsed] = defaultdict(Parsed)
+        for delivery in deliveries:
+            joined = by_source[delivery.station, delivery.source]
+            joined.records += delivery.parsed.records
+            joined.rejects += delivery.parsed.rejects
+        with turn(len(by_source)), self._store.transaction():
+            for (station, source), parsed in by_source.items():
+                self._admission.admit(station, source, parsed)
+            self._move_cursors(deliveries)
+        for key in [key for key in self._faulty if key in by_source and by_source[key].records]:
+            self._faulty.remove(key)
+            self._monitor.well(_part(*key))
+
+    def _commit_apart(self, deliveries: list[Delivery]) -> None:
+        """For a group with a piece that cannot be stored: that piece is parked, and the rest go on."""
+        with self._store.transaction():
+            faults = {
+                (delivery.station, delivery.source): fault
+                for delivery in deliveries
+                if (fault := self._admission.admit_or_park(delivery.station, delivery.source, delivery.parsed))
+            }
+            self._move_cursors(deliveries)
+        for key, fault in faults.items():
+            if key not in self._faulty:
+                _log.error("a record of %s/%s could not be stored", *key, exc_info=fault)
+            self._faulty.add(key)
+            self._monitor.failing(_part(*key), "records are being set aside; see 'heliogate rejects'")
+
+    def _move_cursors(self, deliveries: list[Delivery]) -> None:
+        cursors = {(each.source, each.station): each.cursor for each in deliveries if each.cursor is not None}
+        for (source, station), cursor in cursors.items():
+            state.put(self._store, cursor_key(source), station, cursor)
+
+
+def _part(station: str, source: str) -> str:
+    return f"records of {station}/{source}"

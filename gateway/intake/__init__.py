@@ -1,1 +1,0 @@
-"""Input on its way into the store: live through `ingest`, files through `importer`, both by `accept`."""

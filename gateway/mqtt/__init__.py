@@ -1,1 +1,0 @@
-"""What MQTT input and output share: the connection, the topics and the embedded broker."""

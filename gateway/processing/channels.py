@@ -1,0 +1,150 @@
+"""A station's configuration, turned into what `processors` takes."""
+
+import logging
+from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gateway.common.layout import Layout
+from gateway.common.records import Records
+from gateway.common.spans import Span
+from gateway.config.feed import Feed
+from gateway.config.processing import CHANNEL_NAMES, Channel
+from gateway.config.station import Station
+from gateway.store import flags
+from gateway.store.database import Store
+from processors import missing, units
+from processors.arrays import Floats, Ints
+from processors.quality.limits import Limits
+from processors.settings import ManualFlag, Obstacle, Ring, Settings
+from processors.site import Site
+
+_log = logging.getLogger(__name__)
+_BY_THEIR_OWN_NAMES = {name: Channel(column=name) for name in CHANNEL_NAMES}
+_DEFAULT_LIMITS = Limits()
+
+
+def site_of(station: Station) -> Site:
+    return Site(station.latitude, station.longitude, station.altitude, station.day_offset)
+
+
+def settings_of(station: Station) -> Settings:
+    ring, day_offset = None, station.day_offset
+    if given := station.shading_ring:
+        anisotropic = given.type == "melo_escobedo" if given.anisotropic is None else given.anisotropic
+        ring = Ring(given.type, given.width, given.radius, anisotropic, *given.span(day_offset))
+    return Settings(
+        station.min_coverage,
+        Limits(**dict(station.quality)) if station.quality else _DEFAULT_LIMITS,
+        station.clear_sky_method,
+        station.night_offset_correction,
+        ring,
+        station.horizon,
+        tuple(Obstacle(o.azimuth, o.elevation, o.channels, *o.span(day_offset)) for o in station.obstacles),
+        station.carpentras,
+    )
+
+
+def manual_flags(store: Store, station: str, span: Span) -> Sequence[ManualFlag]:
+    return [ManualFlag(*row) for row in flags.in_force(store, station, span)]
+
+
+@cache
+def warn_once(problem: str) -> None:
+    _log.warning("%s", problem)
+
+
+class _Plan(NamedTuple):
+    """How one layout's columns become channels: a row of the arrays for each channel and each dated calibration."""
+
+    feed: Feed
+    names: tuple[str, ...]
+    positions: Ints
+    factors: Floats
+    addends: Floats
+    spans: tuple[Span | None, ...]
+    unit_problems: tuple[str, ...]
+
+
+def _conversion(name: str, keys: Channel, header_unit: str, interval: int, problems: list[str]) -> tuple[float, float]:
+    """Scale and offset, then the unit, as one factor and addend. NaN rather than a guess if the unit is unusable."""
+    try:
+        factor, addend = units.conversion(
+            name, header_unit if keys.unit is None else keys.unit, interval, keys.sensitivity
+        )
+    except units.UnitError as error:
+        if keys.unit is None:
+            problems.append(
+                f"column {keys.column!r}: {error}. Its records are kept, but {name} has no value until "
+                f"channels.{name} in the configuration says what the unit is"
+            )
+        return np.nan, np.nan
+    if keys.unit is None and keys.sensitivity is not None and not units.is_voltage(header_unit):
+        problems.append(f"column {keys.column!r} is in {header_unit!r}, so the sensitivity of {name} is not applied")
+    return keys.scale * factor, keys.offset * factor + addend
+
+
+def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
+    position = {name.casefold(): index for index, name in enumerate(layout.columns)}
+    rows: list[tuple[str, int, float, float, Span | None]] = []
+    problems: list[str] = []
+    for name, channel in (feed.channels or _BY_THEIR_OWN_NAMES).items():
+        periods = [(None, channel), *(((start, end), keys) for start, end, keys in channel.dated(day_offset))]
+        found = [position.get(keys.column.casefold()) for _, keys in periods]
+        if found.count(None) == len(found):
+            continue
+        for (span, keys), index in zip(periods, found, strict=True):
+            conversion = (np.nan, np.nan)
+            if index is not None:
+                conversion = _conversion(name, keys, layout.units[index], interval, problems)
+            rows.append((name, index or 0, *conversion, span))
+    names, positions, factors, addends, spans = zip(*rows, strict=True) if rows else [()] * 5
+    return _Plan(
+        *(feed, names, np.array(positions, np.int64), np.array(factors)[:, None], np.array(addends)[:, None]),
+        *(spans, tuple(dict.fromkeys(problems))),
+    )
+
+
+def channel_problems(layout: Layout, feed: Feed) -> list[str]:
+    """Header units that cannot be used, and mapped columns that the layout lacks, each with its remedy."""
+    plan = _plan(layout, feed, layout.interval or feed.interval, 0)
+    if not feed.channels:
+        unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
+        return [*plan.unit_problems] if plan.names else [unmapped]
+    return [*plan.unit_problems, *missing_columns(layout, feed)]
+
+
+def missing_columns(layout: Layout, feed: Feed) -> list[str]:
+    """A message for each mapped channel whose column the layout lacks."""
+    plan = _plan(layout, feed, layout.interval or feed.interval, 0)
+    problems, spelt = [], {column.lower(): column for column in layout.columns}
+    for name, channel in feed.channels.items():
+        if name not in plan.names:
+            mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant
+            close = [mean] if mean in spelt else get_close_matches(channel.column.lower(), spelt, n=1)
+            remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"mend or remove channels.{name}"
+            problems.append(f"there is no column {channel.column!r} for {name}; {remedy}")
+    return problems
+
+
+# A feed cannot be hashed, so it is known by its identity; its plan keeps it alive.
+_plans: dict[tuple[int, Layout, int, int], _Plan] = {}
+
+
+def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:
+    """The channels that these records carry, in their own units. ``middles`` are their UTC times."""
+    key = (id(feed), records.layout, interval, day_offset)
+    if (plan := _plans.get(key)) is None:
+        plan = _plans[key] = _plan(records.layout, feed, interval, day_offset)
+        for problem in plan.unit_problems:
+            warn_once(problem)
+    raw = records.values.T.take(plan.positions, axis=0)
+    values = raw * plan.factors + plan.addends
+    missing.blank_codes(values, raw, plan.names, interval, feed.missing)
+    channels: dict[str, Floats] = {}
+    for name, span, row in zip(plan.names, plan.spans, values, strict=True):
+        channels[name] = np.where((middles >= span[0]) & (middles < span[1]), row, channels[name]) if span else row
+    return channels

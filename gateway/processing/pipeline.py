@@ -1,0 +1,220 @@
+"""Derived rows for any range of any station, computed from the raw records on demand."""
+
+import time
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from gateway.common.spans import EVERYTHING, Span, within
+from gateway.config.root import Config
+from gateway.processing import channels, invalidation, minute_cache, readings, timelines
+from gateway.processing.inventory import Holdings, holdings
+from gateway.processing.readings import Reader
+from gateway.store import layouts, raw, state
+from gateway.store.database import Store
+from gateway.store.layouts import StoredLayout
+from gateway.store.record_cache import Tails
+from processors.arrays import DAY, Frame, between, concatenate, take
+from processors.minutes import derive_minutes
+from processors.models.base import Timeline
+from processors.periods import derive_months, derive_periods
+from processors.settings import Settings
+from processors.site import Site
+from processors.window import Window
+
+_ROWS_AT_ONCE = 32 * 1440
+_MOST_DAYS_AT_ONCE = 2048
+NEIGHBOUR_DAYS = 1
+"""A day's estimates may look this many days to either side."""
+
+
+class Request(NamedTuple):
+    station: str
+    span: Span
+    held: Holdings
+
+
+def recorded(frame: Frame) -> Frame:
+    """Only the rows that have a record."""
+    if "present" not in frame or frame["present"].all():
+        return frame
+    return take(frame, frame["present"])
+
+
+class Pipeline:
+    """``model`` arguments are the value of ``--model``; None gives the versions in force at each time."""
+
+    def __init__(self, config: Config, store: Store) -> None:
+        timelines.check(config)
+        self.config = config
+        self.store = store
+        self._science: dict[str, tuple[Site, Settings]] = {}
+        self._holdings: dict[str, tuple[list[StoredLayout], Holdings]] = {}
+        self._recent, self._tails = minute_cache.Recent(), Tails()
+
+    def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
+        if station not in self._science:
+            configured = self.config.station(station)
+            self._science[station] = channels.site_of(configured), channels.settings_of(configured)
+        return self._science[station]
+
+    def site(self, station: str) -> Site:
+        return self._site_and_settings(station)[0]
+
+    def settings(self, station: str) -> Settings:
+        return self._site_and_settings(station)[1]
+
+    def holdings(self, station: str) -> Holdings:
+        return self._held(station, layouts.of_station(self.store, station))
+
+    def holdings_of(self, stations: Sequence[str]) -> list[Holdings]:
+        """`holdings` for up to some hundreds of stations in one read."""
+        stored = layouts.of_stations(self.store, stations)
+        return [self._held(station, stored[station]) for station in stations]
+
+    def _held(self, station: str, stored: list[StoredLayout]) -> Holdings:
+        known = self._holdings.get(station)
+        if known is None or known[0] != stored:
+            known = self._holdings[station] = stored, holdings(stored, self.config.station(station))
+        return known[1]
+
+    def minutes(self, station: str, span: Span, model: str | None = None, measured_only: bool = False) -> Frame:
+        """A row for every interval that overlaps the range, with ``present`` true where it has a record.
+
+        ``measured_only`` leaves the station's fitted models out, which is quicker where estimates do not matter.
+        """
+        return self._derive_minutes([Request(station, span, self.holdings(station))], model, measured_only)[0]
+
+    def minutes_of(
+        self, requests: Sequence[Request], model: str | None = None, measured_only: bool = False
+    ) -> list[Frame]:
+        """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
+        is_long = any(r.span[1] - r.span[0] > minute_cache.MOST_ROWS * r.held.grid.step for r in requests)
+        if is_long or measured_only or model is not None:
+            return self._derive_minutes(requests, model, measured_only)
+        revision = state.get(self.store, invalidation.REVISION)
+        keys = [(request.station, (request.span, request.held.stored, revision)) for request in requests]
+
+        def derive(missing: list[int]) -> list[Frame]:
+            return self._derive_minutes([requests[index] for index in missing], None, False, self._tails.read)
+
+        return self._recent.get(keys, derive)
+
+    def _derive_minutes(
+        self, requests: Sequence[Request], model: str | None, measured_only: bool, read: Reader = raw.read
+    ) -> list[Frame]:
+        with self.store.snapshot():
+            windows = [self._minute_window(request, model, measured_only, read) for request in requests]
+        return derive_minutes(windows)
+
+    def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
+        station, span, held = request
+        site, settings = self._site_and_settings(station)
+        step = held.grid.step
+        start, end = held.grid.covering(span)
+        before, after = (-(-margin // step) for margin in settings.margins(step))
+        padded = (start - before * step, end + after * step)
+        return Window(
+            site,
+            step,
+            readings.assemble(self.store, self.config.stations[station], held, padded, read=read),
+            slice(before, before + (end - start) // step),
+            settings,
+            Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),
+            channels.manual_flags(self.store, station, padded),
+        )
+
+    def daily_window(self, station: str, span: Span, held: Holdings, model: str | None = None) -> Window:
+        """The daily records of whole station days."""
+        site, settings = self._site_and_settings(station)
+        return Window(
+            site,
+            DAY,
+            readings.assemble(self.store, self.config.stations[station], held, span, daily=True),
+            settings=settings,
+            models=timelines.timeline(self.config, self.store, station, model),
+            flags=channels.manual_flags(self.store, station, span),
+        )
+
+    def periods(
+        self,
+        station: str,
+        span: Span,
+        levels: Collection[str] = ("hour",),
+        model: str | None = None,
+        margin: int = NEIGHBOUR_DAYS,
+    ) -> dict[str, Frame]:
+        """The recorded rows of the station days that overlap a range.
+
+        Gives ``day``, and where the station has them those of ``minute``, ``15min`` and ``hour`` in ``levels``.
+        ``margin`` is the days on either side that the estimates get to see.
+        """
+        held = self.holdings(station)
+        start, end = held.days.covering(span)
+        padded = (start - margin * DAY, end + margin * DAY)
+        minutes = None
+        if held.minute_span:
+            # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.
+            first = held.grid.ceil(padded[0] - held.grid.step // 2)
+            minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), held)], model)[0]
+        frames = derive_periods(minutes, held.grid.step, self.daily_window(station, padded, held, model), levels)
+        if minutes is not None and "minute" in levels:
+            frames["minute"] = minutes
+        return {level: recorded(between(frame, start, end)) for level, frame in frames.items()}
+
+    def months(self, station: str, days: Frame, model: str | None = None) -> Frame:
+        """Months from all the day rows that they have."""
+        if not len(days["time"]):
+            return {"time": days["time"]}
+        return derive_months(days, self.daily_window(station, (0, 0), self.holdings(station), model))
+
+    def chunks(self, station: str, span: Span = EVERYTHING) -> Iterator[Span]:
+        """Runs of whole station days, short enough to hold in memory, that cover the records in a range."""
+        held = self.holdings(station)
+        step = held.grid.step if held.minute_span else DAY
+        fastest = min((base.interval for _, base in held.entries), default=step)
+        days = min(_ROWS_AT_ONCE * step // DAY, _MOST_DAYS_AT_ONCE, max(16 * _ROWS_AT_ONCE * fastest // DAY, 1))
+        for wanted in within([span], held.span or (0, 0)):
+            start, end = held.days.covering(wanted)
+            while (start := max(start, self._next_day_with_records(held, start))) < end:
+                yield start, min(start + days * DAY, end)
+                start += days * DAY
+
+    def _next_day_with_records(self, held: Holdings, since: int) -> int:
+        days = [
+            held.days.floor(base.middle(stamp) - base.interval / 2)
+            for entry, base in held.entries
+            if (stamp := raw.next_stamp(self.store, entry, base.stamps_for(since - base.interval, since)[0]))
+            is not None
+        ]
+        return min(days, default=EVERYTHING[1])
+
+    def rows(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Iterator[Frame]:
+        """The recorded rows of any level that start in a range, in order, a chunk at a time."""
+        if level == "month":
+            whole = (span[0], span[1] + 31 * DAY)
+            frames: Iterator[Frame] = iter([self.months(station, self.frame(station, "day", whole, model), model)])
+        elif level == "minute":
+            chunks = self.chunks(station, span) if self.holdings(station).minute_span else ()
+            parts = (part for chunk in chunks for part in within([chunk], span))
+            frames = (between(recorded(self.minutes(station, part, model)), *part) for part in parts)
+        else:
+            periods = (self.periods(station, chunk, [level], model) for chunk in self.chunks(station, span))
+            frames = (found[level] for found in periods if level in found)
+        for frame in frames:
+            if len((wanted := between(frame, *span))["time"]):
+                yield wanted
+
+    def frame(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Frame:
+        """`rows` as one frame."""
+        return concatenate(list(self.rows(station, level, span, model)))
+
+    def horizon(self, station: str, quiet_seconds: float = 5) -> int:
+        """The time before which a station's periods have ended.
+
+        That is the end of its data, or the present once records have stopped arriving.
+        """
+        held, now = self.holdings(station), time.time()
+        newest = held.span[1] if held.span else EVERYTHING[0]
+        if abs(now - held.arrived) < quiet_seconds:
+            return newest
+        return max(newest, int(now) - 2 * held.grid.step)

@@ -1,0 +1,62 @@
+"""The state of the gateway and its stations, read from the store, whether or not the service runs."""
+
+import time
+from typing import Any
+
+from gateway.common.spans import within
+from gateway.common.timetext import iso
+from gateway.config.root import Config
+from gateway.processing.inventory import holdings
+from gateway.runtime import heartbeat
+from gateway.store import episodes, layouts, pending, rejects
+from gateway.store.database import FORMAT, Store
+
+_ROW_SECONDS = {"hour": 3600, "day": 86400, "month": 28 * 86400, "announcement": 1}
+
+
+def is_running(store: Store) -> bool:
+    with store.exclusively("run", wait=False) as free:
+        return not free
+
+
+def collect(config: Config, store: Store) -> dict[str, Any]:
+    """What ``status --json`` prints. A backlog counts the rows, gaps included, that an output has yet to get."""
+    running = is_running(store)
+    refused = rejects.counts(store)
+    stations: dict[str, dict[str, Any]] = {}
+    held = {name: holdings(layouts.of_station(store, name), station) for name, station in config.stations.items()}
+    for name, holding in held.items():
+        span = holding.span
+        last_step = (
+            holding.grid.step if holding.minute_span and holding.minute_span[1] == (span or (0, 0))[1] else 86400
+        )
+        stations[name] = {
+            "first": span and iso(span[0]),
+            "last": span and iso(span[1] - last_step),
+            "last_arrival": iso(holding.arrived) if holding.arrived else None,
+            **{key: sum(getattr(e, key) for e, _ in holding.entries) for key in ("stored", "repeated", "conflicting")},
+            "rejected": refused.get(name, 0),
+            "backlog": {output: 0 for output in ("influxdb", "mqtt") if getattr(config, output)},
+        }
+    for (task, name), spans in (pending.everything(store, "influxdb:") | pending.everything(store, "mqtt:")).items():
+        output, _, level = task.partition(":")
+        if name in held and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
+            spans = within(spans, held[name].minute_span or (0, 0)) if level == "minute" else spans
+            step = _ROW_SECONDS.get(level, held[name].grid.step)
+            stations[name]["backlog"][output] += sum(-((start - end) // step) for start, end in spans)
+    outputs = next(iter(stations.values()))["backlog"]
+    return {
+        "time": iso(time.time()),
+        "running": running,
+        "parts": heartbeat.read(store.folder) if running else {},
+        "store": {
+            "path": str(store.path),
+            "format": FORMAT,
+            "bytes": store.size,
+            "free_bytes": store.free_bytes,
+        },
+        "backlog": {output: sum(station["backlog"][output] for station in stations.values()) for output in outputs},
+        "rejected": sum(refused.values()),
+        "alerts": episodes.listed(store, only_open=True),
+        "stations": stations,
+    }

@@ -1,0 +1,248 @@
+"""One connection to the MQTT broker."""
+
+import contextlib
+import select
+import socket
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from typing import Any, cast
+
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTv5, MQTTv311
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from gateway.common.errors import GatewayError
+from gateway.config.outputs import Mqtt, without_credentials
+from gateway.store import state
+from gateway.store.database import Store
+
+KEEPALIVE = 10
+ANSWER_SECONDS = 20
+_CONNECT_SECONDS = 5
+_NEVER_EXPIRES = 0xFFFFFFFF
+_RECEIVED_AT_ONCE = 60_000
+"""MQTT 5 lets a subscriber ask for this. Mosquitto's default of 20 would allow only 20 records a commit, and it
+drops what exceeds this number plus its ``max_queued_messages``."""
+_SENT_AT_ONCE = 100
+_HEADER_BYTES = 16
+_READ_BYTES, _TLS_RECORD_BYTES = 1 << 15, 1 << 14
+_DISCONNECT = b"\xe0\x00"
+_ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def client_id(config: Mqtt, store: Store, role: str) -> str:
+    """The same after every restart, so that the broker keeps the session, and different for every store."""
+    return f"{config.client_id or 'heliogate' + state.get(store, 'store_id')}-{role}"
+
+
+class _BufferedClient(Client):
+    """paho makes three system calls to read a packet and one to write it, each giving up the interpreter."""
+
+    unread = memoryview(b"")
+    unsent = b""
+
+    def receive(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self.unread = memoryview(super()._sock_recv(_READ_BYTES))
+            if not self.unread:
+                raise ConnectionResetError
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self.unread:
+            raise BlockingIOError
+        part, self.unread = self.unread[:bufsize], self.unread[bufsize:]
+        return bytes(part)
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        if len(self.unsent) > _READ_BYTES:
+            raise BlockingIOError
+        self.unsent += buf
+        return len(buf)
+
+    def flush(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            while self.unsent:
+                self.unsent = self.unsent[super()._sock_send(self.unsent) :]
+
+
+class Link:
+    """A client that is connected when made, and is thrown away when its connection is lost.
+
+    A new client for each connection keeps an acknowledgement meant for one from being sent on the next. It has no
+    thread: its owner calls `exchange` at least every few seconds, so callbacks neither race nor fail unseen.
+    """
+
+    def __init__(
+        self,
+        config: Mqtt,
+        name: str,
+        persistent: bool = False,
+        prepare: Callable[[Client], None] = lambda client: None,
+    ) -> None:
+        self._config, self._name, self._persistent, self._prepare = config, name, persistent, prepare
+        self.url = without_credentials(config.url)
+        self.session_kept = False
+        self._window, self._largest = _SENT_AT_ONCE, 2**28 - 1
+        self._unanswered: dict[int, str] = {}
+        self.refusals: dict[str, str] = {}
+        """By topic, from the latest `offer`, even if it raised: some brokers disconnect after refusing."""
+        # The embedded broker, like some hosted ones, speaks only 3.1.1.
+        if (config.embedded or not self._connect(version_5=True)) and not self._connect(version_5=False):
+            hint = "accept this client's certificate" if config.uses_tls else "expect mqtts://"
+            raise GatewayError(f"{self.url} did not answer as an MQTT broker; does it {hint}?")
+
+    def _connect(self, version_5: bool) -> bool:
+        self._answer: ReasonCode | None = None
+        self._farewell = ""
+        self.client = self._new_client(version_5)
+        self._prepare(self.client)
+        host, port = self._config.address
+        try:
+            self.client.connect(_ANY_ADDRESS.get(host, host), port, KEEPALIVE, **self._session(version_5))
+        except (OSError, UnicodeError) as error:
+            raise GatewayError(f"cannot reach {self.url}: {getattr(error, 'strerror', None) or error}") from None
+        self._socket = cast(socket.socket, self.client.socket())
+        # Or a message could wait 40 ms for the broker's delayed TCP acknowledgement of the one before.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        deadline = time.monotonic() + _CONNECT_SECONDS * 2
+        with contextlib.suppress(GatewayError):
+            while self._answer is None and time.monotonic() < deadline:
+                self.exchange(0.5)
+        if self._answer is not None and not self._answer.is_failure:
+            return True
+        self._socket.close()
+        if self._answer is not None and self._answer != "Unsupported protocol version":
+            raise GatewayError(f"{self.url} refused the connection: {self._answer}")
+        return False
+
+    def _session(self, version_5: bool) -> dict[str, Any]:
+        if not version_5:
+            return {}
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.ReceiveMaximum = _RECEIVED_AT_ONCE
+        properties.SessionExpiryInterval = _NEVER_EXPIRES if self._persistent else 0
+        return {"clean_start": not self._persistent, "properties": properties}
+
+    def _new_client(self, version_5: bool) -> _BufferedClient:
+        config = self._config
+        client = _BufferedClient(
+            CallbackAPIVersion.VERSION2,
+            self._name,
+            clean_session=None if version_5 else not self._persistent,
+            protocol=MQTTv5 if version_5 else MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = _CONNECT_SECONDS
+        client.max_inflight_messages = 0  # paho's limit ignores the broker's, so `publish` keeps its own
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_socket_register_write = lambda *_: None  # makes paho queue its packets until `loop_write`
+        if credentials := config.credentials:
+            client.username_pw_set(*credentials)
+        if config.uses_tls:
+            client.tls_set_context(config.tls_context())
+        return client
+
+    def _on_connect(self, _: Client, __: Any, flags: ConnectFlags, reason: ReasonCode, limits: Any) -> None:
+        self._answer, self.session_kept = reason, flags.session_present
+        self._window = min(getattr(limits, "ReceiveMaximum", _SENT_AT_ONCE), _SENT_AT_ONCE)
+        self._largest = getattr(limits, "MaximumPacketSize", self._largest)
+
+    def _on_disconnect(self, _: Client, __: Any, flags: DisconnectFlags, reason: ReasonCode, ___: Any) -> None:
+        if flags.is_disconnect_packet_from_server or reason == "Keep alive timeout":
+            self._farewell = f": {reason}"
+
+    def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
+        topic = self._unanswered.pop(mid, "")
+        if reason.is_failure:  # paho counts it as published all the same
+            self.refusals[topic] = f"{self.url} refused a message on {topic}: {reason}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.client.socket() is not None and self._socket.fileno() >= 0
+
+    def exchange(self, seconds: float = 0, waker: socket.socket | None = None, read: bool = True) -> bool:
+        """Sends what is due and handles what comes, waiting for that or for ``waker``. Raises if the link is lost.
+
+        True if more may be there to read.
+        """
+        client, more = self.client, False
+        try:
+            client.loop_misc()
+            self._flush()
+            if read and self.is_open and self._wait(seconds, waker):
+                client.receive()
+                more = len(client.unread) >= _TLS_RECORD_BYTES
+                while client.unread and self.is_open:
+                    client.loop_read()
+                self._flush()
+        except OSError:
+            self._socket.close()
+        if not self.is_open:
+            raise GatewayError(f"lost the connection to {self.url}{self._farewell}")
+        return more
+
+    def _flush(self) -> None:
+        while self.is_open:
+            self.client.loop_write()
+            self.client.flush()
+            if self.client.unsent or not self.client.want_write():
+                return
+
+    def _wait(self, seconds: float, waker: socket.socket | None) -> bool:
+        """Whether there is something to read. paho's own loop uses select(), which fails past 1,024 open files."""
+        poller = select.poll()
+        poller.register(self._socket, select.POLLIN | (select.POLLOUT if self.client.unsent else 0))
+        if waker:
+            poller.register(waker, select.POLLIN)
+        if self._unanswered and hasattr(socket, "TCP_QUICKACK"):
+            # Mosquitto by default holds each answer until TCP has acknowledged its last.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        return bool(dict(poller.poll(seconds * 1000)).get(self._socket.fileno(), 0) & ~select.POLLOUT)
+
+    def fits(self, topic: str, payload: bytes) -> bool:
+        """Whether the broker would take a message this large, rather than disconnect."""
+        return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self._largest
+
+    def publish(self, topic: str, payload: bytes, retain: bool) -> None:
+        """Returns once the broker has taken it."""
+        self.offer([(topic, payload, retain)])
+        if self.refusals:
+            raise GatewayError(self.refusals[topic])
+
+    def offer(self, messages: Iterable[tuple[str, bytes, bool]], on_answer: Callable[[], None] = lambda: None) -> None:
+        """Each is a topic, a payload and whether to retain it. Returns once the broker has taken or refused all."""
+        self.refusals = {}
+        for topic, payload, retain in messages:
+            self._await_answers(self._window - 1, on_answer)
+            self._unanswered[self.client.publish(topic, payload, 1, retain).mid] = topic
+        self._await_answers(0, on_answer)
+
+    def _await_answers(self, allowed: int, on_answer: Callable[[], None]) -> None:
+        while (waiting := len(self._unanswered)) > allowed:
+            deadline = time.monotonic() + ANSWER_SECONDS
+            while len(self._unanswered) == waiting:
+                if time.monotonic() > deadline:
+                    self._socket.close()
+                    raise GatewayError(f"{self.url} does not acknowledge messages")
+                self.exchange(0.5)
+            on_answer()
+
+    def close(self, cleanly: bool = True) -> None:
+        """Unless ``cleanly``, the broker publishes the last will."""
+        with contextlib.suppress(OSError):
+            self._flush()
+            if cleanly and self.is_open:
+                self.client.unsent += _DISCONNECT  # paho's own would close the socket before the flush
+                self.client.flush()
+        self._socket.close()
+
+
+def publish_once(config: Mqtt, topic: str, payload: bytes, retain: bool = True) -> None:
+    """Over a connection of its own and without the store, so that it works when the disk is full."""
+    with contextlib.closing(Link(config, f"heliogate{uuid.uuid4().hex[:10]}")) as link:
+        link.publish(topic, payload, retain)

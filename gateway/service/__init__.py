@@ -1,0 +1,1 @@
+"""The running service: its threads, scheduled jobs and housekeeping."""

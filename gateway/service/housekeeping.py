@@ -1,0 +1,108 @@
+"""Keeping the store sound, it and the process small, and noticing steps of the host's clock."""
+
+import ctypes
+import logging
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from gateway.common.spans import merged
+from gateway.ingest.admission import retry_parked
+from gateway.processing.pipeline import Pipeline
+from gateway.runtime.monitor import Monitor
+from gateway.store import quarantine
+from gateway.store.database import LOG_BYTES, Store
+
+_log = logging.getLogger(__name__)
+NAME = "upkeep"
+_STEP_SECONDS = 30
+_TIDY_SECONDS, _VERIFY_SECONDS = 60, 7 * 86400
+_MOST_RANGES = 100
+_PAGES_AT_ONCE = 256
+
+
+class Upkeep:
+    def __init__(
+        self, pipeline: Pipeline, monitor: Monitor, stop: threading.Event, on_clock_step: Callable[[], None]
+    ) -> None:
+        self._pipeline, self._store = pipeline, pipeline.store
+        self._monitor, self._stop, self._on_clock_step = monitor, stop, on_clock_step
+        self._clock_offset = time.time() - time.monotonic()
+        self._parked_before = quarantine.last_id(self._store)
+        self._verify_due = self._tidy_due = 0.0
+
+    def work(self) -> None:
+        self._notice_clock_step()
+        self._store.require_sound()
+        if time.monotonic() > self._verify_due:
+            self._store.verify()
+            self._verify_due = time.monotonic() + _VERIFY_SECONDS
+        if time.monotonic() > self._tidy_due:
+            tidy(self._store)
+            _return_free_memory()
+            self._tidy_due = time.monotonic() + _TIDY_SECONDS
+        self._monitor.well(NAME)
+        self._stop.wait(1)
+
+    def _notice_clock_step(self) -> None:
+        offset = time.time() - time.monotonic()
+        step = offset - self._clock_offset
+        if abs(step) > _STEP_SECONDS:
+            _log.warning("the host's clock has stepped by %+.0f s", step)
+            self._on_clock_step()
+            if step > 0:  # records that seemed to come from the future may have been right
+                retry_parked(self._pipeline, after=self._parked_before)
+            else:  # or what is held back for a while would wait until the clock had returned
+                self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
+        self._clock_offset = offset
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what each thread has ever needed, which after a long roll-up is hundreds of megabytes."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
+def tidy(store: Store) -> None:
+    _merge_backlogs(store)
+    _return_free_pages(store)
+    _shorten_log(store)
+
+
+def _merge_backlogs(store: Store) -> None:
+    """A backlog gains a row with each record for as long as its output is down."""
+    crowded = store.query("SELECT task, station FROM pending GROUP BY 1, 2 HAVING count(*) > ?", _MOST_RANGES)
+    for key in crowded:
+        with store.transaction(durable=False):
+            rows = store.query("SELECT start, stop FROM pending WHERE task = ? AND station = ?", *key)
+            joined = merged(rows)
+            if 2 * len(joined) < len(rows):
+                # Under new ids, so that an open claim cannot settle what it never saw.
+                store.execute("DELETE FROM pending WHERE task = ? AND station = ?", *key)
+                store.execute_many(
+                    "INSERT INTO pending (task, station, start, stop) VALUES (?, ?, ?, ?)",
+                    [(*key, *span) for span in joined],
+                )
+
+
+def _return_free_pages(store: Store) -> None:
+    """In short transactions, and only while a fifth of the file is free: fewer would soon be needed again."""
+    while True:
+        ((free, pages, mode),) = store.query(
+            "SELECT * FROM pragma_freelist_count, pragma_page_count, pragma_auto_vacuum"
+        )
+        if not mode or free < max(pages // 5, _PAGES_AT_ONCE):
+            return
+        with store.transaction(durable=False):
+            for _ in range(_PAGES_AT_ONCE):  # Python steps this statement only once, which frees one page
+                store.query("PRAGMA incremental_vacuum(1)")
+
+
+def _shorten_log(store: Store) -> None:
+    """SQLite restarts its log only in a moment without readers, which a busy service may never have."""
+    if Path(f"{store.path}-wal").stat().st_size > 4 * LOG_BYTES:
+        with store.writing():
+            store.query("PRAGMA busy_timeout = 200")
+            store.query("PRAGMA wal_checkpoint(TRUNCATE)")
+            store.query("PRAGMA busy_timeout = 60000")

@@ -1,0 +1,68 @@
+"""Alert episodes in the store. Imports no numpy, so that ``status`` can use it."""
+
+from typing import Any, NamedTuple
+
+from gateway.common.spans import EVERYTHING
+from gateway.common.timetext import iso
+from gateway.common.topics import GATEWAY
+from gateway.store.database import Store
+
+LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
+"""The pending tasks of changed minutes. Only what the first brings to light is notified."""
+UNTOLD, TOLD_RAISED, TOLD_ENDED = range(3)
+SEVERITIES = ("info", "warning", "critical")
+_COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
+
+
+class Episode(NamedTuple):
+    """Times are seconds of data time. ``cleared`` is when the data first showed that it had ended."""
+
+    station: str
+    kind: str
+    channel: str | None
+    severity: str
+    start: int
+    raised: int
+    end: int | None
+    message: str
+    cleared: int | None = None
+    told: int = UNTOLD
+    id: int | None = None
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "station": self.station or GATEWAY,
+            "kind": self.kind,
+            "channel": self.channel,
+            "severity": self.severity,
+            "start": iso(self.start),
+            "raised": iso(self.raised),
+            "end": None if self.end is None else iso(self.end),
+            "message": self.message,
+        }
+
+
+def listed(store: Store, station: str | None = None, only_open: bool = False) -> list[dict[str, Any]]:
+    """What ``alerts --json`` prints, oldest first."""
+    found = read(store, station, EVERYTHING[1] if only_open else EVERYTHING[0])
+    return [episode.document() for episode in found]
+
+
+def read(store: Store, station: str | None, cleared_after: int = EVERYTHING[1]) -> list[Episode]:
+    """The open episodes of a station, or of all, and those that were still open at a time."""
+    where = f"SELECT {_COLUMNS} FROM episodes WHERE {'?1 IS NULL' if station is None else 'station = ?1'}"
+    rows = store.query(
+        f"{where} AND cleared IS NULL UNION ALL {where} AND cleared > ?2 ORDER BY start, station, kind, channel",
+        station,
+        cleared_after,
+    )
+    return [Episode(*row) for row in rows]
+
+
+def save(store: Store, episode: Episode) -> Episode:
+    cursor = store.execute(f"INSERT OR REPLACE INTO episodes ({_COLUMNS}) VALUES (?{', ?' * 10})", *episode)
+    return episode._replace(id=cursor.lastrowid)
+
+
+def remove(store: Store, episode: Episode) -> None:
+    store.execute("DELETE FROM episodes WHERE id = ?", episode.id)

@@ -1,0 +1,48 @@
+"""Promotions and alerts, kept as the outputs are to tell them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from gateway.common.spans import Span
+from gateway.store.database import Store
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """MQTT gets ``payload``, retained, at ``<station>/<kind>/<subject>``.
+
+    InfluxDB gets ``fields`` in ``solar_<kind>`` at ``time``, tagged with the station and ``tags``.
+    ``as_of`` is the data time of what it tells: a retained message is never replaced by an older one.
+    """
+
+    station: str
+    kind: str
+    subject: str
+    time: int
+    as_of: int
+    payload: Mapping[str, Any]
+    tags: Mapping[str, str]
+    fields: Mapping[str, float | str | bool | None]
+
+
+def add(store: Store, announcement: Announcement) -> int:
+    content = orjson.dumps(announcement, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    cursor = store.execute("INSERT INTO announcements (station, content) VALUES (?, ?)", announcement.station, content)
+    return int(cursor.lastrowid or 0)
+
+
+def read(store: Store, station: str, ids: Span) -> list[Announcement]:
+    rows = store.query(
+        "SELECT content FROM announcements WHERE station = ? AND id >= ? AND id < ? ORDER BY id",
+        station,
+        *ids,
+    )
+    return [Announcement(**orjson.loads(content)) for (content,) in rows]
+
+
+def ids(store: Store, station: str) -> Span:
+    ((first, last),) = store.query("SELECT min(id), max(id) FROM announcements WHERE station = ?", station)
+    return (0, 0) if first is None else (first, last + 1)

@@ -1,0 +1,118 @@
+"""Against a stand-in for the CAMS service on this machine."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+from urllib.parse import unquote, urlsplit
+
+import pandas as pd
+import pvlib
+import pytest
+import requests
+
+from gateway.common.errors import GatewayError, UsageError
+from gateway.ingest import cams as download
+from tests.support import cams, data
+from tests.support.showing import import_simulated, moment
+from tests.support.waiting import wait_for
+
+ACCOUNT = "station@example.org"
+
+
+class StandIn(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        inputs = dict(pair.split("=") for pair in self.path.partition("DataInputs=")[2].partition("&")[0].split(";"))
+        account = unquote(unquote(inputs["username"]))
+        index = pd.date_range(inputs["date_begin"], f"{inputs['date_end']} 23:45", freq="15min")
+        body = cams.export(pd.DataFrame({"Clear sky GHI": 900.0, "GHI": 500.0}, index), "15min")
+        if account != ACCOUNT:
+            body = f"<ows:ExceptionText>Please register {account} first</ows:ExceptionText>"
+        self.send_response(200 if account == ACCOUNT else 400)
+        self.end_headers()
+        self.wfile.write((self.server.instead or body).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def service(monkeypatch, project):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    project.environment["no_proxy"] = "127.0.0.1"
+    with HTTPServer(("127.0.0.1", 0), StandIn) as server:
+        server.asked, server.instead = [], None
+        threading.Thread(target=server.serve_forever, args=(0.02,)).start()
+        configure(project, server)
+        import_simulated(project, "huayao", moment("2021-01-31"), moment("2021-02-02"))
+        yield server
+        server.shutdown()
+
+
+def configure(project, server, account=ACCOUNT):
+    url = f"http://127.0.0.1:{server.server_port}/service/wps"
+    project.configure(f'[stations.huayao]\n{data.SIMULATED}\ncams = {{ email = "{account}", url = "{url}" }}\n')
+
+
+def fetch(project):
+    pipeline = project.pipeline()
+    download.download(pipeline, "huayao")
+    return [path.name for path in download.downloaded(pipeline.config, "huayao")]
+
+
+def test_only_months_that_are_new_or_have_grown_are_fetched(project, service):
+    assert fetch(project) == fetch(project) == ["2021-01_until_31.csv", "2021-02_until_02.csv"]
+    assert len(service.asked) == 2
+    import_simulated(project, "huayao", moment("2021-05-03"), moment("2021-05-03T20:00"))
+    assert fetch(project) == ["2021-01_until_31.csv", "2021-02_until_28.csv", "2021-05_until_03.csv"]
+    assert len(service.asked) == 4
+
+
+def test_the_request_is_the_one_pvlib_makes(project, service, monkeypatch):
+    def to_stand_in(url, params, timeout):
+        parts = urlsplit(url)
+        return requests.request(
+            "GET", f"http://127.0.0.1:{service.server_port}{parts.path}?{parts.query}", params=params
+        )
+
+    fetch(project)
+    monkeypatch.setattr(requests, "get", to_stand_in)
+    pvlib.iotools.get_cams(
+        -12.04, -75.32, "2021-01-01", "2021-01-31", ACCOUNT, "cams_radiation", 3350.0, "15min", url="127.0.0.1"
+    )
+    assert service.asked[-1] == service.asked[-2]
+
+
+def test_the_days_allowance_is_kept(project, service, monkeypatch):
+    monkeypatch.setattr(download, "_REQUESTS_A_DAY", 1)
+    monkeypatch.setattr(download, "time", SimpleNamespace(time=lambda: moment("2026-06-01T12:00")))
+    assert fetch(project) == fetch(project) == ["2021-02_until_02.csv"]
+
+
+def test_a_refusal_is_told_without_the_account_and_nothing_is_kept(project, service):
+    configure(project, service, "nobody@example.org")
+    with pytest.raises(GatewayError, match=r"400: Please register \(the account\) first$"):
+        fetch(project)
+    configure(project, service)
+    service.instead = "<html>Down for maintenance</html>"
+    with pytest.raises(GatewayError, match="CAMS sent no data"):
+        fetch(project)
+    assert not list(project.folder.rglob("cams/*/*"))
+
+
+def test_the_account_never_travels_in_the_clear(project):
+    project.configure(
+        f'[stations.a]\n{data.SIMULATED}\ncams = {{ email = "{ACCOUNT}", url = "http://example.org/wps" }}'
+    )
+    with pytest.raises(UsageError, match="https"):
+        project.pipeline()
+
+
+@pytest.mark.slow
+def test_the_service_downloads_and_validate_scores_that(project, service):
+    assert "--download" in project.run("validate", "--station", "huayao", expect=1).stderr
+    project.start()
+    wait_for(lambda: len(list(project.folder.rglob("cams/*/*.csv"))) == 2, "the download")
+    project.stop()
+    found = project.json("validate", "--station", "huayao")["all_sky"]
+    assert found["mean"] + found["mbd"] == pytest.approx(500) and "example.org" not in project.log()
