@@ -14,7 +14,7 @@ __all__ = ["anisotropic_factor", "drummond_factor", "melo_escobedo_factor", "nig
 
 _ANISOTROPIC = np.array([1.0, 0.975, 1.034, 1.083, 1.108])
 _DARK_ZENITH = 100
-_LEAST_NIGHT = 30 * MINUTE
+_MIN_NIGHT = 30 * MINUTE
 
 
 def _half_day_integral(phi: float, delta: Floats) -> Floats:
@@ -72,7 +72,7 @@ def night_offset(values: Floats, zenith: Floats, step: int, largest: float) -> F
     dark = (zenith > _DARK_ZENITH) & (np.abs(values) <= largest)
     count = trailing_sum(dark, DAY // step)
     mean = ratio(trailing_sum(np.where(dark, values, 0), DAY // step), count)
-    return np.where(count * step >= _LEAST_NIGHT, mean, 0)
+    return np.where(count * step >= _MIN_NIGHT, mean, 0)
 
 
 def corrected(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:

@@ -7,7 +7,7 @@ from processors.arrays import DAY, Floats
 
 _LIT, _BRIGHT = 5, 100
 """W/m². A pyranometer passes the first about when the sun's centre rises."""
-_MOST_SAMPLES = 20_000
+_MAX_SAMPLES = 20_000
 
 
 def locate(instants: Floats, ghi: Floats) -> tuple[float, float] | None:
@@ -15,7 +15,7 @@ def locate(instants: Floats, ghi: Floats) -> tuple[float, float] | None:
 
     The length of the day gives the latitude, so near an equinox that is hardly more than a guess.
     """
-    known = np.flatnonzero(np.isfinite(ghi))[:_MOST_SAMPLES]
+    known = np.flatnonzero(np.isfinite(ghi))[:_MAX_SAMPLES]
     instants, lit = instants[known], ghi[known] > _LIT
     if lit.all() or not (ghi[known] > _BRIGHT).any():
         return None

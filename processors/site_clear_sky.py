@@ -17,10 +17,10 @@ __all__ = ["FAMILY", "INPUTS", "NAME", "fit", "predict", "training_rows"]
 
 FAMILY, NAME = "clear_sky", "site_adapted"
 INPUTS = ("time", "ghi_solis", "solar_path")
-"""The published model's GHI in W/m², and the secant of the zenith angle up to `_LONGEST_PATH`."""
+"""The published model's GHI in W/m², and the secant of the zenith angle up to `_MAX_PATH`."""
 
 _SEA_LEVEL_AOD700, _AEROSOL_HEIGHT = 0.07, 2000
-_LONGEST_PATH = 8
+_MAX_PATH = 8
 _LARGEST_CHANGE = 0.25
 """Of the logarithm of the irradiance, by the fit and by recent minutes each."""
 _WATER_MINUTES = 20
@@ -31,7 +31,7 @@ _RECENT_TENTHS = {15: 10, 40: 3, 80: 1}
 """A clear minute's weight, from each of these windows that holds it; "no change" weighs `_PRIOR_TENTHS`."""
 _PRIOR_TENTHS = 10
 _EASING_MINUTES = 10
-_LEAST_DAYS = 5
+_MIN_DAYS = 5
 _MEMORY = 730 * DAY
 _RIDGE = np.array([1.0, 0.1, *[2.0] * 12])
 """In clear days: a month with fewer stays near the site's mean."""
@@ -63,8 +63,8 @@ def training_rows(hours: Frame) -> Frame:
 def fit(rows: Frame) -> dict[str, Any]:
     """Coefficients from `training_rows`, by ridge regression; later and brighter hours count for more."""
     days, day = np.unique(rows["time"] // DAY, return_inverse=True)
-    if len(days) < _LEAST_DAYS:
-        raise ValueError(f"clear periods on {len(days)} days, and {_LEAST_DAYS} are needed")
+    if len(days) < _MIN_DAYS:
+        raise ValueError(f"clear periods on {len(days)} days, and {_MIN_DAYS} are needed")
     count, path = len(rows["time"]), rows["solar_path"]
     before, after, share = clearsky.between_months(rows["time"])
     terms = np.zeros((count, 14))
@@ -138,7 +138,7 @@ def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence
     rows = {
         "time": minutes["time"][lit],
         "ghi_solis": clearsky.solis(extra, normal, _water(minutes, lit, windows[0].step), aerosol, pressure),
-        "solar_path": np.minimum(normal / extra, _LONGEST_PATH),
+        "solar_path": np.minimum(normal / extra, _MAX_PATH),
     }
     ghi_solis, path, fitted = np.zeros((3, len(minutes["time"])))
     ghi_solis[lit], path[lit] = rows["ghi_solis"], rows["solar_path"]

@@ -10,7 +10,7 @@ from processors.settings import RENO_HANSEN_MINUTES, Settings
 
 __all__ = ["clear_by_lusi", "clear_by_reno_hansen", "clearness", "escobedo_class", "ineichen_zone", "kt_prime"]
 
-LEAST_EXTRA = 10
+MIN_EXTRA = 10
 """W/m² of extraterrestrial irradiance, under which an index would only show twilight and the sensor's offset."""
 LOWEST_SUN = 83
 """The zenith angle from which clear minutes are not looked for."""
@@ -18,7 +18,7 @@ LOWEST_SUN = 83
 
 def clearness(ghi: Floats, ghi_extra: Floats) -> Floats:
     """The clearness index from two irradiances in W/m²."""
-    index: Floats = ghi / np.where(ghi_extra >= LEAST_EXTRA, ghi_extra, np.nan)
+    index: Floats = ghi / np.where(ghi_extra >= MIN_EXTRA, ghi_extra, np.nan)
     return index
 
 

@@ -8,7 +8,7 @@ from processors.quality.usable import usable
 
 __all__ = ["carpentras_threshold", "sunny_by_dni"]
 
-_LONGEST_SHARP_STEP = 10 * MINUTE
+_MAX_SHARP_STEP = 10 * MINUTE
 """A longer mean mixes sun and shade, and is given a share of sunshine instead of all or none."""
 _BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.7), (0.65, 1.4)
 
@@ -40,7 +40,7 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
     day_of_year = minutes["time"][high] * (365 / 365.2425 / DAY) + 0.5  # and whole years, which the cosine ignores
     share = ghi[high] / carpentras_threshold(day_of_year, cosine[high], a, c)
     sunny = np.zeros(len(ghi))
-    sunny[high] = share > 1 if step <= _LONGEST_SHARP_STEP else _ramp(share, _GLOBAL_RAMP)
+    sunny[high] = share > 1 if step <= _MAX_SHARP_STEP else _ramp(share, _GLOBAL_RAMP)
     return np.where(ghi == ghi, sunny, np.nan)
 
 
@@ -51,7 +51,7 @@ def by_source(minutes: Frame, step: int, latitude: float, carpentras: tuple[floa
         found[FROM_HELIOGRAPH] = usable(minutes, "sunshine")
     if "dni" in minutes:
         dni = usable(minutes, "dni")
-        sharp = step <= _LONGEST_SHARP_STEP
+        sharp = step <= _MAX_SHARP_STEP
         clear = np.maximum(minutes["dni_climatology"], 300)
         found[FROM_DNI] = hours * (sunny_by_dni(dni) if sharp else _ramp(dni / clear, _BEAM_RAMP))
     if "ghi" in minutes:

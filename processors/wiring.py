@@ -11,7 +11,7 @@ from processors.columns import COMPONENTS
 
 _LOWEST_COSINE = 0.26
 _LIT = 50.0
-_LEAST_DIFFUSE = 0.02
+_MIN_DIFFUSE = 0.02
 _TOLERANCE = 0.15
 """Twice BSRN's limit for closure: an hour's means mostly stay within it, and a mix-up does not."""
 _FEWEST_ROWS = 12
@@ -31,7 +31,7 @@ def _agree(values: Frame, cos_zenith: Floats) -> Bools:
     """Closure; and without DNI, a diffuse fraction that some sky has."""
     ghi, dhi = values["ghi"], values["dhi"]
     if "dni" not in values:
-        return (dhi > _LEAST_DIFFUSE * ghi) & (dhi < (1 + _TOLERANCE) * ghi)
+        return (dhi > _MIN_DIFFUSE * ghi) & (dhi < (1 + _TOLERANCE) * ghi)
     agree: Bools = np.abs(values["dni"] * cos_zenith + dhi - ghi) < _TOLERANCE * ghi
     return agree
 

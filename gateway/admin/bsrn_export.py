@@ -31,10 +31,12 @@ def month_around(time: int) -> Span:
 
 
 def export_bsrn(out: TextIO, pipeline: Pipeline, station: str, span: Span) -> None:
-    held = pipeline.holdings(station)
-    if held.minute_span and held.grid.step != MINUTE:
-        raise UsageError(f"BSRN's LR0100 holds minutes, and {station} has a record every {held.grid.step // MINUTE}")
-    recorded = within([span], held.minute_span or (0, 0))
+    inventory = pipeline.inventory(station)
+    if inventory.minute_span and inventory.grid.step != MINUTE:
+        raise UsageError(
+            f"BSRN's LR0100 holds minutes, and {station} has a record every {inventory.grid.step // MINUTE}"
+        )
+    recorded = within([span], inventory.minute_span or (0, 0))
     if not recorded:
         raise GatewayError(f"{station} has no minutes in that range")
     ((start, end),) = recorded
@@ -54,7 +56,7 @@ def _statistics(pipeline: Pipeline, station: str, frame: Frame) -> Frame:
     """Each is taken only from records whose mean is the minute's value, and so not from a source that lost."""
     time, configured = frame["time"], pipeline.config.stations[station]
     found = {f"{name}_{kind}": nans(len(time)) for name in RADIATION for kind in _STATISTICS}
-    for entry, base in reversed(pipeline.holdings(station).entries):
+    for entry, base in reversed(pipeline.inventory(station).entries):
         if base.interval > MINUTE:
             continue
         for start in range(int(time[0]), int(time[-1]) + 1, DAY):

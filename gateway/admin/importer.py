@@ -12,10 +12,10 @@ from gateway.common.timetext import parse_zone
 from gateway.config.base import nearest
 from gateway.config.station import IMPORTED
 from gateway.formats.files import read_file
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.stamps import campbell_text
-from gateway.ingest.accept import Tally, accept
-from gateway.ingest.column_checks import Diagnosis, unplaced
+from gateway.ingest.accept import IngestCounts, accept
+from gateway.ingest.column_checks import ColumnChecker, unplaced
 from gateway.processing import catch_up, channels, reconfigure
 from gateway.processing.pipeline import Pipeline
 from gateway.store import rejects
@@ -38,35 +38,37 @@ class Importer:
             raise UsageError(f"{station} has no source {source!r}; {remedy}")
         self._feed = configured.feed(self._source)
         self._spare = [] if source else list(configured.sources.values())
-        self._diagnosis = Diagnosis(self._feed, configured.latitude)
+        self._checker = ColumnChecker(self._feed, configured.latitude)
         self._notes: list[str] = []
-        self.tally = Tally()
+        self.tally = IngestCounts()
         reconfigure.notice_changes(pipeline, [station])
 
     def store(self, path: Path, progress: Callable[[int], None] = lambda done: None) -> str:
         """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
-        about, rows, stamps, on_our_clock = About(), 0, [], False
-        for parsed in read_file(path, self._feed, progress, about, self._spare):
+        file_metadata, rows, stamps, on_our_clock = FileMetadata(), 0, [], False
+        for parsed in read_file(path, self._feed, progress, file_metadata, self._spare):
             self._accept(parsed)
             for records in parsed.records:
                 on_our_clock |= records.layout.timezone is None
-                self._diagnosis.add(records)
+                self._checker.add(records)
                 rows += len(records)
                 stamps += [int(records.time.min()), int(records.time.max())]
-        self._notes += [f"{path.name}: {note}" for note in about.notes]
-        if on_our_clock and (named := about.named_zone) and _differ(named, self._feed.timezone, stamps):
+        self._notes += [f"{path.name}: {note}" for note in file_metadata.notes]
+        if on_our_clock and (named := file_metadata.named_zone) and _differ(named, self._feed.timezone, stamps):
             self._notes.append(
                 f"{path.name} names its time as {named}, but it is read with timezone = {self._feed.timezone!r}: "
                 "if the name is right, mend timezone and run 'heliogate reprocess'"
             )
-        if about.headerless and about.names[-1].startswith(("column_", "array")):
+        if file_metadata.headerless and file_metadata.names[-1].startswith(("column_", "array")):
             self._notes.append(
-                f"{path.name} has no header, so its columns are called {about.names[-1]!r} and so on; "
+                f"{path.name} has no header, so its columns are called {file_metadata.names[-1]!r} and so on; "
                 "map those, or name them with 'columns'"
             )
         if not rows:
-            return f"{about.format}, no rows"
-        return f"{about.format}, {rows} rows stamped {campbell_text(min(stamps))} to {campbell_text(max(stamps))}"
+            return f"{file_metadata.format}, no rows"
+        return (
+            f"{file_metadata.format}, {rows} rows stamped {campbell_text(min(stamps))} to {campbell_text(max(stamps))}"
+        )
 
     def _accept(self, parsed: Parsed) -> None:
         """A block to a transaction, so that a running service never waits long. The last one flushes them all."""
@@ -82,9 +84,9 @@ class Importer:
 
     def warnings(self) -> list[str]:
         """What the user should know or mend, each with its remedy."""
-        found = [*self._notes, *self._diagnosis.column_problems(), *self._diagnosis.spacing_problems()]
-        found += self._diagnosis.size_problems()
-        if self.tally.stored + self.tally.repeated and not self._diagnosis.feeds_a_channel:
+        found = [*self._notes, *self._checker.column_problems(), *self._checker.spacing_problems()]
+        found += self._checker.size_problems()
+        if self.tally.stored + self.tally.repeated and not self._checker.feeds_a_channel:
             own = [name for name, source in self._configured.sources.items() if source.channels != self._feed.channels]
             other = f"import with --source {own[0]}, or " if own and self._source == IMPORTED else ""
             found.append(
@@ -102,7 +104,7 @@ class Importer:
         deliver(self._pipeline)
 
 
-def import_files(pipeline: Pipeline, station: str, source: str | None, files: Sequence[Path]) -> Tally:
+def import_files(pipeline: Pipeline, station: str, source: str | None, files: Sequence[Path]) -> IngestCounts:
     """An import with no display. It stops at a file that cannot be read."""
     importer = Importer(pipeline, station, source)
     for path in files:

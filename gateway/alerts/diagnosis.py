@@ -21,10 +21,10 @@ from processors.health.review import HISTORY
 from processors.health.summary import Day
 
 _WALL_CLOCK_KINDS = ("silent",)
-_ROWS_AT_ONCE = 20_000
+_ROWS_PER_BATCH = 20_000
 
 
-class Examination:
+class DiagnosisRun:
     """One pass over what is pending for a station: give `take` the rows of each `request`, then `commit`.
 
     While records are ``arriving``, a newest row that more samples may yet fall in is left for next time.
@@ -33,7 +33,7 @@ class Examination:
     def __init__(self, pipeline: Pipeline, station: str, arriving: bool = False) -> None:
         self.station, self._pipeline, store = station, pipeline, pipeline.store
         with store.snapshot():
-            self._held = held = pipeline.holdings(station)
+            self._inventory = inventory = pipeline.inventory(station)
             self._claims = [claim for task in (LIVE_TASK, QUIET_TASK) for claim in pending.claims(store, task, station)]
             self._was = checkpoints.progress(store, station)
             self._live: Span | None = None
@@ -42,7 +42,7 @@ class Examination:
                 start, end = claim.spans[0][0], claim.spans[-1][1]
                 if claim.task == LIVE_TASK:
                     # The range has a margin for what looks ahead, and no flag that is used here does.
-                    start += pipeline.settings(station).margins(held.grid.step)[1]
+                    start += pipeline.settings(station).margins(inventory.grid.step)[1]
                     self._live = (start, end)
                 since, self._until = min(since, start), max(self._until, end)
             for episode in episodes.read(store, station, since) if since < self._was.cursor else ():
@@ -54,12 +54,16 @@ class Examination:
             else:
                 self._from, self._memory = self._was.cursor, checkpoints.unpacked(self._was.memory)
             excused = maintenance.spans(store, station, self._memory.last_record or EVERYTHING[0])
-        first, self._end = held.minute_span or (self._from, self._from)
-        if arriving and (len(held.entries) > 1 or any(base.interval < held.grid.step for _, base in held.entries)):
-            self._end = max(self._end - held.grid.step, self._was.cursor)
+        first, self._end = inventory.minute_span or (self._from, self._from)
+        if arriving and (
+            len(inventory.entries) > 1 or any(base.interval < inventory.grid.step for _, base in inventory.entries)
+        ):
+            self._end = max(self._end - inventory.grid.step, self._was.cursor)
         low_battery = pipeline.config.stations[station].low_battery
         self._scores: dict[str, dict[str, float]] = {}
-        self._subject = diagnosis.Station(pipeline.site(station), held.grid.step, low_battery, excused, self._scores)
+        self._subject = diagnosis.Station(
+            pipeline.site(station), inventory.grid.step, low_battery, excused, self._scores
+        )
         self._cursor = self._from
         self._history: list[Day] | None = None
         self._closed: list[ClosedDay] = []
@@ -70,15 +74,15 @@ class Examination:
 
     def _to_read(self, span: Span) -> Iterator[Span]:
         """A day's summary needs all of it, so a range that reaches a midnight goes back to the one before."""
-        if span[1] < self._held.days.floor(span[0]) + DAY:
+        if span[1] < self._inventory.days.floor(span[0]) + DAY:
             return iter(within([span], EVERYTHING))
-        whole = (self._held.days.floor(span[0]), span[1])
+        whole = (self._inventory.days.floor(span[0]), span[1])
         # A day that stopped short is closed by the next record, however much later that comes.
         return (part for chunk in self._pipeline.chunks(self.station, whole) for part in within([chunk], whole))
 
     def _next(self) -> None:
         span = None if self._has_rejoined else next(self._spans, None)
-        self.request = span and Request(self.station, span, self._held)
+        self.request = span and Request(self.station, span, self._inventory)
 
     @property
     def closes_a_day(self) -> bool:
@@ -88,7 +92,7 @@ class Examination:
     def take(self, minutes: Frame) -> None:
         assert self.request is not None
         first, end = self.request.span
-        for start in range(self._held.days.floor(first), end, DAY):
+        for start in range(self._inventory.days.floor(first), end, DAY):
             new = between(minutes, max(start, self._cursor), start + DAY)
             diagnosis.advance(self._memory, new, self._subject)
             self._cursor = min(start + DAY, end)
@@ -118,8 +122,8 @@ class Examination:
     def commit(self) -> bool:
         """False, with nothing stored, if another process got there first."""
         store = self._pipeline.store
-        if self._held.daily_span and not self._held.minute_span:
-            return self._commit_days(self._held.daily_span)
+        if self._inventory.daily_span and not self._inventory.minute_span:
+            return self._commit_days(self._inventory.daily_span)
         if not self._claims and self._cursor == self._was.cursor:
             return True
         with store.transaction(durable=False):
@@ -153,7 +157,7 @@ class Examination:
         """Daily records are so few that all are diagnosed afresh."""
         store = self._pipeline.store
         with store.snapshot():
-            daily = self._pipeline.daily_window(self.station, span, self._held)
+            daily = self._pipeline.daily_window(self.station, span, self._inventory)
         found = [Episode(self.station, *finding) for finding in daily_records.diagnose_days(daily, self._subject)]
         with store.transaction(durable=False):
             if checkpoints.progress(store, self.station).revision != self._was.revision:
@@ -196,24 +200,24 @@ def _is_same(one: Episode, other: Episode) -> bool:
     return overlaps and (one.kind, one.channel) == (other.kind, other.channel)
 
 
-def read_on(pipeline: Pipeline, examinations: Sequence[Examination]) -> None:
+def advance(pipeline: Pipeline, runs: Sequence[DiagnosisRun]) -> None:
     """Gives each its next rows, computed together as far as memory allows."""
     for with_models in (False, True):
-        waiting = [each for each in examinations if each.request and each.closes_a_day == with_models]
+        waiting = [each for each in runs if each.request and each.closes_a_day == with_models]
         for group in _groups(waiting):
             requests = [each.request for each in group if each.request]
             for each, minutes in zip(group, pipeline.minutes_of(requests, measured_only=not with_models), strict=True):
                 each.take(minutes)
 
 
-def _groups(examinations: Iterable[Examination]) -> Iterator[list[Examination]]:
-    group: list[Examination] = []
+def _groups(runs: Iterable[DiagnosisRun]) -> Iterator[list[DiagnosisRun]]:
+    group: list[DiagnosisRun] = []
     rows = 0
-    for each in examinations:
+    for each in runs:
         assert each.request is not None
         group.append(each)
-        rows += (each.request.span[1] - each.request.span[0]) // each.request.held.grid.step + 150  # with margins
-        if rows >= _ROWS_AT_ONCE:
+        rows += (each.request.span[1] - each.request.span[0]) // each.request.inventory.grid.step + 150  # with margins
+        if rows >= _ROWS_PER_BATCH:
             yield group
             group, rows = [], 0
     if group:
@@ -228,7 +232,7 @@ def catch_up(pipeline: Pipeline, station: str | None = None) -> None:
     for name in [station] if station else sorted({claim.station for claim in claims} & pipeline.config.stations.keys()):
         is_done = False
         while not is_done:
-            examination = Examination(pipeline, name)
-            while examination.request:
-                read_on(pipeline, [examination])
-            is_done = examination.commit()
+            run = DiagnosisRun(pipeline, name)
+            while run.request:
+                advance(pipeline, [run])
+            is_done = run.commit()

@@ -8,25 +8,25 @@ from gateway.config.root import Config
 from gateway.processing import invalidation
 from gateway.store import episodes, state
 from gateway.store.database import Store
-from gateway.store.episodes import SEVERITIES, TOLD_ENDED, TOLD_RAISED, UNTOLD, Episode
-from gateway.store.events import Announcement
+from gateway.store.episodes import NOT_NOTIFIED, NOTIFIED_CLEARED, NOTIFIED_RAISED, SEVERITIES, Episode
+from gateway.store.events import Event
 
 
 def record(config: Config, store: Store, before: Episode | None, episode: Episode, live: bool) -> Episode:
     """InfluxDB gets every change. MQTT and people hear of what is ``live``; MQTT also of the end of what it had."""
-    told, is_open = (before or episode).told, episode.end is None
-    is_new = live and told == UNTOLD and (before is None or before.end is None or is_open)
+    notified, is_open = (before or episode).notified, episode.end is None
+    is_new = live and notified == NOT_NOTIFIED and (before is None or before.end is None or is_open)
     is_worse = before is not None and SEVERITIES.index(episode.severity) > SEVERITIES.index(before.severity)
-    if is_new or told != UNTOLD:
-        episode = episode._replace(told=TOLD_RAISED if is_open else TOLD_ENDED)
+    if is_new or notified != NOT_NOTIFIED:
+        episode = episode._replace(notified=NOTIFIED_RAISED if is_open else NOTIFIED_CLEARED)
     episode = episode._replace(id=before.id if before else None)
     if episode == before:
         return episode
     episode = episodes.save(store, episode)
     if before and before.start != episode.start:
-        _announce(config, store, before, holds=False)
-    raising = is_new or (told == TOLD_RAISED and is_worse and live)
-    ending = not is_open and (is_new or told == TOLD_RAISED)
+        _publish_event(config, store, before, holds=False)
+    raising = is_new or (notified == NOTIFIED_RAISED and is_worse and live)
+    ending = not is_open and (is_new or notified == NOTIFIED_RAISED)
     # A gap is over by the time it is known, so one message says it all.
     if raising and episode.cleared != episode.raised:
         notifier.queue(config, store, episode._replace(end=None))
@@ -36,10 +36,10 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
     is_history = before is None and not is_open
     if is_new and not is_open:
         _publish(config, store, episode, episode._replace(end=None), is_history)
-    if ending or episode.told == TOLD_RAISED:
+    if ending or episode.notified == NOTIFIED_RAISED:
         _publish(config, store, episode, episode, is_history)
     else:
-        _announce(config, store, episode)
+        _publish_event(config, store, episode)
     if ending:
         _publish_those_open(config, store, episode)
     return episode
@@ -48,8 +48,8 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
 def withdraw(config: Config, store: Store, episode: Episode, live: bool) -> None:
     """Late data or a mended configuration show that it never was."""
     episodes.remove(store, episode)
-    if episode.told != TOLD_RAISED:
-        _announce(config, store, episode, holds=False)
+    if episode.notified != NOTIFIED_RAISED:
+        _publish_event(config, store, episode, holds=False)
         return
     ended = episode._replace(end=episode.raised, message=f"Withdrawn on new data. {episode.message}")
     _publish(config, store, episode, ended, is_history=False, holds=False)
@@ -66,7 +66,7 @@ def payload(episode: Episode, time: int) -> dict[str, Any]:
 def _publish_those_open(config: Config, store: Store, ended: Episode) -> None:
     """Channels share a topic, whose retained message must be of an open episode while there is one."""
     for other in episodes.read(store, ended.station):
-        if other.kind == ended.kind and other.told == TOLD_RAISED:
+        if other.kind == ended.kind and other.notified == NOTIFIED_RAISED:
             _publish(config, store, other, other, is_history=False)
 
 
@@ -79,10 +79,10 @@ def _publish(
     newest = max(time, state.get(store, key, episode.station, time))
     state.put(store, key, episode.station, newest)
     time = time if is_history else newest
-    _announce(config, store, episode, holds, (time, payload(shown, time)))
+    _publish_event(config, store, episode, holds, (time, payload(shown, time)))
 
 
-def _announce(
+def _publish_event(
     config: Config, store: Store, episode: Episode, holds: bool = True, mqtt: tuple[int, dict[str, Any]] | None = None
 ) -> None:
     fields: dict[str, float | str | bool | None] = {
@@ -96,5 +96,5 @@ def _announce(
     }
     tags = {"kind": episode.kind, "channel": episode.channel or "none"}
     as_of, document = mqtt or (episode.raised, {})
-    told = Announcement(episode.station, "alert", episode.kind, episode.start, as_of, document, tags, fields)
-    invalidation.announce(config, store, told, mqtt=mqtt is not None)
+    event = Event(episode.station, "alert", episode.kind, episode.start, as_of, document, tags, fields)
+    invalidation.publish_event(config, store, event, mqtt=mqtt is not None)

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 _TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 _LOG_LEVELS = {"warning": logging.WARNING, "failure": logging.ERROR}
 _ONE_BY_ONE, _TITLES_IN_DIGEST, _IN_DIGEST = 20, 20, 5000
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0
+_FIRST_PAUSE, _MAX_PAUSE = 1.0, 300.0
 
 
 class Notice(NamedTuple):
@@ -31,12 +31,12 @@ class Notice(NamedTuple):
 
 
 def notice_of(episode: Episode) -> Notice:
-    told = episode.document()
+    document = episode.document()
     subject = f"{episode.station or 'gateway'}: {episode.kind}{f' ({episode.channel})' if episode.channel else ''}"
     if episode.end is None:
-        body = f"{episode.message}\nSince {told['start']}."
+        body = f"{episode.message}\nSince {document['start']}."
         return Notice(_TONES[episode.severity], f"{subject} {episode.severity}", body)
-    body = f"{episode.message}\nFrom {told['start']} to {told['end']}."
+    body = f"{episode.message}\nFrom {document['start']} to {document['end']}."
     if episode.cleared == episode.raised and episode.kind == "gap":
         return Notice(_TONES[episode.severity], f"{subject} {episode.severity}", body)
     return Notice("success", f"{subject} cleared", f"No longer so: {body}")
@@ -106,12 +106,12 @@ class Notifier:
                     self._deliver_to(target)
                     self._failures.pop(target, None)
                 except GatewayError as error:
-                    pause = min(2 * pause, _LONGEST_PAUSE)
+                    pause = min(2 * pause, _MAX_PAUSE)
                     self._failures[target] = (time.monotonic() + pause, pause, f"{error}; retrying")
         if self._failures:
             self._monitor.failing(NAME, "; ".join(reason for _, _, reason in self._failures.values()))
         else:
-            self._monitor.well(NAME)
+            self._monitor.ok(NAME)
 
     def _deliver_to(self, target: int) -> None:
         rows = self._store.query(

@@ -18,7 +18,7 @@ from gateway.runtime import mqtt_client
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, STORE_PART, Cause, Monitor
 from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store import episodes
-from gateway.store.episodes import TOLD_RAISED, Episode
+from gateway.store.episodes import NOTIFIED_RAISED, Episode
 from processors.arrays import DAY, HOUR, MINUTE
 from processors.health.messages import period
 
@@ -29,7 +29,7 @@ _OUTPUTS = {"influxdb": "influxdb", "mqtt": MQTT_OUTPUT_PART}
 """Each output's part in the monitor."""
 
 
-def patience(station: Station) -> float:
+def silence_timeout(station: Station) -> float:
     """Seconds without a record after which a station is silent. Files are seldom collected as they are written."""
     if station.silent_after is not None:
         return station.silent_after
@@ -39,7 +39,7 @@ def patience(station: Station) -> float:
     )
 
 
-class Vigil:
+class Watchdog:
     def __init__(self, pipeline: Pipeline, monitor: Monitor, clock: Callable[[], float] = time.time) -> None:
         self._pipeline, self._monitor, self._clock = pipeline, monitor, clock
         self._config, self._store = pipeline.config, pipeline.store
@@ -99,19 +99,19 @@ class Vigil:
             if silent:
                 self._clear(silent, now)
             return float("inf")
-        held, limit = self._pipeline.holdings(name), patience(station)
+        inventory, limit = self._pipeline.inventory(name), silence_timeout(station)
         if silent:
-            if now - held.arrived >= limit:
+            if now - inventory.arrived >= limit:
                 return now + min(limit, MINUTE)
             # A replay of old records keeps to its own time.
-            self._clear(silent, now if now - silent.start < 366 * DAY or not held.span else held.span[1])
+            self._clear(silent, now if now - silent.start < 366 * DAY or not inventory.span else inventory.span[1])
         excused = [end for start, end in maintenance.spans(self._store, name, int(now - limit)) if start <= now]
-        deadline = max(min(held.arrived, now), self._began, *excused) + limit
+        deadline = max(min(inventory.arrived, now), self._began, *excused) + limit
         if now < deadline:
             return min(deadline, now + limit)
-        start = held.span[1] if held.span else int(self._began)
+        start = inventory.span[1] if inventory.span else int(self._began)
         message = (
-            f"Silent: no record has come from the logger for {period(now - (held.arrived or self._began))}. "
+            f"Silent: no record has come from the logger for {period(now - (inventory.arrived or self._began))}. "
             "Check its power and its link; 'heliogate status' shows each source, and 'heliogate rejects' refused input."
         )
         self._record(Episode(name, "silent", None, "critical", start, start + int(limit), None, message))
@@ -159,8 +159,8 @@ class Vigil:
     def _raise_disk(self, episode: Episode, now: float) -> None:
         """Where the store has no room even for this, it is sent from memory, and stored once there is."""
         try:
-            is_told = self._unstored is not None and not self._unsent - {_MQTT}
-            self._record(episode._replace(told=TOLD_RAISED) if is_told else episode, live=not is_told)
+            is_notified = self._unstored is not None and not self._unsent - {_MQTT}
+            self._record(episode._replace(notified=NOTIFIED_RAISED) if is_notified else episode, live=not is_notified)
             self._unstored = None
         except (sqlite3.Error, OSError):
             if self._unstored is None:

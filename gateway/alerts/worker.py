@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gateway.alerts import diagnosis
-from gateway.alerts.diagnosis import Examination
-from gateway.alerts.watchdog import Vigil
+from gateway.alerts.diagnosis import DiagnosisRun
+from gateway.alerts.watchdog import Watchdog
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.priority import round_seconds, spare_turn
+from gateway.runtime.priority import background_lock, round_seconds
 from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK
 from processors.health.reference import is_night
@@ -24,7 +24,7 @@ _ENOUGH_BY_DAY, _ENOUGH_BY_NIGHT = 600, 1800
 _END_OF_BURST, _AFTER_FAILURE = 2.0, 60.0
 _GATHER_LATE_RECORDS = 30.0
 """They mean going back, which is better done once for many."""
-_STATIONS_AT_ONCE = 100
+_STATIONS_PER_BATCH = 100
 
 
 @dataclass
@@ -42,31 +42,31 @@ class _Waiting:
         return now >= self.look_at or (self.is_due and now >= self.not_before)
 
 
-class Watcher:
+class AlertWorker:
     def __init__(
         self, pipeline: Pipeline, monitor: Monitor, stop: threading.Event, on_change: Callable[[], None]
     ) -> None:
         self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, stop, on_change
-        self._vigil = Vigil(pipeline, monitor)
+        self._watchdog = Watchdog(pipeline, monitor)
         self._end_of_burst = _END_OF_BURST + round_seconds(len(pipeline.config.stations))
         self._last_id = 0
         self._waiting: dict[str, _Waiting] = {}
         self._steps: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._bursting: set[str] = set()
-        self._under_way: dict[str, Examination] = {}
+        self._under_way: dict[str, DiagnosisRun] = {}
         self._failures: dict[str, tuple[float, str]] = {}
 
     def work(self) -> None:
         while not self._stop.is_set():
-            with spare_turn(self._stop):
+            with background_lock(self._stop):
                 is_more_due = self.look()
             if not is_more_due:
                 self._stop.wait(0.5)
 
     def look(self) -> bool:
         """A bounded share of the work, so that years of one station delay no other; gives whether more is due."""
-        if self._vigil.look():
+        if self._watchdog.look():
             self._on_change()
         now = time.monotonic()
         self._listen(now)
@@ -77,16 +77,16 @@ class Watcher:
             and station not in self._under_way
             and now >= self._failures.get(station, (0.0, ""))[0]
         ]
-        stations = [*self._under_way, *due[:_STATIONS_AT_ONCE]]
-        arriving = {station for station in due[:_STATIONS_AT_ONCE] if now < self._waiting.pop(station).look_at}
+        stations = [*self._under_way, *due[:_STATIONS_PER_BATCH]]
+        arriving = {station for station in due[:_STATIONS_PER_BATCH] if now < self._waiting.pop(station).look_at}
         if stations:
             self._examine(stations, arriving)
             self._on_change()
         if self._failures:
             self._monitor.failing(NAME, "; ".join([reason for _, reason in self._failures.values()][:3]))
         else:
-            self._monitor.well(NAME)
-        return bool(self._under_way) or len(due) > _STATIONS_AT_ONCE
+            self._monitor.ok(NAME)
+        return bool(self._under_way) or len(due) > _STATIONS_PER_BATCH
 
     def _listen(self, now: float) -> None:
         """Reads only what has been marked since the last time."""
@@ -105,7 +105,7 @@ class Watcher:
 
     def _hear(self, station: str, task: str, start: int, end: int, now: float) -> None:
         if station not in self._steps:
-            self._steps[station] = self._pipeline.holdings(station).grid.step
+            self._steps[station] = self._pipeline.inventory(station).grid.step
         step = self._steps[station]
         before, after = self._pipeline.settings(station).margins(step)
         waiting = self._waiting.setdefault(station, _Waiting(start + after, end - before, now))
@@ -124,14 +124,14 @@ class Watcher:
         if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):
             self._bursting.add(station)
         waiting.look_at = now + (self._end_of_burst if station in self._bursting else 2.5 * step)
-        self._vigil.heard(station)
+        self._watchdog.heard(station)
 
     def _examine(self, stations: list[str], arriving: set[str]) -> None:
         """One station's failure costs that station alone."""
         pipeline = self._pipeline
         try:
-            group = [self._under_way.get(name) or Examination(pipeline, name, name in arriving) for name in stations]
-            diagnosis.read_on(pipeline, group)
+            group = [self._under_way.get(name) or DiagnosisRun(pipeline, name, name in arriving) for name in stations]
+            diagnosis.advance(pipeline, group)
             with pipeline.store.transaction(durable=False):
                 overtaken = [each.station for each in group if not each.request and not each.commit()]
         except Exception as error:

@@ -37,7 +37,7 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
     return Pipeline(config, Store(config.data_dir))
 
 
-def give_way_to_service(pipeline: "Pipeline") -> None:
+def yield_to_service(pipeline: "Pipeline") -> None:
     """For a long command: if the service is running, its live records get the processor first."""
     from gateway.processing import status
 

@@ -12,12 +12,12 @@ _SECONDS_BETWEEN_LINES = 5
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Gives a function to tell how much of ``total`` is done."""
     if not sys.stderr.isatty():
-        told = time.monotonic()
+        printed_at = time.monotonic()
 
         def tell(done: float) -> None:
-            nonlocal told
-            if time.monotonic() - told > _SECONDS_BETWEEN_LINES:
-                told = time.monotonic()
+            nonlocal printed_at
+            if time.monotonic() - printed_at > _SECONDS_BETWEEN_LINES:
+                printed_at = time.monotonic()
                 print(f"{label}: {min(done / max(total, 1), 1):.0%}", file=sys.stderr)
 
         yield tell

@@ -9,7 +9,7 @@ from gateway.config.base import Section
 from gateway.config.processing import CHANNEL_NAMES, Channel
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
-MOST_COLUMNS = 4096
+MAX_COLUMNS = 4096
 _PARTS = ("year", "month", "day", "day_of_year", "hour", "minute", "second", "hhmm", "minute_of_day")
 
 
@@ -59,7 +59,7 @@ class TimeColumns(Section):
 
 
 class ReadingOptions(Section):
-    columns: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MOST_COLUMNS)
+    columns: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MAX_COLUMNS)
     """Names for rows that have no header."""
     time: TimeColumns | None = None
     date_order: DateOrder | None = None

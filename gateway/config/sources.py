@@ -34,7 +34,7 @@ PakbusAddress = Annotated[int, Field(ge=1, le=4094)]
 ModbusAddress = Annotated[int, Field(ge=1, le=255)]
 
 
-class WiredSource(Feed):
+class PortSource(Feed):
     """Reached through a serial ``port``, or by TCP at ``host`` and a numeric ``port``."""
 
     type: str
@@ -78,11 +78,11 @@ class WiredSource(Feed):
         return str(self.port)
 
 
-class SerialSource(WiredSource):
+class SerialSource(PortSource):
     type: Literal["serial"]
 
 
-class PakbusSource(WiredSource):
+class PakbusSource(PortSource):
     type: Literal["pakbus"]
     table: str | None = None
     address: PakbusAddress = 1
@@ -121,7 +121,7 @@ class Register(Section):
         return self
 
 
-class ModbusSource(WiredSource):
+class ModbusSource(PortSource):
     """Smart ``sensors`` by name and address; or one device at ``address``, Smart unless it has ``registers``."""
 
     type: Literal["modbus"]
@@ -211,9 +211,9 @@ Source = Annotated[
 
 def check_shared_ports(sources: Mapping[str, Source]) -> None:
     """Raises ValueError if sources, given by their place in the file, cannot share the port that they name."""
-    first_on: dict[str, tuple[str, WiredSource]] = {}
+    first_on: dict[str, tuple[str, PortSource]] = {}
     for place, source in sources.items():
-        if not isinstance(source, WiredSource):
+        if not isinstance(source, PortSource):
             continue
         other_place, other = first_on.setdefault(source.endpoint, (place, source))
         if other is source or (source.type == other.type == "serial" and source.tcp_address()):

@@ -12,8 +12,8 @@ import numpy as np
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed, Records, Reject
 from gateway.formats.headers import Header, header_of
-from gateway.formats.metadata import About
-from gateway.formats.stamps import SECOND, parse_stamp
+from gateway.formats.metadata import FileMetadata
+from gateway.formats.stamps import SECOND_US, parse_stamp
 
 BSRN_START = re.compile(rb"\*[UC]0001\s")
 _SURFRAD_SITE = re.compile(r"\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)\s+m\s+version\s+\d+\s*")
@@ -21,7 +21,7 @@ _SURFRAD_WIDTH = 48
 _MIDC_ZONES = {"EST": "-05:00", "CST": "-06:00", "MST": "-07:00", "PST": "-08:00", "HST": "-10:00"}
 
 
-def fixed_header(preamble: Sequence[str], width: int, about: About) -> Header | None:
+def fixed_header(preamble: Sequence[str], width: int, file_metadata: FileMetadata) -> Header | None:
     """SURFRAD's, whose files name no columns. Its stamps are UTC and end their interval."""
     site = _SURFRAD_SITE.fullmatch(preamble[1]) if len(preamble) == 2 else None
     if site is None or width != _SURFRAD_WIDTH:
@@ -29,7 +29,7 @@ def fixed_header(preamble: Sequence[str], width: int, about: About) -> Header | 
     from pvlib.iotools import surfrad
 
     # Every site is west of Greenwich, and most files leave out the sign.
-    about.position = {"latitude": float(site[1]), "longitude": -abs(float(site[2])), "altitude": float(site[3])}
+    file_metadata.position = {"latitude": float(site[1]), "longitude": -abs(float(site[2])), "altitude": float(site[3])}
     names = [surfrad.VARIABLE_MAP.get(name, name) for name in surfrad.SURFRAD_COLUMNS]
     return replace(header_of(names), format="SURFRAD", station=preamble[0].strip(), timezone="UTC", stamp="end")
 
@@ -49,7 +49,7 @@ def _cams(header: Header, preamble: Sequence[str], period: str) -> Header:
     from pvlib.iotools import sodapro
 
     start, end = (parse_stamp(stamp)[0] for stamp in period.split("/", 1))
-    interval = (end - start) // SECOND
+    interval = (end - start) // SECOND_US
     if interval not in (60, 900, 3600, 86400):
         raise ValueError("its periods are longer than a day: order CAMS data by the minute, hour or day")
     if any("Time reference" in line and "Universal" not in line for line in preamble):
@@ -77,11 +77,11 @@ def with_midc_names(records: Records) -> Records:
     return replace(records, layout=layout._replace(columns=(*layout.columns, *added), units=units), values=values)
 
 
-def read_bsrn(text: bytes, origin: str, about: About) -> Parsed:
+def read_bsrn(text: bytes, origin: str, file_metadata: FileMetadata) -> Parsed:
     """A station-to-archive file's minutes: UTC, stamped at their start."""
     from pvlib.iotools import read_bsrn
 
-    lines, rejects = _sound_lines(text, origin)
+    lines, rejects = _valid_lines(text, origin)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "month.dat"
         path.write_text("\n".join(lines) + "\n", "ascii", "replace")
@@ -90,11 +90,15 @@ def read_bsrn(text: bytes, origin: str, about: About) -> Parsed:
             values = table.to_numpy(float)
         except Exception as error:  # pvlib lets through whatever pandas or int() raises
             raise ValueError(f"pvlib cannot read it as BSRN: {error}") from None
-    about.take(replace(header_of(list(table.columns)), format="BSRN"))
-    about.position = {key: round(float(site[key]), 3) for key in ("latitude", "longitude", "altitude") if key in site}
+    file_metadata.take(replace(header_of(list(table.columns)), format="BSRN"))
+    file_metadata.position = {
+        key: round(float(site[key]), 3) for key in ("latitude", "longitude", "altitude") if key in site
+    }
     if not len(table):
         return Parsed(rejects=rejects)
-    layout = Layout(about.names, ("",) * len(about.names), "UTC", "start", _bsrn_interval(table.index.minute))
+    layout = Layout(
+        file_metadata.names, ("",) * len(file_metadata.names), "UTC", "start", _bsrn_interval(table.index.minute)
+    )
     return Parsed([Records(layout, table.index.as_unit("us").asi8, values)], rejects)
 
 
@@ -106,7 +110,7 @@ def _bsrn_interval(minutes: Sequence[int]) -> int | None:
 _NUMBERS = re.compile(r"(?: +-?\d+(?:\.\d*)?)+ *")
 
 
-def _sound_lines(text: bytes, origin: str) -> tuple[list[str], list[Reject]]:
+def _valid_lines(text: bytes, origin: str) -> tuple[list[str], list[Reject]]:
     """pvlib pairs the lines of LR0100 by counting, so one lost line would shift every later minute."""
     kept: list[str] = []
     rejects, record = [], ""

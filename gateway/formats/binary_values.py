@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from gateway.formats import cells
 from gateway.formats.fp2 import decode_fp2
-from gateway.formats.limits import LONGEST_LINE
-from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND, campbell_text
+from gateway.formats.limits import MAX_LINE_BYTES
+from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND_US, campbell_text
 from processors.arrays import Floats
 
 _TYPES: dict[str, Any] = {
@@ -52,8 +52,8 @@ class FieldTypes:
             formats.append(f"S{text[1]}" if text else _TYPES[name])
         self.dtype = np.dtype([(f"f{index}", each) for index, each in enumerate(formats)])
         self.size = self.dtype.itemsize
-        if self.size > LONGEST_LINE:
-            raise ValueError(f"its records are over the limit of {LONGEST_LINE >> 20} MiB")
+        if self.size > MAX_LINE_BYTES:
+            raise ValueError(f"its records are over the limit of {MAX_LINE_BYTES >> 20} MiB")
 
     def decode(self, rows: NDArray[Any], skip: int, names: Sequence[str]) -> tuple[Floats, NDArray[np.object_] | None]:
         """The values and texts of the fields after the first ``skip``, as `Records` has them."""
@@ -67,7 +67,7 @@ class FieldTypes:
                 values[:, column] = np.array([number for number, _ in read])[codes]
                 texts[name] = [read[code][1] for code in codes.tolist()]
             elif kind in ("SECNANO", "NSEC"):
-                micros = (field[:, 0].astype(np.int64) + CAMPBELL_EPOCH) * SECOND + field[:, 1] // 1000
+                micros = (field[:, 0].astype(np.int64) + CAMPBELL_EPOCH) * SECOND_US + field[:, 1] // 1000
                 texts[name] = list(map(campbell_text, micros.tolist()))
             else:
                 values[:, column] = _numbers(field, kind)

@@ -14,14 +14,14 @@ from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells
 from gateway.formats.binary_values import FieldTypes
 from gateway.formats.headers import Header, header_of
-from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
-from gateway.formats.metadata import About
-from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND
+from gateway.formats.limits import MAX_LINE_BYTES, ROWS_PER_BATCH
+from gateway.formats.metadata import FileMetadata
+from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND_US
 from gateway.formats.table import layout_of
 from processors.arrays import Bools, Ints
 
 START = re.compile(rb'"TOB([123])",')
-_BYTES_AT_ONCE = 4 << 20
+_BYTES_PER_BATCH = 4 << 20
 _SEARCHED = 1 << 16
 _YEAR = 366 * 86400
 _NANOSECONDS = {"nsec": 1, "usec": 10**3, "msec": 10**6, "sec": 10**9, "min": 60 * 10**9, "hr": 3600 * 10**9}
@@ -30,7 +30,9 @@ _FRAME_HEAD, _FRAME_FOOT = 12, 4
 _OFFSET, _EMPTY, _MINOR = 0x7FF, 1 << 13, 1 << 14
 
 
-def read_binary(stream: IO[bytes], origin: str, options: ReadingOptions, about: About) -> Iterator[Parsed]:
+def read_binary(
+    stream: IO[bytes], origin: str, options: ReadingOptions, file_metadata: FileMetadata
+) -> Iterator[Parsed]:
     first = _header_line(stream)
     if first[0] == "TOB2":
         raise ValueError("TOB2 is not read: convert it to TOA5 with CardConvert")
@@ -47,13 +49,13 @@ def read_binary(stream: IO[bytes], origin: str, options: ReadingOptions, about: 
     else:
         raise ValueError("its records have no time stamps: have the table written with them")
     header = replace(header, format=first[0], station=first[1], table=table)
-    about.take(header)
+    file_metadata.take(header)
     reader = _Reader(header, fields, options, origin)
     yield from _tob3(stream, reader, frames) if frames else _tob1(stream, reader)
 
 
 def _header_line(stream: IO[bytes]) -> list[str]:
-    line = stream.readline(LONGEST_LINE)
+    line = stream.readline(MAX_LINE_BYTES)
     if not line.endswith(b"\n"):
         raise ValueError("its header is cut short")
     if line.endswith(b"\r\r\n"):
@@ -81,7 +83,7 @@ class _Reader:
         )
         if numbers is not None:
             values = np.column_stack([numbers[sound], values])
-        return Parsed([Records(self.layout, time[sound] + CAMPBELL_EPOCH * SECOND, values, texts)], rejects)
+        return Parsed([Records(self.layout, time[sound] + CAMPBELL_EPOCH * SECOND_US, values, texts)], rejects)
 
 
 def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
@@ -106,14 +108,14 @@ def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
 
 def _tob1(stream: IO[bytes], reader: _Reader) -> Iterator[Parsed]:
     size, data = reader.fields.size, b""
-    wanted = size * max(min(ROWS_AT_ONCE, _BYTES_AT_ONCE // size), 8)
+    wanted = size * max(min(ROWS_PER_BATCH, _BYTES_PER_BATCH // size), 8)
     while len(data := data + stream.read(max(wanted - len(data), size))) >= size:
         rows = np.frombuffer(data, reader.fields.dtype, len(data) // size)
         seconds, nanoseconds = (rows[name].astype(np.int64) for name in ("f0", "f1"))
         numbers = rows["f2"].astype(np.int64) if reader.layout.columns[:1] == ("RECORD",) else None
         sound = _plausible(seconds, nanoseconds, numbers)
         count, skip = _out_of_step(data, size, seconds, sound) or (len(rows), 0)
-        parsed = reader.parsed(rows[:count], (seconds * SECOND + nanoseconds // 1000)[:count], sound[:count])
+        parsed = reader.parsed(rows[:count], (seconds * SECOND_US + nanoseconds // 1000)[:count], sound[:count])
         if skip:
             lost = data[count * size : count * size + skip]
             parsed.rejects.append(Reject(lost, "a damaged record: bytes are missing or extra", reader.origin))
@@ -158,14 +160,19 @@ def _period(text: str) -> int:
     return period
 
 
-def _tob3(stream: IO[bytes], reader: _Reader, about: Sequence[str]) -> Iterator[Parsed]:
-    if len(about) < 6 or not all(cell.isascii() and cell.isdigit() for cell in about[2:5]):
+def _tob3(stream: IO[bytes], reader: _Reader, file_metadata: Sequence[str]) -> Iterator[Parsed]:
+    if len(file_metadata) < 6 or not all(cell.isascii() and cell.isdigit() for cell in file_metadata[2:5]):
         raise ValueError("its header does not describe its frames")
-    interval, size, mark, resolution = _period(about[1]), int(about[2]), int(about[4]), _period(about[5])
+    interval, size, mark, resolution = (
+        _period(file_metadata[1]),
+        int(file_metadata[2]),
+        int(file_metadata[4]),
+        _period(file_metadata[5]),
+    )
     record = reader.fields.size
-    if not _FRAME_HEAD + record + _FRAME_FOOT <= size <= LONGEST_LINE or resolution > 10**9 or mark > 0xFFFF:
+    if not _FRAME_HEAD + record + _FRAME_FOOT <= size <= MAX_LINE_BYTES or resolution > 10**9 or mark > 0xFFFF:
         raise ValueError(f"its header describes impossible frames, of {size} bytes for records of {record}")
-    at_once = max(min(ROWS_AT_ONCE * record, _BYTES_AT_ONCE) // size, 1)
+    at_once = max(min(ROWS_PER_BATCH * record, _BYTES_PER_BATCH) // size, 1)
     frames = _frames(stream, size, mark, record)
     while found := list(islice(frames, at_once)):
         runs = [run for _, each in found for run in each or ()]
@@ -182,7 +189,7 @@ def _frames(stream: IO[bytes], size: int, mark: int, record: int) -> Iterator[tu
     data, at, following = b"", 0, None
     while True:
         if len(data) - at < _SEARCHED + 2 * size:
-            data, at = data[at:] + stream.read(_BYTES_AT_ONCE), 0
+            data, at = data[at:] + stream.read(_BYTES_PER_BATCH), 0
         frame = data[at : at + size]
         if not frame:
             return
@@ -229,6 +236,6 @@ def _tob3_records(runs: Sequence[bytes], reader: _Reader, interval: int, resolut
     counts = np.array([(len(run) - _FRAME_HEAD) // reader.fields.size for run in runs])
     within = np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
     seconds, nanoseconds, numbers = heads[:, 0], heads[:, 1] * resolution, heads[:, 2]
-    time = (seconds * SECOND + nanoseconds // 1000).repeat(counts) + within * interval // 1000
+    time = (seconds * SECOND_US + nanoseconds // 1000).repeat(counts) + within * interval // 1000
     sound = _plausible(seconds, nanoseconds, numbers).repeat(counts)
     return reader.parsed(rows, time, sound, numbers.repeat(counts) + within)

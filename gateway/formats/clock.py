@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import lru_cache, partial
 
 from gateway.formats import stamps
-from gateway.formats.stamps import HOUR, MINUTE, SECOND, AmbiguousTimeError, Moment
+from gateway.formats.stamps import HOUR_US, MINUTE_US, SECOND_US, AmbiguousTimeError, Moment
 
 Roles = Mapping[str, int]
 """The column that plays each role. The day comes from ``stamp``, ``epoch`` or ``excel``, or from ``year`` with
@@ -14,10 +14,10 @@ Roles = Mapping[str, int]
 TIME_OF_DAY: dict[str, Callable[[str], Moment]] = {
     "hhmm": lru_cache(maxsize=2048)(stamps.parse_clock),
     "hhmmss": stamps.parse_hhmmss,
-    "hour": stamps.counted(HOUR, 24, whole=False),
-    "minute": stamps.counted(MINUTE, 59),
-    "second": stamps.counted(SECOND, 60, whole=False),
-    "minute_of_day": stamps.counted(MINUTE, 1440),
+    "hour": stamps.counted(HOUR_US, 24, whole=False),
+    "minute": stamps.counted(MINUTE_US, 59),
+    "second": stamps.counted(SECOND_US, 60, whole=False),
+    "minute_of_day": stamps.counted(MINUTE_US, 1440),
 }
 
 
@@ -90,7 +90,7 @@ def _by_pattern(pattern: str, *cells: str) -> Moment:
         if at < 0:
             raise
         micros, offset, _ = stamps.of_datetime(datetime.strptime(f"{text[: at + 1]}00{text[at + 3 :]}", pattern))
-        if micros % stamps.DAY:
+        if micros % stamps.DAY_US:
             raise
-        micros += stamps.DAY
+        micros += stamps.DAY_US
     return micros, offset, bare

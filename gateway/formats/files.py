@@ -17,8 +17,8 @@ from gateway.common.records import Parsed
 from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives, campbell_binary, json_forms, text, workbook
 from gateway.formats.json_forms import JsonDecoder
-from gateway.formats.limits import LARGEST_DOCUMENT, ROWS_AT_ONCE
-from gateway.formats.metadata import About
+from gateway.formats.limits import MAX_DOCUMENT_BYTES, ROWS_PER_BATCH
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.table import Batch
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -44,7 +44,7 @@ def read_file(
     path: Path,
     options: ReadingOptions,
     progress: Callable[[int], None] = lambda done: None,
-    about: About | None = None,
+    file_metadata: FileMetadata | None = None,
     spare: Sequence[ReadingOptions] = (),
 ) -> Iterator[Parsed]:
     """A file's records, a bounded piece at a time. Raises GatewayError if it cannot be read, or no further.
@@ -52,7 +52,7 @@ def read_file(
     ``progress`` is told the bytes read so far, and ``about`` what else the file says. ``spare`` are settings whose
     ``columns`` may name the rows of a file with no header.
     """
-    reading = _Reading(path, options, about or About(), spare)
+    reading = _Reading(path, options, file_metadata or FileMetadata(), spare)
     try:
         for parsed in reading.pieces():
             yield parsed
@@ -79,7 +79,7 @@ def is_plain_text(start: bytes) -> bool:
 class _Reading:
     path: Path
     options: ReadingOptions
-    about: About
+    file_metadata: FileMetadata
     spare: Sequence[ReadingOptions]
 
     def __post_init__(self) -> None:
@@ -110,7 +110,7 @@ class _Reading:
     def _zipped(self, stream: IO[bytes]) -> Iterator[Parsed]:
         archive = zipfile.ZipFile(stream)
         if "xl/workbook.xml" in archive.namelist():
-            yield from workbook.read_workbook(stream, self.path.name, self.options, self.about, self.spare)
+            yield from workbook.read_workbook(stream, self.path.name, self.options, self.file_metadata, self.spare)
             return
         if "mimetype" in archive.namelist():
             raise ValueError("it is an OpenDocument file: save it as .xlsx or CSV")
@@ -125,14 +125,14 @@ class _Reading:
                 failures.append(f"{member.filename}: {error}")
         if failures and len(failures) == len(members):
             raise ValueError(failures[0])
-        self.about.notes += [f"passed over {failure}" for failure in failures]
+        self.file_metadata.notes += [f"passed over {failure}" for failure in failures]
 
     def _content(self, opener: Opener, origin: str) -> Iterator[Parsed]:
         with opener() as stream:
             start = stream.read(512)
         if campbell_binary.START.match(start):
             with opener() as stream:
-                yield from campbell_binary.read_binary(stream, origin, self.options, self.about)
+                yield from campbell_binary.read_binary(stream, origin, self.options, self.file_metadata)
             return
         if kind := next((kind for mark, kind in _NOT_READ.items() if start.startswith(mark)), None):
             raise ValueError(f"it is {kind}")
@@ -142,33 +142,35 @@ class _Reading:
                 yield from text.blocks(stream, self.options.encoding)
 
         encoding = text.encoding_of(start, self.options.encoding) or "utf-8-sig"
-        opening = start.decode(encoding, "ignore").lstrip().encode(errors="ignore")
-        if archives.BSRN_START.match(opening):
-            yield archives.read_bsrn(_whole(opener, encoding, "BSRN"), origin, self.about)
-        elif json_forms.START.match(json_forms.without_comments(opening)) and not json_forms.is_one_a_line(
+        table_start = start.decode(encoding, "ignore").lstrip().encode(errors="ignore")
+        if archives.BSRN_START.match(table_start):
+            yield archives.read_bsrn(_whole(opener, encoding, "BSRN"), origin, self.file_metadata)
+        elif json_forms.START.match(json_forms.without_comments(table_start)) and not json_forms.is_one_a_line(
             next(blocks())
         ):
             yield from self._json(
                 json_forms.loads(json_forms.without_comments(_whole(opener, encoding, "JSON"))), origin
             )
         else:
-            yield from text.read_text(blocks, origin, self.options, self.about, self.spare)
+            yield from text.read_text(blocks, origin, self.options, self.file_metadata, self.spare)
 
     def _json(self, document: Any, origin: str) -> Iterator[Parsed]:
         decoder, whole = JsonDecoder(self.options), Batch()
         decoder.add(document, whole, origin.replace("/", ":"), None)
         if decoder.header:
-            self.about.take(decoder.header)
+            self.file_metadata.take(decoder.header)
         yield Parsed(rejects=whole.rejects)
-        for start in range(0, len(whole.rows), ROWS_AT_ONCE):
+        for start in range(0, len(whole.rows), ROWS_PER_BATCH):
             piece = Batch()
-            piece.rows = whole.rows[start : start + ROWS_AT_ONCE]
+            piece.rows = whole.rows[start : start + ROWS_PER_BATCH]
             yield piece.parsed()
 
 
 def _whole(opener: Opener, encoding: str, kind: str) -> bytes:
     with opener() as stream:
-        data = stream.read(LARGEST_DOCUMENT + 1)
-    if len(data) > LARGEST_DOCUMENT:
-        raise ValueError(f"a {kind} file is read whole, and this one is over the limit of {LARGEST_DOCUMENT >> 20} MiB")
+        data = stream.read(MAX_DOCUMENT_BYTES + 1)
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise ValueError(
+            f"a {kind} file is read whole, and this one is over the limit of {MAX_DOCUMENT_BYTES >> 20} MiB"
+        )
     return data.removeprefix(b"\xef\xbb\xbf") if encoding == "utf-8-sig" else data.decode(encoding, "replace").encode()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gateway.formats import cells
-from gateway.formats.limits import MOST_COLUMNS
+from gateway.formats.limits import MAX_COLUMNS
 from gateway.formats.stamps import looks_like_date
 from gateway.formats.time_names import is_time_name
 from processors.units import understands
@@ -42,8 +42,8 @@ class Header:
 
 def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
     """Gives each column a name of its own, and the unit in its name's brackets if it has no other."""
-    if len(names) > MOST_COLUMNS:
-        raise ValueError(f"{len(names)} columns are over the limit of {MOST_COLUMNS}")
+    if len(names) > MAX_COLUMNS:
+        raise ValueError(f"{len(names)} columns are over the limit of {MAX_COLUMNS}")
     unique: dict[str, str] = {}
     for position, written in enumerate(names, 1):
         name = " ".join(written.split()) or f"column_{position}"
@@ -135,17 +135,19 @@ def _may_be_names(row: Sequence[str], width: int) -> bool:
 
 
 def _campbell(lines: Sequence[Sequence[str]]) -> Header:
-    about, names = cells.trimmed(lines[0]), cells.trimmed(lines[1])
-    is_toa5 = "TOA5" in about[0].upper()
+    file_metadata, names = cells.trimmed(lines[0]), cells.trimmed(lines[1])
+    is_toa5 = "TOA5" in file_metadata[0].upper()
     units = lines[2] if is_toa5 and len(lines) > 2 and not _is_processing(lines[2]) else ()
-    about += [""] * 8
+    file_metadata += [""] * 8
     header = replace(
         header_of(names, units),
         format="TOA5" if is_toa5 else "TOACI1",
-        station=about[1],
-        table=about[7 if is_toa5 else 2],
+        station=file_metadata[1],
+        table=file_metadata[7 if is_toa5 else 2],
     )
-    if about[5].startswith(OWN_EXPORT) and (seconds := re.fullmatch(r"([1-9]\d{0,4}) s", about[5][len(OWN_EXPORT) :])):
+    if file_metadata[5].startswith(OWN_EXPORT) and (
+        seconds := re.fullmatch(r"([1-9]\d{0,4}) s", file_metadata[5][len(OWN_EXPORT) :])
+    ):
         zone = "UTC" if int(seconds[1]) < 86400 else None
         return replace(header, timezone=zone, stamp="start", interval=int(seconds[1]))
     return header

@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 START = re.compile(rb"\{|\[\s*[{\]]")
 _BARE_WORDS = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|([+-]?(?:nan|inf(?:inity)?))', re.I | re.S)
 _ISO = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
-_MOST_TABLES = 256
+_MAX_TABLES = 256
 _DEEPEST = 8
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 _CAMPBELL_TRUE = -1.0
@@ -89,16 +89,16 @@ class JsonDecoder:
 
     def _table(self, key: Any, make: Callable[[], Table]) -> Table:
         if (table := self._tables.get(key)) is None:
-            if len(self._tables) >= _MOST_TABLES:
+            if len(self._tables) >= _MAX_TABLES:
                 self._tables.clear()
             table = self._tables[key] = make()
         self.header = table.header
         return table
 
-    def _campbell_table(self, names: Sequence[Any], units: Sequence[Any], **about: Any) -> Table:
+    def _campbell_table(self, names: Sequence[Any], units: Sequence[Any], **file_metadata: Any) -> Table:
         if not all(isinstance(name, str) for name in names):
             raise ValueError("a field has no name")
-        header = replace(header_of(["TIMESTAMP", *names], ["", *(str(unit or "") for unit in units)]), **about)
+        header = replace(header_of(["TIMESTAMP", *names], ["", *(str(unit or "") for unit in units)]), **file_metadata)
         if header.table and self._options.table is None:
             self._warn_of_a_rival(header)
         return Table(header, Clock({"stamp": 0}, self._options.date_order), Dialect(), self._options)
@@ -120,14 +120,14 @@ class JsonDecoder:
         head = _part(document, "head", dict)
         fields, records = _part(head, "fields", list), _part(document, "data", list)
         self.more = document.get("more") is True
-        about = head["environment"] if isinstance(head.get("environment"), dict) else {}
-        table_name, described = str(about.get("table_name", "")), orjson.dumps(fields)
+        file_metadata = head["environment"] if isinstance(head.get("environment"), dict) else {}
+        table_name, described = str(file_metadata.get("table_name", "")), orjson.dumps(fields)
 
         def make(numbered: bool) -> Table:
             listed = [{"name": "RECORD", "units": "RN"}] * numbered + fields
             names = [_part(each, "name", str) for each in listed]
             units = [each.get("units") for each in listed]
-            station = str(about.get("station_name", ""))
+            station = str(file_metadata.get("station_name", ""))
             return self._campbell_table(names, units, format="CSIJSON", table=table_name, station=station)
 
         tables = {
@@ -143,8 +143,10 @@ class JsonDecoder:
                 batch.rejects.append(_reject(record, error, origin))
 
     def _geojson(self, feature: Any, batch: Batch, origin: str) -> None:
-        about = _part(feature, "Properties" if isinstance(feature, dict) and "Properties" in feature else "properties")
-        names, observations = _part(about, "observationNames", list), _part(about, "observations")
+        file_metadata = _part(
+            feature, "Properties" if isinstance(feature, dict) and "Properties" in feature else "properties"
+        )
+        names, observations = _part(file_metadata, "observationNames", list), _part(file_metadata, "observations")
         name = origin.rpartition("/")[2] if "/" in origin else ""  # only the topic names the table
         table = self._table(
             (name, orjson.dumps(names)), lambda: self._campbell_table(names, (), format="GeoJSON", table=name)

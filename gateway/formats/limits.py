@@ -1,15 +1,15 @@
 """How much input is read at once. Each limit is far above real use."""
 
 from gateway.common.records import Reject
-from gateway.config.parsing import MOST_COLUMNS
+from gateway.config.parsing import MAX_COLUMNS
 
-__all__ = ["LARGEST_DOCUMENT", "LONGEST_LINE", "LONGEST_MESSAGE", "MOST_COLUMNS", "ROWS_AT_ONCE", "too_long"]
+__all__ = ["MAX_COLUMNS", "MAX_DOCUMENT_BYTES", "MAX_LINE_BYTES", "MAX_MESSAGE_BYTES", "ROWS_PER_BATCH", "too_long"]
 
-LONGEST_LINE = 1 << 20
-LONGEST_MESSAGE = 16 << 20
-LARGEST_DOCUMENT = 64 << 20
+MAX_LINE_BYTES = 1 << 20
+MAX_MESSAGE_BYTES = 16 << 20
+MAX_DOCUMENT_BYTES = 64 << 20
 """Of a file that can only be read whole: JSON, or a BSRN month."""
-ROWS_AT_ONCE = 24_576
+ROWS_PER_BATCH = 24_576
 """Each piece of a file is one write transaction, beside a running service."""
 _KEPT = 4096
 

@@ -11,7 +11,7 @@ from gateway.config.parsing import ReadingOptions
 from gateway.formats import cells, headers, json_forms
 from gateway.formats.headers import Header, header_of
 from gateway.formats.json_forms import JsonDecoder
-from gateway.formats.limits import LONGEST_LINE, too_long
+from gateway.formats.limits import MAX_LINE_BYTES, too_long
 from gateway.formats.mixed_array import Arrays
 from gateway.formats.table import Batch, Row, Table, fit_table
 from gateway.formats.time_names import role_of
@@ -72,15 +72,15 @@ class LineDecoder:
             if index < resume or not line:
                 continue
             reason = "a row with no header: name its cells with 'columns'"
-            if self.table and not self._held and len(line) <= LONGEST_LINE:
+            if self.table and not self._held and len(line) <= MAX_LINE_BYTES:
                 try:
                     batch.rows.append(self.table.read(line.decode(), arrived))
                     continue
                 except ValueError as error:
                     reason = str(error)
             place = origin if first_line is None else f"{origin}:{first_line + index}"
-            if len(line) > LONGEST_LINE:
-                batch.rejects.append(too_long(line, "line", LONGEST_LINE, place))
+            if len(line) > MAX_LINE_BYTES:
+                batch.rejects.append(too_long(line, "line", MAX_LINE_BYTES, place))
             elif self._is_flooded(batch) and not _PROMISING.match(line):
                 batch.rejects.append(Reject(line, reason, place))
             elif taken := self._joined(lines, index, batch):

@@ -9,12 +9,12 @@ from gateway.common.records import Parsed, Reject
 from gateway.config.parsing import ReadingOptions
 from gateway.formats import json_forms
 from gateway.formats.json_forms import JsonDecoder
-from gateway.formats.limits import LONGEST_MESSAGE, too_long
+from gateway.formats.limits import MAX_MESSAGE_BYTES, too_long
 from gateway.formats.lines import LineDecoder
 from gateway.formats.table import Batch, Table
 
 _log = logging.getLogger(__name__)
-_MOST_ORIGINS = 1024
+_MAX_ORIGINS = 1024
 
 
 class MessageDecoder:
@@ -39,8 +39,8 @@ class MessageDecoder:
         Rows with no stamp take ``arrived``, in seconds since 1970 UTC; by default, now.
         """
         self._json.more = False
-        if len(payload) > LONGEST_MESSAGE:
-            return Parsed(rejects=[too_long(payload, "message", LONGEST_MESSAGE, origin)])
+        if len(payload) > MAX_MESSAGE_BYTES:
+            return Parsed(rejects=[too_long(payload, "message", MAX_MESSAGE_BYTES, origin)])
         try:
             return self._decode(payload, origin, time.time() if arrived is None else arrived)
         except Exception as error:  # a fault of ours must cost one message, not the source
@@ -48,12 +48,12 @@ class MessageDecoder:
             return Parsed(rejects=[Reject(payload, f"could not be decoded: {error!r}", origin)])
 
     def _decode(self, payload: bytes, origin: str, arrived: float) -> Parsed:
-        opening = payload.lstrip(b"\xef\xbb\xbf \t\r\n")
-        if opening.startswith((b"{", b"[")):
+        table_start = payload.lstrip(b"\xef\xbb\xbf \t\r\n")
+        if table_start.startswith((b"{", b"[")):
             try:
-                document = json_forms.loads(opening)
+                document = json_forms.loads(table_start)
             except ValueError as error:
-                if opening.count(b"\n{") == 0 and opening.startswith((b'{"', b"{\n", b"{\r", b"{ ")):
+                if table_start.count(b"\n{") == 0 and table_start.startswith((b'{"', b"{\n", b"{\r", b"{ ")):
                     return Parsed(rejects=[Reject(payload, str(error), origin)])
             else:
                 batch = Batch()
@@ -63,7 +63,7 @@ class MessageDecoder:
         return lines.decode(payload, origin, None, arrived)
 
     def _new_origin(self, origin: str) -> LineDecoder:
-        if len(self._by_origin) >= _MOST_ORIGINS:
+        if len(self._by_origin) >= _MAX_ORIGINS:
             del self._by_origin[next(iter(self._by_origin))]
         # A header may have come under another topic than its rows.
         sent = (each.table for each in list(self._by_origin.values())[-16:] if each.has_header)

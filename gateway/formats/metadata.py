@@ -18,7 +18,7 @@ _LEGEND = re.compile(r"[# ]*(\w{1,20}) *[=:] (.+)")
 
 
 @dataclass
-class About:
+class FileMetadata:
     """Filled in as a file is read. ``notes`` tell the user of a guess. ``headerless`` is that of the main table."""
 
     format: str = "empty"

@@ -12,7 +12,7 @@ from gateway.formats.time_search import Sample
 
 _NEW_PROGRAM = 8
 """So many rows of a new width are a changed program, and not damage."""
-_MOST_TABLES = 256
+_MAX_TABLES = 256
 
 
 def _is_number_of_array(cell: str) -> bool:
@@ -47,7 +47,7 @@ class Arrays:
         several = len({number for number, _ in (*found, *self.tables)}) > 1
         for (number, width), count in Counter({key: len(rows) for key, rows in found.items()}).most_common():
             is_new = all(known != number for known, _ in self.tables)
-            if (is_new or count >= _NEW_PROGRAM) and len(self.tables) < _MOST_TABLES:
+            if (is_new or count >= _NEW_PROGRAM) and len(self.tables) < _MAX_TABLES:
                 rows = found[number, width]
                 # Other programs write rows of the same shape, with the minute of the day where Campbell has hhmm.
                 own = replace(sample or Sample(rows), rows=rows, mixed_array=several or self.delimiter == ",")

@@ -10,75 +10,75 @@ from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives, cells, headers
 from gateway.formats.headers import Header
 from gateway.formats.lines import COMMENTS, LineDecoder
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.mixed_array import Arrays, are_arrays
 from gateway.formats.stamps import looks_like_date, orders_of
 from gateway.formats.table import Table, fit_table, parted_stamp
 from gateway.formats.time_names import is_time_name
 from gateway.formats.time_search import Sample
 
-OPENING_LINES = 1200
+TABLE_START_LINES = 1200
 _SAMPLE = 200
 _ABOVE = 6
 _DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{2,4}")
 
 
 @dataclass
-class Opening:
+class TableStart:
     """``decoder`` reads the lines from the one numbered ``body`` (from 0) onward."""
 
     decoder: LineDecoder
     body: int
 
 
-def read_opening(
+def read_table_start(
     lines: Sequence[str],
     options: ReadingOptions,
-    about: About,
+    file_metadata: FileMetadata,
     whole: Callable[[], Iterable[str]],
     spare: Sequence[ReadingOptions] = (),
-) -> Opening | None:
+) -> TableStart | None:
     """None if there is a header and no row. Raises ValueError if the lines are no table that can be read.
 
     ``whole`` gives all the file's lines again. ``spare`` may have ``columns`` for rows that have no other names.
     """
-    lines = [line.strip("\ufeff\0\x1a") for line in lines[:OPENING_LINES]]
+    lines = [line.strip("\ufeff\0\x1a") for line in lines[:TABLE_START_LINES]]
     if next((line for line in lines if line.strip() and not line.startswith(COMMENTS)), "").lstrip().startswith("{"):
-        about.format = "JSON"
-        return Opening(LineDecoder(options, skipped=frozenset()), 0)
+        file_metadata.format = "JSON"
+        return TableStart(LineDecoder(options, skipped=frozenset()), 0)
     delimiter = options.delimiter or _delimiter(lines)
     rows = _Rows(lines, delimiter)
     first = rows.first_record()
     if first is None:
-        _expect_a_header(rows, about)
+        _expect_a_header(rows, file_metadata)
         return None
     body = [rows[index] for index in islice(rows.records(first), _SAMPLE)]
     width = Counter(len(cells.trimmed(row)) for row in body).most_common(1)[0][0]
     above = [index for index in range(first) if any(rows[index])][-_ABOVE:]
-    header, start = archives.fixed_header(lines[:first], width, about), first
+    header, start = archives.fixed_header(lines[:first], width, file_metadata), first
     if header is None and (found := headers.read_header([rows[index] for index in above], width, delimiter)):
         header, start = archives.adapted(found[0], lines[:first], body[0]), above[found[1] - 1] + 1
-    about.read_preamble(lines[:start], [rows[index] for index in range(min(start, 8))])
-    sample = Sample(body, lambda: list(_spread(islice(whole(), start, None), delimiter)), about.notes)
+    file_metadata.read_preamble(lines[:start], [rows[index] for index in range(min(start, 8))])
+    sample = Sample(body, lambda: list(_spread(islice(whole(), start, None), delimiter)), file_metadata.notes)
     if header:
         table: Table | Arrays = _timed(fit_table(_padded(header, body), sample, delimiter, options))
     else:
-        about.headerless = True
+        file_metadata.headerless = True
         widths = {size for row in body for size in _name_counts(row, delimiter)}
         fits = next((each for each in (options, *spare) if each.columns and len(each.columns) in widths), options)
         options = options.model_copy(update={"columns": fits.columns, "time": fits.time or options.time})
         table = _headerless(lines[first:], sample, delimiter, options)
     main = table if isinstance(table, Table) else next(iter(table.tables.values()))
-    about.take(main.header)
+    file_metadata.take(main.header)
     if main.clock:
-        about.time_roles = dict(main.clock.roles)
-        about.date_order = main.clock.order if any(map(orders_of, body[0])) else None
+        file_metadata.time_roles = dict(main.clock.roles)
+        file_metadata.date_order = main.clock.order if any(map(orders_of, body[0])) else None
     if passed := [n for n in range(start) if len(cells.trimmed(rows[n])) > 2 and looks_like_date(rows[n][0])]:
-        about.notes.append(
+        file_metadata.notes.append(
             f"{len(passed)} dated line(s) above the table, from line {passed[0] + 1}, were taken as titles"
         )
     skipped = frozenset(line.strip() for line in lines[:start])
-    return Opening(LineDecoder(options, table=table, skipped=skipped), start)
+    return TableStart(LineDecoder(options, table=table, skipped=skipped), start)
 
 
 class _Rows:
@@ -132,19 +132,19 @@ def _delimiter(lines: Sequence[str]) -> str:
     return cells.guess_delimiter(filled[-12:] or lines[-1:])
 
 
-def _expect_a_header(rows: _Rows, about: About) -> None:
+def _expect_a_header(rows: _Rows, file_metadata: FileMetadata) -> None:
     filled = [index for index, line in enumerate(rows.lines) if line.strip(',;\t| "')]
     if not filled:
         return
     marked = any(headers.MARKER.match(rows.lines[index]) for index in filled[-4:])
     named = any(headers.names_a_time(rows[index]) for index in filled[-4:])
     lone = len(filled) == 1 and len(rows[filled[0]]) > 1 and re.search(r"\S[,;\t|]\S", rows.lines[filled[0]])
-    if len(rows.lines) >= OPENING_LINES or not (marked or named or (lone and rows.lines[filled[0]].isprintable())):
+    if len(rows.lines) >= TABLE_START_LINES or not (marked or named or (lone and rows.lines[filled[0]].isprintable())):
         raise ValueError("no rows of times and numbers were found in it, so it is no logger file or table")
     last = [rows[index] for index in filled[-4:]]
     if found := headers.read_header(last, len(cells.trimmed(last[-1]))):
-        about.take(found[0])
-    about.format = "only a header"
+        file_metadata.take(found[0])
+    file_metadata.format = "only a header"
 
 
 def _padded(header: Header, body: Sequence[Sequence[str]]) -> Header:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-SECOND = 1_000_000
-MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
+SECOND_US = 1_000_000
+MINUTE_US, HOUR_US, DAY_US = 60 * SECOND_US, 3600 * SECOND_US, 86400 * SECOND_US
 CAMPBELL_EPOCH = 631_152_000
 """1990, in seconds since 1970."""
 
@@ -46,7 +46,7 @@ class AmbiguousTimeError(ValueError):
 
 
 def day_of(year: int, month: int, day: int) -> int:
-    return (date(year, month, day).toordinal() - 719_163) * DAY
+    return (date(year, month, day).toordinal() - 719_163) * DAY_US
 
 
 def full_year(year: int) -> int:
@@ -149,13 +149,15 @@ def _clock(match: re.Match[str] | None) -> Moment:
         raise ValueError("not a time of day")
     if half:
         hour = hour % 12 + 12 * (half in "Pp")
-    micros = hour * HOUR + int(minutes or 0) * MINUTE + int(seconds or 0) * SECOND + int(fraction[:6].ljust(6, "0"))
-    offset = (int(zone_hours or 0) * HOUR + int(zone_minutes or 0) * MINUTE) * (-1 if sign == "-" else 1)
+    micros = (
+        hour * HOUR_US + int(minutes or 0) * MINUTE_US + int(seconds or 0) * SECOND_US + int(fraction[:6].ljust(6, "0"))
+    )
+    offset = (int(zone_hours or 0) * HOUR_US + int(zone_minutes or 0) * MINUTE_US) * (-1 if sign == "-" else 1)
     return _within_day(micros), offset if utc or sign else None, False
 
 
 def _within_day(micros: float) -> int:
-    if not 0 <= micros <= DAY:
+    if not 0 <= micros <= DAY_US:
         raise ValueError("not a time of day")
     return round(micros)
 
@@ -167,7 +169,7 @@ def parse_clock(text: str) -> Moment:
         hour, minute = divmod(int(match[1]), 100)
         if minute > 59:
             raise ValueError("not hours and minutes")
-        return _within_day(hour * HOUR + minute * MINUTE), 0 if match[2] else None, False
+        return _within_day(hour * HOUR_US + minute * MINUTE_US), 0 if match[2] else None, False
     return _clock(_CLOCK.fullmatch(text))
 
 
@@ -194,14 +196,14 @@ def counted(unit: int, most: float, whole: bool = True) -> Callable[[str], Momen
 
     def read(text: str) -> Moment:
         count = _whole(text, 0, int(most)) if whole else _real(text, 0, most)
-        return (round(count * unit) if unit <= SECOND else _to_second(count * unit)), None, False
+        return (round(count * unit) if unit <= SECOND_US else _to_second(count * unit)), None, False
 
     return read
 
 
 def _to_second(micros: float) -> int:
     """Fractions of a day or an hour are written with too few digits to mean less."""
-    return round(micros / SECOND) * SECOND
+    return round(micros / SECOND_US) * SECOND_US
 
 
 def _year(text: str) -> int:
@@ -210,7 +212,7 @@ def _year(text: str) -> int:
 
 def of_day_of_year(year: str, day: str) -> Moment:
     first, number = _year(year), _real(day, 1, 367)
-    micros = day_of(first, 1, 1) + _to_second((number - 1) * DAY)
+    micros = day_of(first, 1, 1) + _to_second((number - 1) * DAY_US)
     if micros >= day_of(first + 1, 1, 1):
         raise ValueError(f"{first} has no day {day}")
     return micros, None, number.is_integer()
@@ -226,7 +228,7 @@ def of_epoch(text: str) -> Moment:
     number = _real(text, 3e8, 5e18)
     for per_second in (1, 10**3, 10**6, 10**9):
         if 3e8 <= number / per_second <= 5e9:
-            exact = int(text) * SECOND // per_second if text.isdigit() else round(number * SECOND / per_second)
+            exact = int(text) * SECOND_US // per_second if text.isdigit() else round(number * SECOND_US / per_second)
             return exact, 0, False
     raise ValueError("not a count of seconds since 1970")
 
@@ -234,7 +236,7 @@ def of_epoch(text: str) -> Moment:
 def of_excel(text: str) -> Moment:
     """A spreadsheet's days since 1899-12-30."""
     days = _real(text, 10_000, 80_000)
-    return _to_second((days - 25_569) * DAY), None, days.is_integer()
+    return _to_second((days - 25_569) * DAY_US), None, days.is_integer()
 
 
 def looks_like_date(text: str) -> bool:

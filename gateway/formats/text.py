@@ -10,17 +10,17 @@ from typing import IO, TYPE_CHECKING
 from gateway.common.records import Parsed, Records
 from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives
-from gateway.formats.limits import LONGEST_LINE, ROWS_AT_ONCE
+from gateway.formats.limits import MAX_LINE_BYTES, ROWS_PER_BATCH
 from gateway.formats.lines import LineDecoder
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.mixed_array import Arrays
-from gateway.formats.sniffing import OPENING_LINES, Opening, read_opening
+from gateway.formats.sniffing import TABLE_START_LINES, TableStart, read_table_start
 from gateway.formats.table import Table
 
 if TYPE_CHECKING:
     from gateway.formats.bulk import BulkReader
 
-OPENING_BYTES = 1 << 18
+TABLE_START_BYTES = 1 << 18
 _LARGEST_BLOCK = 4 << 20
 _WORTH_BULK = 128
 _PARTS = 12
@@ -59,18 +59,18 @@ def _unwrapped(block: bytes) -> bytes:
 
 
 def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
-    """Whole lines in UTF-8, about ``ROWS_AT_ONCE`` at a time. Of a line over the limit, little more is kept."""
-    data = stream.read(OPENING_BYTES)
+    """Whole lines in UTF-8, about ``ROWS_PER_BATCH`` at a time. Of a line over the limit, little more is kept."""
+    data = stream.read(TABLE_START_BYTES)
     encoding = encoding_of(data, configured)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     lines = max(data.count(b"\n"), data.count(b"\r"), 1)
-    size = max(min(len(data) // lines * ROWS_AT_ONCE, _LARGEST_BLOCK), 4096)
+    size = max(min(len(data) // lines * ROWS_PER_BATCH, _LARGEST_BLOCK), 4096)
     data, rest = data.removeprefix(codecs.BOM_UTF8) or stream.read(size), b""
     ready = _unwrapped if _WRAPPED.match(data) else _as_utf8
     while data:
         data = rest + (decoder.decode(data).encode(errors="replace") if decoder else data)
         end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1  # a last CR may be half of a CRLF
-        rest = data[end : end + LONGEST_LINE + 4]
+        rest = data[end : end + MAX_LINE_BYTES + 4]
         if end:
             yield ready(data[:end])
         data = stream.read(size)
@@ -79,14 +79,14 @@ def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
 
 
 def _texts(lines: Iterable[bytes]) -> Iterator[str]:
-    return (line.decode(errors="replace").rstrip("\r\n") if len(line) <= LONGEST_LINE else "" for line in lines)
+    return (line.decode(errors="replace").rstrip("\r\n") if len(line) <= MAX_LINE_BYTES else "" for line in lines)
 
 
 def read_text(
     content: Callable[[], Iterator[bytes]],
     origin: str,
     options: ReadingOptions,
-    about: About,
+    file_metadata: FileMetadata,
     spare: Sequence[ReadingOptions] = (),
 ) -> Iterator[Parsed]:
     """A table's records. Each call of ``content`` gives the text's `blocks` from the start."""
@@ -94,32 +94,37 @@ def read_text(
     remaining, start = content(), b""
     for block in remaining:
         start += block
-        if len(start) > _LARGEST_BLOCK or start.count(b"\n") >= OPENING_LINES:
+        if len(start) > _LARGEST_BLOCK or start.count(b"\n") >= TABLE_START_LINES:
             break
     lines = start.splitlines(keepends=True)
-    if any(len(line) > LONGEST_LINE for line in lines[:4]):
-        raise ValueError(f"a line of its header is over the limit of {LONGEST_LINE >> 20} MiB")
+    if any(len(line) > MAX_LINE_BYTES for line in lines[:4]):
+        raise ValueError(f"a line of its header is over the limit of {MAX_LINE_BYTES >> 20} MiB")
 
     def whole() -> Iterator[str]:
         return _texts(line for block in content() for line in block.splitlines())
 
-    opening = read_opening(list(_texts(lines[:OPENING_LINES])), options, about, whole, spare)
-    if opening is None:
+    table_start = read_table_start(list(_texts(lines[:TABLE_START_LINES])), options, file_metadata, whole, spare)
+    if table_start is None:
         if next(remaining, None):
             raise ValueError("no rows of times and numbers were found at its start")
         return
-    body = _Body(opening, origin, about)
-    for block in chain([b"".join(lines[opening.body :])], remaining):
+    body = _Body(table_start, origin, file_metadata)
+    for block in chain([b"".join(lines[table_start.body :])], remaining):
         yield body.read(block)
-    if stray := opening.decoder.finish():
+    if stray := table_start.decoder.finish():
         yield Parsed(rejects=stray)
 
 
 class _Body:
     """Gives clean stretches to the bulk reader, and the rest to the tolerant one."""
 
-    def __init__(self, opening: Opening, origin: str, about: About) -> None:
-        self._decoder, self._line, self._origin, self._about = opening.decoder, opening.body + 1, origin, about
+    def __init__(self, table_start: TableStart, origin: str, file_metadata: FileMetadata) -> None:
+        self._decoder, self._line, self._origin, self._about = (
+            table_start.decoder,
+            table_start.body + 1,
+            origin,
+            file_metadata,
+        )
         self._bulk: BulkReader | None = None
 
     def read(self, block: bytes) -> Parsed:
@@ -178,10 +183,10 @@ class GrowingFile:
             raise ValueError("a file in UTF-16 cannot be followed as it grows: import it, or have it written as UTF-8")
         lines = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1].splitlines(keepends=True)
         texts = list(_texts(map(self._utf8, lines)))
-        self._about = About()
-        opening = read_opening(texts, options.model_copy(update={"encoding": None}), self._about, lambda: texts)
-        self.body = None if opening is None else sum(map(len, lines[: opening.body]))
-        self._reader = _Body(opening or Opening(LineDecoder(options), 0), "", self._about)
+        self._about = FileMetadata()
+        table_start = read_table_start(texts, options.model_copy(update={"encoding": None}), self._about, lambda: texts)
+        self.body = None if table_start is None else sum(map(len, lines[: table_start.body]))
+        self._reader = _Body(table_start or TableStart(LineDecoder(options), 0), "", self._about)
 
     def _utf8(self, data: bytes) -> bytes:
         return data.decode(self._encoding, "replace").encode() if self._encoding else _as_utf8(data)

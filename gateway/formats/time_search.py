@@ -12,7 +12,7 @@ from gateway.config.feed import Feed
 from gateway.config.parsing import ReadingOptions, TimeColumns
 from gateway.formats import stamps
 from gateway.formats.clock import TIME_OF_DAY, Clock, Roles
-from gateway.formats.stamps import DAY, SECOND, AmbiguousTimeError, Moment
+from gateway.formats.stamps import DAY_US, SECOND_US, AmbiguousTimeError, Moment
 from gateway.formats.time_names import is_time_name, order_in, role_after, role_of
 
 Rows = Sequence[Sequence[str]]
@@ -105,7 +105,7 @@ def _by_name(named: dict[str, list[int]], rows: Rows) -> Iterator[Roles]:
         moments = _readable(day, rows)
         bare = all(moment[2] for moment in moments)
         # A spreadsheet may write a date with 00:00 after it. It then stands in many rows.
-        if moments and (bare or (len(set(moments)) < len(moments) and all(each[0] % DAY == 0 for each in moments))):
+        if moments and (bare or (len(set(moments)) < len(moments) and all(each[0] % DAY_US == 0 for each in moments))):
             yield from (dict(day) | part for part in _named_times_of_day(first, day))
             yield from _with_neighbours(day, rows, named.get("", ())) if bare else ()
         if moments:
@@ -196,7 +196,7 @@ def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, 
 
     Among equals the first stands if ``named``; otherwise the rows are ambiguous.
     """
-    interval = options.interval * SECOND if isinstance(options, Feed) else None
+    interval = options.interval * SECOND_US if isinstance(options, Feed) else None
     scored = []
     for roles in candidates:
         times = [moment[0] for moment in _readable(roles, sample.rows)]
@@ -205,9 +205,9 @@ def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, 
             step, even = steps.most_common(1)[0] if steps else (0, 0)
             has_clock = "hhmm" in roles and ":" in sample.rows[-1][roles["hhmm"]]
             # The default interval is too weak a hint to overrule a name.
-            as_configured = step == interval and not (named and interval == 60 * SECOND)
+            as_configured = step == interval and not (named and interval == 60 * SECOND_US)
             # A lone row of a daily sheet: "hours" beside its date are a measurement.
-            as_configured |= not steps and interval == DAY and list(roles) == ["stamp"]
+            as_configured |= not steps and interval == DAY_US and list(roles) == ["stamp"]
             scored.append(
                 (len(times), (has_clock, round(len(set(times)) / len(times), 1), even, as_configured), times, roles)
             )
@@ -265,4 +265,6 @@ def _with_order(clock: Clock, names: Sequence[str], sample: Sample, options: Rea
 
 
 def _midnights_crossed(times: Sequence[int]) -> int:
-    return sum(earlier // DAY != later // DAY and abs(later - earlier) < DAY for earlier, later in pairwise(times))
+    return sum(
+        earlier // DAY_US != later // DAY_US and abs(later - earlier) < DAY_US for earlier, later in pairwise(times)
+    )

@@ -12,15 +12,15 @@ from typing import IO, Any
 from gateway.common.records import Parsed
 from gateway.config.base import nearest
 from gateway.config.parsing import ReadingOptions
-from gateway.formats.limits import MOST_COLUMNS
-from gateway.formats.metadata import About
+from gateway.formats.limits import MAX_COLUMNS
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.text import read_text
 
-_ROWS_AT_ONCE = 4096
+_ROWS_PER_BATCH = 4096
 
 
 def read_workbook(
-    file: IO[bytes], origin: str, options: ReadingOptions, about: About, spare: Sequence[ReadingOptions]
+    file: IO[bytes], origin: str, options: ReadingOptions, file_metadata: FileMetadata, spare: Sequence[ReadingOptions]
 ) -> Iterator[Parsed]:
     """Every sheet that holds a table, or only the one that ``table`` names."""
     from openpyxl import load_workbook
@@ -38,7 +38,7 @@ def read_workbook(
     for sheet in sheets:
         started = False
         try:
-            for parsed in read_text(partial(_blocks, sheet), f"{origin}[{sheet.title}]", options, about, spare):
+            for parsed in read_text(partial(_blocks, sheet), f"{origin}[{sheet.title}]", options, file_metadata, spare):
                 any_rows = started = True
                 yield parsed
         except ValueError as error:
@@ -47,8 +47,8 @@ def read_workbook(
             failures.append(f"sheet {sheet.title!r}: {error}")
     if failures and not any_rows:
         raise ValueError(failures[0])
-    about.notes += [f"passed over {failure}" for failure in failures]
-    about.format = "xlsx"
+    file_metadata.notes += [f"passed over {failure}" for failure in failures]
+    file_metadata.format = "xlsx"
 
 
 def _blocks(sheet: Any) -> Iterator[bytes]:
@@ -56,7 +56,7 @@ def _blocks(sheet: Any) -> Iterator[bytes]:
     rows, width = sheet.iter_rows(), 0
     while True:
         try:
-            part = [[_text(cell) for cell in row[: MOST_COLUMNS + 1]] for row in islice(rows, _ROWS_AT_ONCE)]
+            part = [[_text(cell) for cell in row[: MAX_COLUMNS + 1]] for row in islice(rows, _ROWS_PER_BATCH)]
         except Exception as error:  # as above
             raise ValueError(f"the sheet is damaged: {error}") from None
         if not part:

@@ -11,7 +11,7 @@ from gateway.common.records import MICROSECONDS, Parsed, Records, Reject
 from gateway.common.spans import Span
 from gateway.common.timetext import iso
 from gateway.processing import invalidation, readings
-from gateway.processing.inventory import Holdings, rows_of
+from gateway.processing.inventory import Inventory, rows_of
 from gateway.processing.pipeline import Pipeline
 from gateway.processing.timebase import TimeBase, time_base
 from gateway.store import layouts, pending, quarantine, raw, rejects
@@ -26,7 +26,7 @@ _EARLIEST, _LATEST = -5_364_662_400, 7_258_118_400  # 1800 and 2200
 
 
 @dataclass
-class Tally:
+class IngestCounts:
     """``conflicting`` records are among the ``stored``."""
 
     stored: int = 0
@@ -35,7 +35,7 @@ class Tally:
     rejected: int = 0
 
 
-def accept(pipeline: Pipeline, station: str, source: str, parsed: Parsed, tally: Tally, live: bool) -> None:
+def accept(pipeline: Pipeline, station: str, source: str, parsed: Parsed, tally: IngestCounts, live: bool) -> None:
     """Stores records and rejects, and marks what they change. ``live`` input is published on MQTT."""
     by_layout: dict[Layout, list[Records]] = defaultdict(list)
     for records in parsed.records:
@@ -74,7 +74,9 @@ def _plausible(store: Store, station: str, source: str, records: Records, refuse
     return records.take(plausible)
 
 
-def _accept_records(pipeline: Pipeline, station: str, source: str, records: Records, tally: Tally, live: bool) -> None:
+def _accept_records(
+    pipeline: Pipeline, station: str, source: str, records: Records, tally: IngestCounts, live: bool
+) -> None:
     config, store = pipeline.config, pipeline.store
     base = time_base(config.stations[station], source, records.layout)
     added = raw.add(store, station, source, records, layouts.of_station(store, station), base.comes_twice)
@@ -83,16 +85,16 @@ def _accept_records(pipeline: Pipeline, station: str, source: str, records: Reco
     tally.conflicting += int(np.count_nonzero(added.conflicting))
     if not len(added.new):
         return
-    held = pipeline.holdings(station)
-    grid = held.days if base.daily else held.grid
+    inventory = pipeline.inventory(station)
+    grid = inventory.days if base.daily else inventory.grid
     stamps = raw.runs(added.new.time, max(base.interval, grid.step) * MICROSECONDS)
     spans = [rows_of(base, grid, first, end - 1) for first, end in stamps]
-    if any(entry.source != source for entry, _ in held.entries):
-        across = _conflicts_across_sources(pipeline, station, held, base, added.new.take(~added.conflicting))
+    if any(entry.source != source for entry, _ in inventory.entries):
+        across = _conflicts_across_sources(pipeline, station, inventory, base, added.new.take(~added.conflicting))
         layouts.count(store, added.layout_id, (stamps[0][0], stamps[0][0]), (0, 0, across), time.time())
         tally.conflicting += across
     if base.daily:
-        invalidation.days_arrived(store, station, spans, live, has_minutes=held.minute_span is not None)
+        invalidation.days_arrived(store, station, spans, live, has_minutes=inventory.minute_span is not None)
         return
     before, after = pipeline.settings(station).margins(grid.step)
     affected = [(start - after, end + before) for start, end in spans]
@@ -101,15 +103,17 @@ def _accept_records(pipeline: Pipeline, station: str, source: str, records: Reco
         pending.add(store, [invalidation.LIVE], station, spans[-1:])
 
 
-def _conflicts_across_sources(pipeline: Pipeline, station: str, held: Holdings, base: TimeBase, new: Records) -> int:
+def _conflicts_across_sources(
+    pipeline: Pipeline, station: str, inventory: Inventory, base: TimeBase, new: Records
+) -> int:
     if not len(new):
         return 0
-    grid = held.days if base.daily else held.grid
+    grid = inventory.days if base.daily else inventory.grid
     middles = np.sort(readings.utc_middles(new, np.zeros(len(new), np.int64), base)).astype(np.int64)
     count = 0
     for run in raw.runs(middles, 2 * max(HOUR, grid.step)):
         span: Span = grid.covering(run)
-        rows = readings.assemble(pipeline.store, pipeline.config.stations[station], held, span, base.daily)
+        rows = readings.assemble(pipeline.store, pipeline.config.stations[station], inventory, span, base.daily)
         inside = middles[slice(*middles.searchsorted(run))]
         count += int(rows["conflict"][(inside - span[0]) // grid.step].sum())
     return count

@@ -8,14 +8,14 @@ import numpy as np
 
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed, Records, Reject
-from gateway.ingest.accept import Tally, accept
+from gateway.ingest.accept import IngestCounts, accept
 from gateway.processing import channels
 from gateway.processing.pipeline import Pipeline
 from gateway.store import layouts, quarantine, rejects
 from gateway.store.database import STORE_ERRORS, Store
 
 _log = logging.getLogger(__name__)
-MOST_LAYOUTS = 256
+MAX_LAYOUTS = 256
 """For a source. Every read of a station visits all its layouts, so endless ones would slow every station."""
 _RETRY = "kept for 'heliogate rejects --retry'"
 
@@ -31,10 +31,10 @@ class Admission:
             if self._has_room_for(station, source, records.layout):
                 admitted.append(records)
             else:
-                self._park(station, source, records, f"the source has sent over {MOST_LAYOUTS} sets of columns")
-        accept(self._pipeline, station, source, Parsed(admitted, parsed.rejects), Tally(), live=True)
+                self._quarantine(station, source, records, f"the source has sent over {MAX_LAYOUTS} sets of columns")
+        accept(self._pipeline, station, source, Parsed(admitted, parsed.rejects), IngestCounts(), live=True)
 
-    def admit_or_park(self, station: str, source: str, parsed: Parsed) -> Exception | None:
+    def admit_or_quarantine(self, station: str, source: str, parsed: Parsed) -> Exception | None:
         """Slower than `admit`, but raises only the store's own errors. Gives the fault, if there was one."""
         try:
             with _savepoint(self._store):
@@ -44,7 +44,7 @@ class Admission:
         except Exception as error:
             rejects.add(self._store, station, source, parsed.rejects)
             for records in parsed.records:
-                self._park(station, source, records, f"it could not be stored ({error!r})")
+                self._quarantine(station, source, records, f"it could not be stored ({error!r})")
             return error
         return None
 
@@ -56,12 +56,12 @@ class Admission:
         if not known:  # only the first: a source's later tables may each hold some of its channels
             for problem in channels.channel_problems(layout, self._pipeline.config.stations[station].feed(source)):
                 channels.warn_once(f"{station}/{source}: {problem}")
-        if len(known) < MOST_LAYOUTS:
+        if len(known) < MAX_LAYOUTS:
             known.add(layout)
             return True
         return layout in known
 
-    def _park(self, station: str, source: str, records: Records, reason: str) -> None:
+    def _quarantine(self, station: str, source: str, records: Records, reason: str) -> None:
         quarantine.add(self._store, station, source, records)
         stamps = np.datetime_as_string(records.time[:1].astype("datetime64[us]"), "s").tolist()
         shown = f"{len(records)} record(s) from {''.join(stamps)} with {', '.join(records.layout.columns)}"
@@ -81,9 +81,9 @@ def _savepoint(store: Store) -> Iterator[None]:
     store.execute("RELEASE piece")
 
 
-def retry_parked(pipeline: Pipeline, station: str | None = None, after: int = 0) -> Tally:
+def retry_quarantined(pipeline: Pipeline, station: str | None = None, after: int = 0) -> IngestCounts:
     """Offers parked records again, those of every station if none is named. What is still refused stays parked."""
-    store, tally = pipeline.store, Tally()
+    store, tally = pipeline.store, IngestCounts()
     wanted = pipeline.config.stations if station is None else [station]
     entries = [entry for entry in quarantine.entries(store, after) if entry[1] in wanted]
     for start in range(0, len(entries), 200):

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Mqtt
 from gateway.config.sources import MqttSource
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.mqtt_routes import Routes
-from gateway.ingest.writer import Ingest
+from gateway.ingest.writer import RecordWriter
 from gateway.runtime.monitor import Monitor
 
 _log = logging.getLogger(__name__)
@@ -20,14 +20,16 @@ _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
 def serve(
-    config: Mqtt, monitor: Monitor, stop: threading.Event, sources: Sequence[tuple[MqttSource, Inlet]] = ()
+    config: Mqtt, monitor: Monitor, stop: threading.Event, sources: Sequence[tuple[MqttSource, SourceContext]] = ()
 ) -> None:
     """Messages for ``sources`` go straight to the store, and their senders are acknowledged only then."""
-    ingest = sources[0][1].ingest if sources else None
-    asyncio.run(_serve(config, monitor, stop, Routes(config.prefix, sources), ingest))
+    record_writer = sources[0][1].record_writer if sources else None
+    asyncio.run(_serve(config, monitor, stop, Routes(config.prefix, sources), record_writer))
 
 
-async def _serve(config: Mqtt, monitor: Monitor, stop: threading.Event, routes: Routes, ingest: Ingest | None) -> None:
+async def _serve(
+    config: Mqtt, monitor: Monitor, stop: threading.Event, routes: Routes, record_writer: RecordWriter | None
+) -> None:
     from amqtt.errors import BrokerError
 
     from gateway.ingest.storing_broker import StoringBroker
@@ -35,7 +37,7 @@ async def _serve(config: Mqtt, monitor: Monitor, stop: threading.Event, routes: 
     for noisy in ("amqtt", "transitions", "asyncio"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
     address = "{}:{}".format(*config.address)
-    broker = StoringBroker(address, config.credentials, routes, ingest)
+    broker = StoringBroker(address, config.credentials, routes, record_writer)
     try:
         await broker.start()
     except BrokerError as error:
@@ -43,9 +45,9 @@ async def _serve(config: Mqtt, monitor: Monitor, stop: threading.Event, routes: 
         raise GatewayError(f"cannot listen on {address}: {cause}") from None
     if config.address[0] not in _LOOPBACK and not config.credentials:
         _log.warning("anyone who can reach %s can send records: set username and password in [mqtt]", address)
-    monitor.well(NAME, f"listening on {address}")
+    monitor.ok(NAME, f"listening on {address}")
     while not stop.is_set():
-        monitor.beat(NAME)
+        monitor.heartbeat(NAME)
         await asyncio.sleep(0.5)
     with contextlib.suppress(TimeoutError):
         await asyncio.wait_for(broker.shutdown(), 1)

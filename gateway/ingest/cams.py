@@ -53,7 +53,7 @@ def downloaded(config: Config, name: str) -> list[Path]:
 def download(pipeline: Pipeline, name: str, check_stop: Callable[[], None] = lambda: None) -> None:
     """Fetches the months that are missing or have grown, newest first, within the day's allowance."""
     config, station = pipeline.config, pipeline.config.station(name)
-    span, folder = pipeline.holdings(name).span, _folder(config, name)
+    span, folder = pipeline.inventory(name).span, _folder(config, name)
     if span is None:
         return
     today = int(time.time()) // DAY

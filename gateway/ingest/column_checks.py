@@ -49,7 +49,7 @@ def with_column_problems(found: str, columns: Sequence[str], feed: Feed) -> str:
     return text
 
 
-class Diagnosis:
+class ColumnChecker:
     """Sees records a piece at a time."""
 
     def __init__(self, feed: Feed, latitude: float) -> None:

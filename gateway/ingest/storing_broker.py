@@ -17,7 +17,7 @@ from amqtt.errors import AMQTTError
 from amqtt.mqtt.packet import MQTTFixedHeader
 
 from gateway.ingest.sources.mqtt_routes import Routes
-from gateway.ingest.writer import Ingest
+from gateway.ingest.writer import RecordWriter
 
 _Handling = Coroutine[Any, Any, None]
 _CONNECT_SECONDS = 30
@@ -32,10 +32,10 @@ async def _first_packet(reader: Any) -> bytes:
 
 class StoringBroker(Broker):  # type: ignore[misc]
     def __init__(
-        self, address: str, credentials: tuple[str, str] | None, routes: Routes, ingest: Ingest | None
+        self, address: str, credentials: tuple[str, str] | None, routes: Routes, record_writer: RecordWriter | None
     ) -> None:
         super().__init__({"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": {}})
-        self._credentials, self._routes, self._ingest = credentials, routes, ingest
+        self._credentials, self._routes, self._record_writer = credentials, routes, record_writer
 
     async def _authenticate(self, session: Any, _: Any) -> bool:
         if self._credentials is None:
@@ -60,8 +60,8 @@ class StoringBroker(Broker):  # type: ignore[misc]
 
     def _store_first(self, handle: Callable[[Any], _Handling], session: Any, packet: Any) -> _Handling:
         """No coroutine itself: amqtt cancels those of a client that has left, even before they start."""
-        deliveries = self._routes.deliveries(packet.topic_name or "", bytes(packet.data or b""))
-        if not deliveries or self._ingest is None:
+        submissions = self._routes.submissions(packet.topic_name or "", bytes(packet.data or b""))
+        if not submissions or self._record_writer is None:
             return handle(packet)
         stored, loop = asyncio.Event(), asyncio.get_running_loop()
 
@@ -74,8 +74,8 @@ class StoringBroker(Broker):  # type: ignore[misc]
             await handle(packet)
 
         lane = ("embedded", session.client_id)
-        self._ingest.wait_for_room(lane)
-        self._ingest.submit_all(lane, deliveries, on_stored)
+        self._record_writer.wait_for_room(lane)
+        self._record_writer.submit_all(lane, submissions, on_stored)
         return acknowledge()
 
     async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:

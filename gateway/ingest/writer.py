@@ -13,7 +13,7 @@ from gateway.config.root import Config
 from gateway.ingest.admission import Admission
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import STORE_PART, Monitor
-from gateway.runtime.priority import hurry, turn
+from gateway.runtime.priority import begin_live, bulk_lock
 from gateway.store import state
 from gateway.store.database import STORE_ERRORS
 
@@ -29,7 +29,7 @@ QUIET_SECONDS, _QUIET_INTERVALS = 900, 3
 
 
 @dataclass(frozen=True)
-class Delivery:
+class Submission:
     """``cursor`` is stored in the same transaction as the records; ``on_stored`` is called once that is on disk."""
 
     station: str
@@ -40,7 +40,7 @@ class Delivery:
 
 
 class _Entry(NamedTuple):
-    deliveries: Sequence[Delivery]
+    submissions: Sequence[Submission]
     on_stored: Callable[[], None] | None
     size: int
 
@@ -55,12 +55,12 @@ def cursor_key(source: str) -> str:
     return f"cursor:{source}"
 
 
-def _size(deliveries: Sequence[Delivery]) -> int:
+def _size(submissions: Sequence[Submission]) -> int:
     size = 0
-    for delivery in deliveries:
-        for records in delivery.parsed.records:
+    for submission in submissions:
+        for records in submission.parsed.records:
             size += _OBJECT_BYTES + records.values.nbytes
-        for reject in delivery.parsed.rejects:
+        for reject in submission.parsed.rejects:
             size += _OBJECT_BYTES + len(reject.content)
     return size or _OBJECT_BYTES
 
@@ -76,7 +76,7 @@ def _longest_quiet(config: Config) -> float:
     return min(limits, default=float("inf"))
 
 
-class Ingest:
+class RecordWriter:
     """Each sender has a lane of its own. Lanes take turns, and a full one holds up only its sender."""
 
     def __init__(self, pipeline: Pipeline, monitor: Monitor, on_commit: Callable[[], None]) -> None:
@@ -90,20 +90,22 @@ class Ingest:
         self._faulty: set[tuple[str, str]] = set()
         self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
 
-    def submit(self, delivery: Delivery) -> None:
+    def submit(self, submission: Submission) -> None:
         """Waits only while its source's lane is full. A source's deliveries are stored in the order submitted."""
-        lane = (delivery.station, delivery.source)
+        lane = (submission.station, submission.source)
         self.wait_for_room(lane)
-        self.submit_all(lane, [delivery], delivery.on_stored)
+        self.submit_all(lane, [submission], submission.on_stored)
 
-    def wait_for_room(self, lane: Hashable, seconds: float | None = None, most_bytes: int | None = None) -> bool:
-        limit = most_bytes or LANE_BYTES
+    def wait_for_room(self, lane: Hashable, seconds: float | None = None, max_bytes: int | None = None) -> bool:
+        limit = max_bytes or LANE_BYTES
         with self._changed:
             return self._changed.wait_for(lambda: lane not in self._lanes or self._lanes[lane].size < limit, seconds)
 
-    def submit_all(self, lane: Hashable, deliveries: Sequence[Delivery], on_stored: Callable[[], None] | None) -> None:
+    def submit_all(
+        self, lane: Hashable, submissions: Sequence[Submission], on_stored: Callable[[], None] | None
+    ) -> None:
         """For a sender that serves many sources. It never waits: ask `wait_for_room` before reading more."""
-        entry = _Entry(deliveries, on_stored, _size(deliveries))
+        entry = _Entry(submissions, on_stored, _size(submissions))
         with self._changed:
             waiting = self._lanes.get(lane) or self._lanes.setdefault(lane, _Lane())
             waiting.entries.append(entry)
@@ -118,26 +120,26 @@ class Ingest:
 
     def work(self) -> None:
         """Commits one group. If the store fails the group is kept, and the next call tries it again."""
-        self._monitor.beat(NAME, _COMMIT_SECONDS, "input has waited to be stored")
+        self._monitor.heartbeat(NAME, _COMMIT_SECONDS, "input has waited to be stored")
         if time.monotonic() - self._last_record > self._longest_quiet:
             self._monitor.failing(INPUT, f"no record from any source for over {self._longest_quiet / 60:g} minutes")
         if not self._group and not self._take_group():
             return
         if self._publishes:
-            hurry()
-        deliveries = [delivery for entry in self._group for delivery in entry.deliveries]
+            begin_live()
+        submissions = [submission for entry in self._group for submission in entry.submissions]
         try:
-            self._commit_together(deliveries)
+            self._commit_together(submissions)
         except STORE_ERRORS:
             raise
         except Exception:
-            self._commit_apart(deliveries)
+            self._commit_apart(submissions)
         group, self._group = self._group, []
-        self._monitor.well(NAME)
+        self._monitor.ok(NAME)
         self._on_commit()
-        if any(delivery.parsed.records for delivery in deliveries):
+        if any(submission.parsed.records for submission in submissions):
             self._last_record = time.monotonic()
-            self._monitor.well(INPUT)
+            self._monitor.ok(INPUT)
         for entry in group:
             try:
                 if entry.on_stored:
@@ -163,37 +165,41 @@ class Ingest:
                     self._lanes[name] = lane
         return bool(self._group)
 
-    def _commit_together(self, deliveries: list[Delivery]) -> None:
+    def _commit_together(self, submissions: list[Submission]) -> None:
         by_source: dict[tuple[str, str], Parsed] = defaultdict(Parsed)
-        for delivery in deliveries:
-            joined = by_source[delivery.station, delivery.source]
-            joined.records += delivery.parsed.records
-            joined.rejects += delivery.parsed.rejects
-        with turn(len(by_source)), self._store.transaction():
+        for submission in submissions:
+            joined = by_source[submission.station, submission.source]
+            joined.records += submission.parsed.records
+            joined.rejects += submission.parsed.rejects
+        with bulk_lock(len(by_source)), self._store.transaction():
             for (station, source), parsed in by_source.items():
                 self._admission.admit(station, source, parsed)
-            self._move_cursors(deliveries)
+            self._move_cursors(submissions)
         for key in [key for key in self._faulty if key in by_source and by_source[key].records]:
             self._faulty.remove(key)
-            self._monitor.well(_part(*key))
+            self._monitor.ok(_part(*key))
 
-    def _commit_apart(self, deliveries: list[Delivery]) -> None:
+    def _commit_apart(self, submissions: list[Submission]) -> None:
         """For a group with a piece that cannot be stored: that piece is parked, and the rest go on."""
         with self._store.transaction():
             faults = {
-                (delivery.station, delivery.source): fault
-                for delivery in deliveries
-                if (fault := self._admission.admit_or_park(delivery.station, delivery.source, delivery.parsed))
+                (submission.station, submission.source): fault
+                for submission in submissions
+                if (
+                    fault := self._admission.admit_or_quarantine(
+                        submission.station, submission.source, submission.parsed
+                    )
+                )
             }
-            self._move_cursors(deliveries)
+            self._move_cursors(submissions)
         for key, fault in faults.items():
             if key not in self._faulty:
                 _log.error("a record of %s/%s could not be stored", *key, exc_info=fault)
             self._faulty.add(key)
             self._monitor.failing(_part(*key), "records are being set aside; see 'heliogate rejects'")
 
-    def _move_cursors(self, deliveries: list[Delivery]) -> None:
-        cursors = {(each.source, each.station): each.cursor for each in deliveries if each.cursor is not None}
+    def _move_cursors(self, submissions: list[Submission]) -> None:
+        cursors = {(each.source, each.station): each.cursor for each in submissions if each.cursor is not None}
         for (source, station), cursor in cursors.items():
             state.put(self._store, cursor_key(source), station, cursor)
 

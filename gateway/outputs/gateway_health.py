@@ -16,8 +16,8 @@ from gateway.store import state
 MEASUREMENT = "gateway_health"
 PERIOD = 30
 """Seconds between reports."""
-_STATIONS_AT_ONCE = 200
-_PROBLEMS_TOLD = 5
+_STATIONS_PER_BATCH = 200
+_MAX_PROBLEMS_LISTED = 5
 _COUNTS = ("stored", "repeated", "conflicting")
 
 
@@ -36,13 +36,15 @@ class HealthReport:
         config, now = self._pipeline.config, int(time.time())
         found = status.collect(config, self._pipeline.store)
         lines = [point_line(MEASUREMENT, self._tags, self._gateway(found), now)]
-        for name in islice(self._turns, min(len(config.stations), _STATIONS_AT_ONCE)):
+        for name in islice(self._turns, min(len(config.stations), _STATIONS_PER_BATCH)):
             fields = self._station(name, found["stations"][name], now)
             lines.append(point_line(MEASUREMENT, self._tags | {"station": name}, fields, now))
         return lines
 
     def _gateway(self, found: Mapping[str, Any]) -> dict[str, float | str]:
-        problems = [f"{part}: {told.detail}" for part, told in self._monitor.conditions().items() if not told.ok]
+        problems = [
+            f"{part}: {condition.detail}" for part, condition in self._monitor.conditions().items() if not condition.ok
+        ]
         stations = found["stations"].values()
         return {
             "host": socket.gethostname(),
@@ -55,7 +57,7 @@ class HealthReport:
             "store_bytes": found["store"]["bytes"],
             "free_bytes": found["store"]["free_bytes"],
             "failing": len(problems),
-            "problems": "; ".join(problems[:_PROBLEMS_TOLD]),
+            "problems": "; ".join(problems[:_MAX_PROBLEMS_LISTED]),
         }
 
     def _station(self, name: str, found: Mapping[str, Any], now: int) -> dict[str, float | None]:

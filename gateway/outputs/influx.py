@@ -19,7 +19,7 @@ from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.priority import turn
+from gateway.runtime.priority import bulk_lock
 from gateway.store import derived, events, pending, rejects
 from gateway.store.database import STORE_ERRORS
 from gateway.store.pending import Claim
@@ -27,13 +27,13 @@ from processors.arrays import DAY, HOUR, Frame
 
 _log = logging.getLogger(__name__)
 NAME = "influxdb"
-_STATIONS_AT_ONCE = 200
-_ROW_SECONDS = {"hour": HOUR, "day": DAY, "month": 28 * DAY, invalidation.ANNOUNCEMENT: 1}
+_STATIONS_PER_BATCH = 200
+_ROW_SECONDS = {"hour": HOUR, "day": DAY, "month": 28 * DAY, invalidation.EVENT: 1}
 _CANNOT_ERASE = (400, 401, 403, 404, 405, 422, 501)
 _LISTED_SINGLY = 20
 _SLOW_SECONDS = 10
 _GATHERING_SECONDS = 0.25
-_COMMAND_PATIENCE = 60
+_COMMAND_TIMEOUT = 60
 _FAULT_HOLD_SECONDS = 60
 
 
@@ -57,19 +57,19 @@ class InfluxOutput:
         served, self.unfinished = 0, False
         with self._store.exclusively(NAME):
             for level in ("minute", *_ROW_SECONDS):
-                for claim in self._claims(f"{NAME}:erase:{level}") if level != invalidation.ANNOUNCEMENT else ():
+                for claim in self._claims(f"{NAME}:erase:{level}") if level != invalidation.EVENT else ():
                     self._erase(level, claim)
                 claims = self._claims(f"{NAME}:{level}")
                 rows = max(self.sender.size // max(len(claims), 1), 10)
-                for start in range(0, len(claims), _STATIONS_AT_ONCE):
-                    self._deliver(level, claims[start : start + _STATIONS_AT_ONCE], rows)
+                for start in range(0, len(claims), _STATIONS_PER_BATCH):
+                    self._deliver(level, claims[start : start + _STATIONS_PER_BATCH], rows)
                 served += len(claims)
         return served
 
     def _deliver(self, level: str, claims: list[Claim], rows: int) -> None:
-        read = self._announcements if level == invalidation.ANNOUNCEMENT else self._rows
+        read = self._events if level == invalidation.EVENT else self._rows
         try:
-            with turn(len(claims)):
+            with bulk_lock(len(claims)):
                 points, left = read(level, claims, rows)
         except STORE_ERRORS:
             raise
@@ -79,7 +79,7 @@ class InfluxOutput:
         for claim in claims if self.faults else ():
             self.faults.pop((claim.station, level), None)
         self._set_aside(level, self.sender.send(points))
-        with turn(len(claims)):
+        with bulk_lock(len(claims)):
             pending.settle_all(self._store, [(claim, rest, 0) for claim, rest in zip(claims, left, strict=True)])
         self.unfinished |= any(left)
 
@@ -103,9 +103,13 @@ class InfluxOutput:
     def _minutes(self, claims: list[Claim], rows: int) -> tuple[list[tuple[str, Frame]], list[list[Span]]]:
         requests: list[Request] = []
         left = []
-        for claim, held in zip(claims, self._pipeline.holdings_of([claim.station for claim in claims]), strict=True):
-            taken, rest = spans.newest(spans.within(claim.spans, held.minute_span or (0, 0)), rows * held.grid.step)
-            requests += [Request(claim.station, span, held) for span in taken]
+        for claim, inventory in zip(
+            claims, self._pipeline.inventories([claim.station for claim in claims]), strict=True
+        ):
+            taken, rest = spans.newest(
+                spans.within(claim.spans, inventory.minute_span or (0, 0)), rows * inventory.grid.step
+            )
+            requests += [Request(claim.station, span, inventory) for span in taken]
             left.append(rest)
         frames = self._pipeline.minutes_of(requests)
         return [(request.station, frame) for request, frame in zip(requests, frames, strict=True)], left
@@ -118,15 +122,15 @@ class InfluxOutput:
             left.append(rest)
         return parts, left
 
-    def _announcements(self, _: str, claims: list[Claim], rows: int) -> tuple[list[Point], list[list[Span]]]:
+    def _events(self, _: str, claims: list[Claim], rows: int) -> tuple[list[Point], list[list[Span]]]:
         """Oldest first, as a later one may rewrite an earlier one's point."""
         points, left = [], []
         for claim in claims:
             taken, rest = spans.oldest(claim.spans, rows)
             left.append(rest)
             tags = {"station": claim.station or topics.GATEWAY}
-            for told in (told for span in taken for told in events.read(self._store, claim.station, span)):
-                line = line_protocol.point_line(f"solar_{told.kind}", {**told.tags, **tags}, told.fields, told.time)
+            for event in (event for span in taken for event in events.read(self._store, claim.station, span)):
+                line = line_protocol.point_line(f"solar_{event.kind}", {**event.tags, **tags}, event.fields, event.time)
                 points.append(Point(claim.station, line))
         return points, left
 
@@ -164,7 +168,7 @@ class InfluxOutput:
             _log.warning("%s: set aside for %r: %.300s; see 'heliogate rejects'", NAME, station, found[0].reason)
 
 
-class Deliverer:
+class InfluxWorker:
     """The service's InfluxDB thread."""
 
     def __init__(self, config: Influx, pipeline: Pipeline, monitor: Monitor) -> None:
@@ -176,10 +180,10 @@ class Deliverer:
         self.wake = threading.Event()
 
     def _expect_answer(self) -> None:
-        self._monitor.beat(NAME, _SLOW_SECONDS, f"no answer from {self._output.writer.url}")
+        self._monitor.heartbeat(NAME, _SLOW_SECONDS, f"no answer from {self._output.writer.url}")
 
     def work(self) -> None:
-        self._monitor.beat(NAME)
+        self._monitor.heartbeat(NAME)
         if self._answering and not self._output.unfinished and self.wake.wait(1):
             # Lets `live` go out first, and makes one request of a burst.
             time.sleep(_GATHERING_SECONDS)
@@ -188,13 +192,13 @@ class Deliverer:
         # After a failure a small report finds out whether the server is back, before any batch is computed for it.
         if not was_answering or time.monotonic() > self._health_due:
             self._report_health()
-        self._monitor.beat(NAME)
+        self._monitor.heartbeat(NAME)
         self._output.deliver_some()
         self._answering = True
         if self._output.faults:
             self._monitor.failing(NAME, min(self._output.faults.values()))
         else:
-            self._monitor.well(NAME, f"writing to {self._output.writer.url}")
+            self._monitor.ok(NAME, f"writing to {self._output.writer.url}")
 
     def _report_health(self) -> None:
         due = time.monotonic() > self._health_due
@@ -208,7 +212,7 @@ class Deliverer:
 
 def deliver_all(config: Influx, pipeline: Pipeline) -> None:
     """For a command: returns when all that was pending is delivered, and raises if InfluxDB fails first."""
-    patience = float(_COMMAND_PATIENCE)
+    patience = float(_COMMAND_TIMEOUT)
     with closing(InfluxWriter(config)) as writer:
         output = InfluxOutput(pipeline, writer)
         while True:

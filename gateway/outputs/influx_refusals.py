@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.outputs.influx_writer import InfluxError, InfluxTimeoutError, InfluxWriter
 
-MOST_LINES, _FEWEST_LINES = 2000, 20
+MAX_LINES, _FEWEST_LINES = 2000, 20
 CONTROL = "gateway_health checked=1"
 """A point that any working server takes. It has no time, so that a wrong clock here cannot make it too old."""
 _ABOUT_POINTS = re.compile("partial write|field type conflict|unable to parse|line protocol|parsing failed", re.I)
@@ -28,7 +28,7 @@ class Sender:
 
     def __init__(self, writer: InfluxWriter, before_request: Callable[[], None] = lambda: None) -> None:
         self._writer, self._before_request = writer, before_request
-        self.size = self._largest = MOST_LINES
+        self.size = self._largest = MAX_LINES
 
     def write(self, lines: list[str]) -> None:
         self._before_request()

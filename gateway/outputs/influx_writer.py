@@ -19,7 +19,7 @@ from gateway.config.outputs import Influx, without_credentials
 from gateway.outputs.line_protocol import tag
 
 TIMEOUT = 30
-_LONGEST_RETRY_AFTER = 900
+_MAX_RETRY_AFTER = 900
 _NO_DATABASE = "database not found"
 
 
@@ -44,7 +44,7 @@ def _retry_after(header: str | None) -> float:
         seconds = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
     except ValueError:
         return 0
-    return min(max(seconds, 0), _LONGEST_RETRY_AFTER)
+    return min(max(seconds, 0), _MAX_RETRY_AFTER)
 
 
 def _json_object(text: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from urllib.parse import quote
 
 from gateway.formats import output_values
-from gateway.runtime.priority import give_way
+from gateway.runtime.priority import yield_to_live
 from processors import columns
 from processors.arrays import Frame
 
@@ -47,7 +47,7 @@ def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
     for name in output_values.public(frame, level):
-        give_way()
+        yield_to_live()
         values = columns.spelled(name, frame[name])
         if values.dtype == object:
             fields.append([f",{name}={_string(text if isinstance(text, str) else '')}" for text in values.tolist()])

@@ -17,7 +17,7 @@ from gateway.outputs.mqtt_retained import restore_retained
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
 from gateway.runtime.mqtt_client import Link, client_id
-from gateway.runtime.priority import end_hurry
+from gateway.runtime.priority import end_live
 from gateway.store import rejects
 from gateway.store.database import DamagedStoreError
 
@@ -50,7 +50,7 @@ class Publisher:
         client.will_set(self._status, "offline", qos=1, retain=True)
 
     def work(self) -> None:
-        self._monitor.beat(NAME)
+        self._monitor.heartbeat(NAME)
         # The session holds nothing, but a broker that has forgotten it has forgotten the retained messages too.
         link = Link(self._config, self._client_id, persistent=True, prepare=self._prepare)
         self._retained_lost |= not link.session_kept
@@ -67,7 +67,7 @@ class Publisher:
         online = False
         while not self._stop.is_set():
             self.wake.clear()
-            self._monitor.beat(NAME)
+            self._monitor.heartbeat(NAME)
             link.exchange()
             if online != self._is_reading():
                 online = not online
@@ -82,7 +82,7 @@ class Publisher:
             if problem := self._backlog.problem():
                 self._monitor.failing(NAME, problem)
             else:
-                self._monitor.well(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
+                self._monitor.ok(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
             if not busy:
                 self.wake.wait(1 if online else 0.1)
 
@@ -98,7 +98,7 @@ class Publisher:
             except GatewayError:
                 self._backlog.hold_refused(batch, link.refusals)
                 raise
-            end_hurry()
+            end_live()
             self._backlog.settle(batch, link.refusals)
             busy = True
         return busy
@@ -119,7 +119,7 @@ class Publisher:
                 rejects.add(self._pipeline.store, "", NAME, [too_large])
         self._expect_answer()
         link.offer(news, self._expect_answer)
-        self._monitor.beat(NAME)
+        self._monitor.heartbeat(NAME)
         self._sent.update((key, digest) for topic, key, digest in digests if topic not in link.refusals)
         while len(self._sent) > _REMEMBERED:
             self._sent.popitem(last=False)
@@ -127,7 +127,7 @@ class Publisher:
     def _say(self, link: Link, status: bytes) -> None:
         self._expect_answer()
         link.publish(self._status, status, retain=True)
-        self._monitor.beat(NAME)
+        self._monitor.heartbeat(NAME)
 
     def _expect_answer(self) -> None:
-        self._monitor.beat(NAME, _SLOW_SECONDS, "the broker has acknowledged nothing")
+        self._monitor.heartbeat(NAME, _SLOW_SECONDS, "the broker has acknowledged nothing")

@@ -13,15 +13,15 @@ from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.formats import output_values
 from gateway.processing import invalidation
-from gateway.processing.inventory import Holdings
+from gateway.processing.inventory import Inventory
 from gateway.processing.pipeline import Pipeline, Request
-from gateway.runtime.priority import round_seconds, turn
+from gateway.runtime.priority import bulk_lock, round_seconds
 from gateway.store import derived, events, pending, state
 from gateway.store.pending import Claim, Settlement
 from processors.arrays import DAY, HOUR, Frame
 
-_ROWS_AT_ONCE = 300
-_STATIONS_AT_ONCE = 200
+_ROWS_PER_BATCH = 300
+_STATIONS_PER_BATCH = 200
 _WAIT_FOR_OLD_RECORDS = 5.0
 """Seconds until the last minutes of a replay or a catch-up count as final."""
 _HOLD_AFTER_FAULT = 60
@@ -73,15 +73,17 @@ class Backlog:
         with self._store.snapshot():
             live, minutes = self._claims("live"), self._claims("minute")
         stations = list(live | minutes)
-        rows = max(_ROWS_AT_ONCE // max(len(stations), 1), 10)
-        for start in range(0, len(stations), _STATIONS_AT_ONCE):
-            yield from self._sound(stations[start : start + _STATIONS_AT_ONCE], live, minutes, rows)
-        for level in ("hour", "day", invalidation.ANNOUNCEMENT):
+        rows = max(_ROWS_PER_BATCH // max(len(stations), 1), 10)
+        for start in range(0, len(stations), _STATIONS_PER_BATCH):
+            yield from self._batches_isolating_faults(
+                stations[start : start + _STATIONS_PER_BATCH], live, minutes, rows
+            )
+        for level in ("hour", "day", invalidation.EVENT):
             claims = list(self._claims(level).values())
-            for start in range(0, len(claims), _STATIONS_AT_ONCE):
+            for start in range(0, len(claims), _STATIONS_PER_BATCH):
                 batch = Batch()
-                for claim in claims[start : start + _STATIONS_AT_ONCE]:
-                    self._stored(level, claim, max(_ROWS_AT_ONCE // len(claims), 10), batch)
+                for claim in claims[start : start + _STATIONS_PER_BATCH]:
+                    self._stored(level, claim, max(_ROWS_PER_BATCH // len(claims), 10), batch)
                 yield batch
 
     def settle(self, batch: Batch, refusals: Mapping[str, str]) -> None:
@@ -89,7 +91,7 @@ class Backlog:
         sent = [entry for entry in batch.settled if entry[0].key not in refused]
         for claim, _, _ in sent if self._refused else ():
             self._refused.pop(claim.key, None)
-        with turn(len(sent)):
+        with bulk_lock(len(sent)):
             pending.settle_all(self._store, sent)
 
     def hold_refused(self, batch: Batch, refusals: Mapping[str, str]) -> Collection[tuple[str, str]]:
@@ -104,22 +106,22 @@ class Backlog:
     def mark(self, batch: Batch) -> None:
         """Notes how new the retained messages are. Done before they are sent, so none can be overtaken."""
         if batch.marks:
-            with turn(len(batch.marks)):
+            with bulk_lock(len(batch.marks)):
                 state.put_all(self._store, batch.marks)
 
-    def _sound(
+    def _batches_isolating_faults(
         self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int
     ) -> Iterator[Batch]:
         """`_minutes`, putting off any station whose rows cannot be computed, so that it holds up no other."""
         try:
-            with turn(len(stations)):
+            with bulk_lock(len(stations)):
                 batches = [self._minutes(stations, live, minutes, rows)]
         except sqlite3.OperationalError:
             raise
         except Exception as error:
             if len(stations) > 1:
                 for half in (stations[: len(stations) // 2], stations[len(stations) // 2 :]):
-                    yield from self._sound(half, live, minutes, rows)
+                    yield from self._batches_isolating_faults(half, live, minutes, rows)
                 return
             cause = str(error) or type(error).__name__
             self._faults[stations[0]] = f"the minutes of {stations[0]!r} are held back: {cause}"
@@ -135,16 +137,18 @@ class Backlog:
         requests: list[Request] = []
         wanted: list[list[tuple[str, Span]]] = []
         published = state.of_stations(self._store, invalidation.LIVE_SPAN, stations)
-        for station, held in zip(stations, self._pipeline.holdings_of(stations), strict=True):
+        for station, inventory in zip(stations, self._pipeline.inventories(stations), strict=True):
             parts = []
             if station in live:
-                parts += [("live", span) for span in self._newest(live[station], held, published.get(station), batch)]
+                parts += [
+                    ("live", span) for span in self._newest(live[station], inventory, published.get(station), batch)
+                ]
             if station in minutes:
-                parts += [("minute", span) for span in self._final(minutes[station], held, rows, batch)]
+                parts += [("minute", span) for span in self._final(minutes[station], inventory, rows, batch)]
             # Rows near each other share their margins, so are computed together.
-            near = self._pipeline.settings(station).margins(held.grid.step)[1]
+            near = self._pipeline.settings(station).margins(inventory.grid.step)[1]
             for start, end in spans.merged((span[0], span[1] + near) for _, span in parts):
-                requests.append(Request(station, (start, end - near), held))
+                requests.append(Request(station, (start, end - near), inventory))
                 wanted.append([part for part in parts if start <= part[1][0] < end])
         frames = self._pipeline.minutes_of(requests)
         owned = [(request.station, frame) for request, frame in zip(requests, frames, strict=True)]
@@ -159,22 +163,22 @@ class Backlog:
         return batch
 
     @staticmethod
-    def _newest(claim: Claim, held: Holdings, published: Span | None, batch: Batch) -> list[Span]:
+    def _newest(claim: Claim, inventory: Inventory, published: Span | None, batch: Batch) -> list[Span]:
         """The row for ``live``, unless a newer one has been published."""
         batch.settled.append((claim, [], 0))
         start, end = claim.spans[0][0], claim.spans[-1][1]
         first, last = published or (start, end)
         batch.marks[invalidation.LIVE_SPAN, claim.station] = (min(start, first), max(end, last))
-        return [(end - held.grid.step, end)] if end >= last else []
+        return [(end - inventory.grid.step, end)] if end >= last else []
 
-    def _final(self, claim: Claim, held: Holdings, rows: int, batch: Batch) -> list[Span]:
+    def _final(self, claim: Claim, inventory: Inventory, rows: int, batch: Batch) -> list[Span]:
         """The oldest rows that later records no longer change, or all once the wait for those is over."""
-        if held.minute_span is None:
+        if inventory.minute_span is None:
             batch.settled.append((claim, [], 0))
             return []
-        step, newest = held.grid.step, held.minute_span[1]
+        step, newest = inventory.grid.step, inventory.minute_span[1]
         ahead = 0 if claim.only_held else self._pipeline.settings(claim.station).margins(step)[1]
-        ready, waiting = spans.split(spans.within(claim.spans, held.minute_span), newest - ahead)
+        ready, waiting = spans.split(spans.within(claim.spans, inventory.minute_span), newest - ahead)
         taken, rest = spans.oldest(ready, rows * step)
         is_current = time.time() - newest < 2 * step + 300
         hold = 0 if rest else 2.5 * step if is_current else self._wait_for_old_records
@@ -186,10 +190,10 @@ class Backlog:
         batch.settled.append((claim, rest, 0))
         station = claim.station
         for span in taken:
-            if level == invalidation.ANNOUNCEMENT:
-                for told in events.read(self._store, station, span):
-                    payload = {"station": station or topics.GATEWAY, "time": iso(told.time), **told.payload}
-                    self._retained(batch, claim, (told.kind, told.subject), told.as_of, orjson.dumps(payload))
+            if level == invalidation.EVENT:
+                for event in events.read(self._store, station, span):
+                    payload = {"station": station or topics.GATEWAY, "time": iso(event.time), **event.payload}
+                    self._retained(batch, claim, (event.kind, event.subject), event.as_of, orjson.dumps(payload))
                 continue
             frame = derived.read(self._store, station, level, span)
             for start, document in output_values.for_each_row([(station, frame)], level, _timed_documents)[0]:

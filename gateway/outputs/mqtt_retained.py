@@ -11,7 +11,7 @@ def restore_retained(pipeline: Pipeline) -> None:
     with store.snapshot():
         live = state.of_all_stations(store, invalidation.LIVE_SPAN)
         due = [
-            (invalidation.LIVE, station, (end - pipeline.holdings(station).grid.step, end))
+            (invalidation.LIVE, station, (end - pipeline.inventory(station).grid.step, end))
             for station, (_, end) in live.items()
             if station in pipeline.config.stations
         ]
@@ -23,7 +23,7 @@ def restore_retained(pipeline: Pipeline) -> None:
             AND key = 'retained:' || json_extract(content, '$.kind') || '/' || json_extract(content, '$.subject')
             WHERE json_extract(content, '$.as_of') = CAST(value AS INTEGER) GROUP BY told.station, key"""
         )
-        due += [(f"mqtt:{invalidation.ANNOUNCEMENT}", station, (number, number + 1)) for station, number in told]
+        due += [(f"mqtt:{invalidation.EVENT}", station, (number, number + 1)) for station, number in told]
     if due:
         with store.transaction():
             for task, station, span in due:

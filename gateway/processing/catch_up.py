@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from gateway.common.spans import Span
 from gateway.processing.pipeline import Pipeline
-from gateway.processing.rollups import Roller
+from gateway.processing.rollups import RollupUpdater
 
 
 def roll_up(pipeline: Pipeline, station: str, progress: Callable[[Span], None] = lambda span: None) -> None:
-    Roller(pipeline, station, bulk=True, progress=progress).days()
+    RollupUpdater(pipeline, station, bulk=True, progress=progress).days()

@@ -47,9 +47,9 @@ def withdraw(pipeline: Pipeline, station: str, number: int) -> Flag:
 
 
 def _revise(pipeline: Pipeline, station: str, span: Span) -> None:
-    held = pipeline.holdings(station)
-    before, after = pipeline.settings(station).margins(held.grid.step)
-    start, end = held.grid.covering(span)
-    affected = within([(start - after, end + before)], held.minute_span or (0, 0))
+    inventory = pipeline.inventory(station)
+    before, after = pipeline.settings(station).margins(inventory.grid.step)
+    start, end = inventory.grid.covering(span)
+    affected = within([(start - after, end + before)], inventory.minute_span or (0, 0))
     invalidation.minutes_revised(pipeline.config, pipeline.store, station, affected)
-    invalidation.days_changed(pipeline.store, station, within([span], held.daily_span or (0, 0)))
+    invalidation.days_changed(pipeline.store, station, within([span], inventory.daily_span or (0, 0)))

@@ -6,7 +6,7 @@ from gateway.common.spans import Span, merged, within
 from gateway.config.root import Config
 from gateway.store import episodes, events, pending, state
 from gateway.store.database import Store
-from gateway.store.events import Announcement
+from gateway.store.events import Event
 
 HOURS, DAYS = "rollup:hour", "rollup:day"
 LIVE = "mqtt:live"
@@ -14,7 +14,7 @@ LIVE_SPAN = "live_span"
 """The state key of the range from which minutes have been published on MQTT."""
 LIVE_DAYS = "live_days"
 """The state key of the range over which daily records have come from a running source."""
-ANNOUNCEMENT = "announcement"
+EVENT = "announcement"
 REVISION = "revision"
 """The state key of a count of the changes to minutes that came with no new record."""
 
@@ -58,7 +58,7 @@ def minutes_revised(config: Config, store: Store, station: str, spans: Iterable[
         pending.add(store, ["mqtt:minute"], station, within(joined, published))
 
 
-def announce(config: Config, store: Store, announcement: Announcement, mqtt: bool = True) -> None:
+def publish_event(config: Config, store: Store, event: Event, mqtt: bool = True) -> None:
     """The station is "" for an alert about the gateway itself."""
-    number = events.add(store, announcement)
-    pending.add(store, output_tasks(config, ANNOUNCEMENT, mqtt), announcement.station, [(number, number + 1)])
+    number = events.add(store, event)
+    pending.add(store, output_tasks(config, EVENT, mqtt), event.station, [(number, number + 1)])

@@ -28,7 +28,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Holdings:
+class Inventory:
     """``entries`` come in order of precedence. Each span is None where there is no such record.
 
     ``grid`` is that of the minute rows: the minute, or the interval of the station's fastest logger if slower.
@@ -56,7 +56,7 @@ class Holdings:
         return max((entry.arrived for entry, _ in self.entries), default=0.0)
 
 
-def holdings(stored: list[StoredLayout], station: Station) -> Holdings:
+def build_inventory(stored: list[StoredLayout], station: Station) -> Inventory:
     if len(stored) > 1:
         stored = sorted(stored, key=lambda entry: (station.precedence(entry.source), entry.id))
     entries = [(entry, time_base(station, entry.source, entry.layout)) for entry in stored]
@@ -67,7 +67,7 @@ def holdings(stored: list[StoredLayout], station: Station) -> Holdings:
         step = max(base.interval, 60)
         grid = Grid(step, -base.offset_at(entry.first / 1e6) % step)
     daily = [pair for pair in entries if pair[1].daily]
-    return Holdings(entries, grid, days, _span(within_day, grid), _span(daily, days))
+    return Inventory(entries, grid, days, _span(within_day, grid), _span(daily, days))
 
 
 def rows_of(base: TimeBase, grid: Grid, first: int, last: int) -> Span:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable, Sequence
 
 from processors.arrays import Frame
 
-MOST_ROWS = 16
+MAX_ROWS = 16
 
 
-class Recent:
+class MinuteCache:
     """Holds one result a station. A key must change whenever the result could."""
 
     def __init__(self) -> None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.config.root import Config
 from gateway.processing import channels, invalidation, minute_cache, readings, timelines
-from gateway.processing.inventory import Holdings, holdings
+from gateway.processing.inventory import Inventory, build_inventory
 from gateway.processing.readings import Reader
 from gateway.store import layouts, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
-from gateway.store.record_cache import Tails
+from gateway.store.record_cache import RecordCache
 from processors.arrays import DAY, Frame, between, concatenate, take
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
@@ -21,8 +21,8 @@ from processors.settings import Settings
 from processors.site import Site
 from processors.window import Window
 
-_ROWS_AT_ONCE = 32 * 1440
-_MOST_DAYS_AT_ONCE = 2048
+_ROWS_PER_BATCH = 32 * 1440
+_MAX_DAYS_PER_BATCH = 2048
 NEIGHBOUR_DAYS = 1
 """A day's estimates may look this many days to either side."""
 
@@ -30,7 +30,7 @@ NEIGHBOUR_DAYS = 1
 class Request(NamedTuple):
     station: str
     span: Span
-    held: Holdings
+    inventory: Inventory
 
 
 def recorded(frame: Frame) -> Frame:
@@ -48,8 +48,8 @@ class Pipeline:
         self.config = config
         self.store = store
         self._science: dict[str, tuple[Site, Settings]] = {}
-        self._holdings: dict[str, tuple[list[StoredLayout], Holdings]] = {}
-        self._recent, self._tails = minute_cache.Recent(), Tails()
+        self._inventories: dict[str, tuple[list[StoredLayout], Inventory]] = {}
+        self._minute_cache, self._record_cache = minute_cache.MinuteCache(), RecordCache()
 
     def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
         if station not in self._science:
@@ -63,18 +63,18 @@ class Pipeline:
     def settings(self, station: str) -> Settings:
         return self._site_and_settings(station)[1]
 
-    def holdings(self, station: str) -> Holdings:
-        return self._held(station, layouts.of_station(self.store, station))
+    def inventory(self, station: str) -> Inventory:
+        return self._cached_inventory(station, layouts.of_station(self.store, station))
 
-    def holdings_of(self, stations: Sequence[str]) -> list[Holdings]:
+    def inventories(self, stations: Sequence[str]) -> list[Inventory]:
         """`holdings` for up to some hundreds of stations in one read."""
         stored = layouts.of_stations(self.store, stations)
-        return [self._held(station, stored[station]) for station in stations]
+        return [self._cached_inventory(station, stored[station]) for station in stations]
 
-    def _held(self, station: str, stored: list[StoredLayout]) -> Holdings:
-        known = self._holdings.get(station)
+    def _cached_inventory(self, station: str, stored: list[StoredLayout]) -> Inventory:
+        known = self._inventories.get(station)
         if known is None or known[0] != stored:
-            known = self._holdings[station] = stored, holdings(stored, self.config.station(station))
+            known = self._inventories[station] = stored, build_inventory(stored, self.config.station(station))
         return known[1]
 
     def minutes(self, station: str, span: Span, model: str | None = None, measured_only: bool = False) -> Frame:
@@ -82,22 +82,22 @@ class Pipeline:
 
         ``measured_only`` leaves the station's fitted models out, which is quicker where estimates do not matter.
         """
-        return self._derive_minutes([Request(station, span, self.holdings(station))], model, measured_only)[0]
+        return self._derive_minutes([Request(station, span, self.inventory(station))], model, measured_only)[0]
 
     def minutes_of(
         self, requests: Sequence[Request], model: str | None = None, measured_only: bool = False
     ) -> list[Frame]:
         """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
-        is_long = any(r.span[1] - r.span[0] > minute_cache.MOST_ROWS * r.held.grid.step for r in requests)
+        is_long = any(r.span[1] - r.span[0] > minute_cache.MAX_ROWS * r.inventory.grid.step for r in requests)
         if is_long or measured_only or model is not None:
             return self._derive_minutes(requests, model, measured_only)
         revision = state.get(self.store, invalidation.REVISION)
-        keys = [(request.station, (request.span, request.held.stored, revision)) for request in requests]
+        keys = [(request.station, (request.span, request.inventory.stored, revision)) for request in requests]
 
         def derive(missing: list[int]) -> list[Frame]:
-            return self._derive_minutes([requests[index] for index in missing], None, False, self._tails.read)
+            return self._derive_minutes([requests[index] for index in missing], None, False, self._record_cache.read)
 
-        return self._recent.get(keys, derive)
+        return self._minute_cache.get(keys, derive)
 
     def _derive_minutes(
         self, requests: Sequence[Request], model: str | None, measured_only: bool, read: Reader = raw.read
@@ -107,29 +107,29 @@ class Pipeline:
         return derive_minutes(windows)
 
     def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
-        station, span, held = request
+        station, span, inventory = request
         site, settings = self._site_and_settings(station)
-        step = held.grid.step
-        start, end = held.grid.covering(span)
+        step = inventory.grid.step
+        start, end = inventory.grid.covering(span)
         before, after = (-(-margin // step) for margin in settings.margins(step))
         padded = (start - before * step, end + after * step)
         return Window(
             site,
             step,
-            readings.assemble(self.store, self.config.stations[station], held, padded, read=read),
+            readings.assemble(self.store, self.config.stations[station], inventory, padded, read=read),
             slice(before, before + (end - start) // step),
             settings,
             Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),
             channels.manual_flags(self.store, station, padded),
         )
 
-    def daily_window(self, station: str, span: Span, held: Holdings, model: str | None = None) -> Window:
+    def daily_window(self, station: str, span: Span, inventory: Inventory, model: str | None = None) -> Window:
         """The daily records of whole station days."""
         site, settings = self._site_and_settings(station)
         return Window(
             site,
             DAY,
-            readings.assemble(self.store, self.config.stations[station], held, span, daily=True),
+            readings.assemble(self.store, self.config.stations[station], inventory, span, daily=True),
             settings=settings,
             models=timelines.timeline(self.config, self.store, station, model),
             flags=channels.manual_flags(self.store, station, span),
@@ -148,15 +148,17 @@ class Pipeline:
         Gives ``day``, and where the station has them those of ``minute``, ``15min`` and ``hour`` in ``levels``.
         ``margin`` is the days on either side that the estimates get to see.
         """
-        held = self.holdings(station)
-        start, end = held.days.covering(span)
+        inventory = self.inventory(station)
+        start, end = inventory.days.covering(span)
         padded = (start - margin * DAY, end + margin * DAY)
         minutes = None
-        if held.minute_span:
+        if inventory.minute_span:
             # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.
-            first = held.grid.ceil(padded[0] - held.grid.step // 2)
-            minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), held)], model)[0]
-        frames = derive_periods(minutes, held.grid.step, self.daily_window(station, padded, held, model), levels)
+            first = inventory.grid.ceil(padded[0] - inventory.grid.step // 2)
+            minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), inventory)], model)[0]
+        frames = derive_periods(
+            minutes, inventory.grid.step, self.daily_window(station, padded, inventory, model), levels
+        )
         if minutes is not None and "minute" in levels:
             frames["minute"] = minutes
         return {level: recorded(between(frame, start, end)) for level, frame in frames.items()}
@@ -165,24 +167,24 @@ class Pipeline:
         """Months from all the day rows that they have."""
         if not len(days["time"]):
             return {"time": days["time"]}
-        return derive_months(days, self.daily_window(station, (0, 0), self.holdings(station), model))
+        return derive_months(days, self.daily_window(station, (0, 0), self.inventory(station), model))
 
     def chunks(self, station: str, span: Span = EVERYTHING) -> Iterator[Span]:
         """Runs of whole station days, short enough to hold in memory, that cover the records in a range."""
-        held = self.holdings(station)
-        step = held.grid.step if held.minute_span else DAY
-        fastest = min((base.interval for _, base in held.entries), default=step)
-        days = min(_ROWS_AT_ONCE * step // DAY, _MOST_DAYS_AT_ONCE, max(16 * _ROWS_AT_ONCE * fastest // DAY, 1))
-        for wanted in within([span], held.span or (0, 0)):
-            start, end = held.days.covering(wanted)
-            while (start := max(start, self._next_day_with_records(held, start))) < end:
+        inventory = self.inventory(station)
+        step = inventory.grid.step if inventory.minute_span else DAY
+        fastest = min((base.interval for _, base in inventory.entries), default=step)
+        days = min(_ROWS_PER_BATCH * step // DAY, _MAX_DAYS_PER_BATCH, max(16 * _ROWS_PER_BATCH * fastest // DAY, 1))
+        for wanted in within([span], inventory.span or (0, 0)):
+            start, end = inventory.days.covering(wanted)
+            while (start := max(start, self._next_day_with_records(inventory, start))) < end:
                 yield start, min(start + days * DAY, end)
                 start += days * DAY
 
-    def _next_day_with_records(self, held: Holdings, since: int) -> int:
+    def _next_day_with_records(self, inventory: Inventory, since: int) -> int:
         days = [
-            held.days.floor(base.middle(stamp) - base.interval / 2)
-            for entry, base in held.entries
+            inventory.days.floor(base.middle(stamp) - base.interval / 2)
+            for entry, base in inventory.entries
             if (stamp := raw.next_stamp(self.store, entry, base.stamps_for(since - base.interval, since)[0]))
             is not None
         ]
@@ -194,7 +196,7 @@ class Pipeline:
             whole = (span[0], span[1] + 31 * DAY)
             frames: Iterator[Frame] = iter([self.months(station, self.frame(station, "day", whole, model), model)])
         elif level == "minute":
-            chunks = self.chunks(station, span) if self.holdings(station).minute_span else ()
+            chunks = self.chunks(station, span) if self.inventory(station).minute_span else ()
             parts = (part for chunk in chunks for part in within([chunk], span))
             frames = (between(recorded(self.minutes(station, part, model)), *part) for part in parts)
         else:
@@ -213,8 +215,8 @@ class Pipeline:
 
         That is the end of its data, or the present once records have stopped arriving.
         """
-        held, now = self.holdings(station), time.time()
-        newest = held.span[1] if held.span else EVERYTHING[0]
-        if abs(now - held.arrived) < quiet_seconds:
+        inventory, now = self.inventory(station), time.time()
+        newest = inventory.span[1] if inventory.span else EVERYTHING[0]
+        if abs(now - inventory.arrived) < quiet_seconds:
             return newest
-        return max(newest, int(now) - 2 * held.grid.step)
+        return max(newest, int(now) - 2 * inventory.grid.step)

@@ -10,7 +10,7 @@ from gateway.common.records import Records
 from gateway.common.spans import Span
 from gateway.config.station import Station
 from gateway.processing.channels import calibrated
-from gateway.processing.inventory import Grid, Holdings
+from gateway.processing.inventory import Grid, Inventory
 from gateway.processing.timebase import TimeBase
 from gateway.store import raw
 from gateway.store.database import Store
@@ -23,19 +23,19 @@ Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
 
 
 def assemble(
-    store: Store, station: Station, held: Holdings, span: Span, daily: bool = False, read: Reader = raw.read
+    store: Store, station: Station, inventory: Inventory, span: Span, daily: bool = False, read: Reader = raw.read
 ) -> Frame:
     """A row for each interval in a range on the station's grid, or with ``daily`` for each of its days.
 
     Besides the channels it has ``present`` (some record falls in the row) and ``conflict`` (two sources
     disagree there; the one listed first has won). ``<channel>_repeated`` marks values spread from a slower source.
     """
-    grid = held.days if daily else held.grid
+    grid = inventory.days if daily else inventory.grid
     time = np.arange(span[0], span[1], grid.step)
     present, conflict = np.zeros(len(time), bool), np.zeros(len(time), bool)
     channels: Frame = {}
     repeated: Frame = {}
-    entries = (pair for pair in held.entries if pair[1].daily == daily)
+    entries = (pair for pair in inventory.entries if pair[1].daily == daily)
     for (_, interval), of_source in groupby(entries, lambda pair: (pair[0].source, pair[1].interval)):
         reach = interval if interval > grid.step else 0
         samples = _samples(store, station, of_source, (span[0] - reach, span[1] + reach), read)

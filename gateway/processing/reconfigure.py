@@ -38,7 +38,7 @@ def _time_bases(settings: dict[str, Any]) -> set[tuple[Any, ...]]:
 
 def _history(pipeline: Pipeline, station: str) -> list[Span]:
     """All that has records or stored rows; they differ once a zone has been mended."""
-    span = pipeline.holdings(station).span
+    span = pipeline.inventory(station).span
     return [(span[0] - 2 * DAY, span[1] + 2 * DAY)] if span else []
 
 
@@ -55,7 +55,7 @@ def _undated(value: Any, dated: list[tuple[str, str | None]], path: str = "") ->
 
 def _revise(pipeline: Pipeline, name: str, before: dict[str, Any], current: dict[str, Any]) -> None:
     """Marks what differs between two settings: nothing for a source with no records, nor before a new calibration."""
-    used = {entry.source for entry, _ in pipeline.holdings(name).entries}
+    used = {entry.source for entry, _ in pipeline.inventory(name).entries}
     old, new = (each | {"sources": [s for s in each["sources"] if s[0] in used]} for each in (before, current))
     old_dated: list[tuple[str, str | None]] = []
     new_dated: list[tuple[str, str | None]] = []
@@ -63,7 +63,7 @@ def _revise(pipeline: Pipeline, name: str, before: dict[str, Any], current: dict
     starts += [start for _, start in set(old_dated) ^ set(new_dated)]
     offset = pipeline.site(name).day_offset
     since = min((parse_moment(start, offset) if start else EVERYTHING[0] for start in starts), default=EVERYTHING[1])
-    lookahead = pipeline.settings(name).margins(pipeline.holdings(name).grid.step)[1]
+    lookahead = pipeline.settings(name).margins(pipeline.inventory(name).grid.step)[1]
     if spans := within(_history(pipeline, name), (since - lookahead, EVERYTHING[1])):
         _log.info("%s: its settings have changed, so its rows will be rebuilt", name)
         invalidation.minutes_revised(pipeline.config, pipeline.store, name, spans)
@@ -105,11 +105,11 @@ def deliver_again(pipeline: Pipeline, station: str, span: Span) -> None:
     store = pipeline.store
     if pipeline.config.influxdb is None:
         return
-    pending.add(store, ["influxdb:minute"], station, within([span], pipeline.holdings(station).minute_span or (0, 0)))
+    pending.add(store, ["influxdb:minute"], station, within([span], pipeline.inventory(station).minute_span or (0, 0)))
     for level in ("hour", "day", "month"):
         for part in within(_history(pipeline, station), span):
             times = derived.read(store, station, level, (part[0] - 31 * DAY * (level == "month"), part[1]))["time"]
             if len(times):
                 pending.add(store, [f"influxdb:{level}"], station, [(int(times[0]), int(times[-1]) + 1)])
     for subject in (station, ""):
-        pending.add(store, [f"influxdb:{invalidation.ANNOUNCEMENT}"], subject, [events.ids(store, subject)])
+        pending.add(store, [f"influxdb:{invalidation.EVENT}"], subject, [events.ids(store, subject)])

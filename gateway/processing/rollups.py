@@ -16,7 +16,7 @@ _NO_ROWS: Frame = {"time": np.empty(0, np.int64)}
 _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
 
 
-class Roller:
+class RollupUpdater:
     """Rolls one station up. With ``bulk``, for a command, MQTT hears only of the newest and the live periods."""
 
     def __init__(
@@ -45,8 +45,8 @@ class Roller:
         raw.pack_loose(self._store, self._station)
 
     def _work_off(self, task: str, levels: list[str], covered: list[Claim] | None = None) -> None:
-        held = self._pipeline.holdings(self._station)
-        periods = held.days if "day" in levels else Grid(HOUR, held.days.phase % HOUR)
+        inventory = self._pipeline.inventory(self._station)
+        periods = inventory.days if "day" in levels else Grid(HOUR, inventory.days.phase % HOUR)
         for claim in pending.claims(self._store, task, self._station):
             ended = periods.floor(self._ended)
             reach = NEIGHBOUR_DAYS * DAY if "day" in levels else 0
@@ -107,7 +107,7 @@ class Roller:
             pending.add(self._store, [f"influxdb:erase:{level}"], self._station, [(int(gone[0]), int(gone[-1]) + 1)])
         if config.mqtt and level != "month":
             if self._bulk:
-                newest = self._pipeline.holdings(self._station).span or span
+                newest = self._pipeline.inventory(self._station).span or span
                 heard = []
                 for key in (invalidation.LIVE_SPAN, invalidation.LIVE_DAYS):
                     if live := state.get(self._store, key, self._station):

@@ -6,7 +6,7 @@ from typing import Any
 from gateway.common.spans import within
 from gateway.common.timetext import iso
 from gateway.config.root import Config
-from gateway.processing.inventory import holdings
+from gateway.processing.inventory import build_inventory
 from gateway.runtime import heartbeat
 from gateway.store import episodes, layouts, pending, rejects
 from gateway.store.database import FORMAT, Store
@@ -24,8 +24,10 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
     running = is_running(store)
     refused = rejects.counts(store)
     stations: dict[str, dict[str, Any]] = {}
-    held = {name: holdings(layouts.of_station(store, name), station) for name, station in config.stations.items()}
-    for name, holding in held.items():
+    inventory = {
+        name: build_inventory(layouts.of_station(store, name), station) for name, station in config.stations.items()
+    }
+    for name, holding in inventory.items():
         span = holding.span
         last_step = (
             holding.grid.step if holding.minute_span and holding.minute_span[1] == (span or (0, 0))[1] else 86400
@@ -40,9 +42,9 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
         }
     for (task, name), spans in (pending.everything(store, "influxdb:") | pending.everything(store, "mqtt:")).items():
         output, _, level = task.partition(":")
-        if name in held and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
-            spans = within(spans, held[name].minute_span or (0, 0)) if level == "minute" else spans
-            step = _ROW_SECONDS.get(level, held[name].grid.step)
+        if name in inventory and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
+            spans = within(spans, inventory[name].minute_span or (0, 0)) if level == "minute" else spans
+            step = _ROW_SECONDS.get(level, inventory[name].grid.step)
             stations[name]["backlog"][output] += sum(-((start - end) // step) for start, end in spans)
     outputs = next(iter(stations.values()))["backlog"]
     return {

@@ -31,11 +31,11 @@ class Monitor:
 
     def __init__(self) -> None:
         self._parts: dict[str, Condition] = {}
-        self._beats: dict[str, tuple[float, float, str]] = {}
+        self._heartbeats: dict[str, tuple[float, float, str]] = {}
         self._stalled: set[str] = set()
         self._lock = threading.Lock()
 
-    def well(self, part: str, detail: str = "") -> None:
+    def ok(self, part: str, detail: str = "") -> None:
         self._report(part, Condition(True, detail))
 
     def failing(self, part: str, detail: str, cause: Cause | None = None) -> None:
@@ -49,17 +49,17 @@ class Monitor:
         elif condition.ok and (before is None or not before.ok) and (before or condition.detail):
             _log.info("%s: %s", part, condition.detail or "working again")
 
-    def beat(self, part: str, within: float = 60, complaint: str = "no progress") -> None:
+    def heartbeat(self, part: str, within: float = 60, complaint: str = "no progress") -> None:
         """Promises another beat, or `rest`, within so many seconds. A part that is stuck cannot say so itself."""
-        self._beats[part] = (time.monotonic(), within, complaint)
+        self._heartbeats[part] = (time.monotonic(), within, complaint)
 
-    def rest(self, part: str) -> None:
-        self._beats.pop(part, None)
+    def clear_heartbeat(self, part: str) -> None:
+        self._heartbeats.pop(part, None)
 
     def hung(self, seconds: float = 600) -> list[str]:
         """The parts whose promised beat is this late: only a restart will help them."""
         now = time.monotonic()
-        return [part for part, (last, within, _) in self._beats.copy().items() if now - last > within + seconds]
+        return [part for part, (last, within, _) in self._heartbeats.copy().items() if now - last > within + seconds]
 
     def conditions(self) -> dict[str, Condition]:
         """What each part last said, unless it said that it was well and has since missed a beat."""
@@ -67,7 +67,7 @@ class Monitor:
         with self._lock:
             stalled = {
                 part: Condition(False, f"{complaint} for over {within:g} s")
-                for part, (last, within, complaint) in self._beats.copy().items()
+                for part, (last, within, complaint) in self._heartbeats.copy().items()
                 if now - last > within and (part not in self._parts or self._parts[part].ok)
             }
             new, self._stalled = stalled.keys() - self._stalled, set(stalled)

@@ -23,10 +23,10 @@ KEEPALIVE = 10
 ANSWER_SECONDS = 20
 _CONNECT_SECONDS = 5
 _NEVER_EXPIRES = 0xFFFFFFFF
-_RECEIVED_AT_ONCE = 60_000
+_RECEIVED_PER_BATCH = 60_000
 """MQTT 5 lets a subscriber ask for this. Mosquitto's default of 20 would allow only 20 records a commit, and it
 drops what exceeds this number plus its ``max_queued_messages``."""
-_SENT_AT_ONCE = 100
+_SENT_PER_BATCH = 100
 _HEADER_BYTES = 16
 _READ_BYTES, _TLS_RECORD_BYTES = 1 << 15, 1 << 14
 _DISCONNECT = b"\xe0\x00"
@@ -85,7 +85,7 @@ class Link:
         self._config, self._name, self._persistent, self._prepare = config, name, persistent, prepare
         self.url = without_credentials(config.url)
         self.session_kept = False
-        self._window, self._largest = _SENT_AT_ONCE, 2**28 - 1
+        self._window, self._largest = _SENT_PER_BATCH, 2**28 - 1
         self._unanswered: dict[int, str] = {}
         self.refusals: dict[str, str] = {}
         """By topic, from the latest `offer`, even if it raised: some brokers disconnect after refusing."""
@@ -122,7 +122,7 @@ class Link:
         if not version_5:
             return {}
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.ReceiveMaximum = _RECEIVED_AT_ONCE
+        properties.ReceiveMaximum = _RECEIVED_PER_BATCH
         properties.SessionExpiryInterval = _NEVER_EXPIRES if self._persistent else 0
         return {"clean_start": not self._persistent, "properties": properties}
 
@@ -149,7 +149,7 @@ class Link:
 
     def _on_connect(self, _: Client, __: Any, flags: ConnectFlags, reason: ReasonCode, limits: Any) -> None:
         self._answer, self.session_kept = reason, flags.session_present
-        self._window = min(getattr(limits, "ReceiveMaximum", _SENT_AT_ONCE), _SENT_AT_ONCE)
+        self._window = min(getattr(limits, "ReceiveMaximum", _SENT_PER_BATCH), _SENT_PER_BATCH)
         self._largest = getattr(limits, "MaximumPacketSize", self._largest)
 
     def _on_disconnect(self, _: Client, __: Any, flags: DisconnectFlags, reason: ReasonCode, ___: Any) -> None:

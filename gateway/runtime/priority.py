@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 _MANY_STATIONS = 20
-_LULL_SECONDS, _LONGEST_TURN, _LONGEST_BURST = 0.5, 1.0, 20.0
+_LULL_SECONDS, _MAX_TURN, _MAX_BURST = 0.5, 1.0, 20.0
 _turn = threading.Lock()
-_burst = [-_LONGEST_BURST, -_LONGEST_BURST]
+_burst = [-_MAX_BURST, -_MAX_BURST]
 """When the latest run of turns began, and when its last one ended, on the monotonic clock."""
-_LONGEST_HURRY = 0.03
-_hurried_at = [-_LONGEST_HURRY]
-_unhurried = threading.Event()
+_MAX_LIVE_SECONDS = 0.03
+_live_began = [-_MAX_LIVE_SECONDS]
+_no_live_record = threading.Event()
 
 
 def round_seconds(stations: int) -> float:
@@ -27,7 +27,7 @@ def round_seconds(stations: int) -> float:
 @contextmanager
 def _my_turn() -> Iterator[None]:
     """Turns only save time, so one that drags on is not waited out."""
-    is_mine = _turn.acquire(timeout=_LONGEST_TURN)
+    is_mine = _turn.acquire(timeout=_MAX_TURN)
     try:
         yield
     finally:
@@ -36,7 +36,7 @@ def _my_turn() -> Iterator[None]:
 
 
 @contextmanager
-def turn(stations: int) -> Iterator[None]:
+def bulk_lock(stations: int) -> Iterator[None]:
     """Take it outside any transaction, and never around the network. Work on a few stations waits for no one."""
     if stations < _MANY_STATIONS:
         yield
@@ -57,30 +57,30 @@ def _is_bursting() -> bool:
 def wait_for_lull(stop: threading.Event) -> None:
     """Returns once no burst is under way, or when one has gone on too long to be waited out."""
     while _is_bursting():
-        if time.monotonic() - _burst[0] > _LONGEST_BURST or stop.wait(0.1):
+        if time.monotonic() - _burst[0] > _MAX_BURST or stop.wait(0.1):
             return
 
 
-def spare_turn(stop: threading.Event) -> AbstractContextManager[None]:
+def background_lock(stop: threading.Event) -> AbstractContextManager[None]:
     """For a step of work that can wait: in a lull, or else in turn with a burst that does not end."""
     wait_for_lull(stop)
     return _my_turn() if time.monotonic() - _burst[1] < _LULL_SECONDS else nullcontext()
 
 
-def hurry() -> None:
+def begin_live() -> None:
     """A record is on its way to ``live``. In a steady stream none is hurried, or nothing else would get done."""
     now = time.monotonic()
-    if now - _hurried_at[0] > _LONGEST_HURRY:
-        _unhurried.clear()
-    _hurried_at[0] = now
+    if now - _live_began[0] > _MAX_LIVE_SECONDS:
+        _no_live_record.clear()
+    _live_began[0] = now
 
 
-def end_hurry() -> None:
-    _unhurried.set()
+def end_live() -> None:
+    _no_live_record.set()
 
 
-def give_way() -> None:
+def yield_to_live() -> None:
     """For long work in plain Python to call every millisecond or so."""
-    left = _hurried_at[0] + _LONGEST_HURRY - time.monotonic()
-    if not _unhurried.wait(min(max(left, 0), _LONGEST_HURRY)):
-        end_hurry()
+    left = _live_began[0] + _MAX_LIVE_SECONDS - time.monotonic()
+    if not _no_live_record.wait(min(max(left, 0), _MAX_LIVE_SECONDS)):
+        end_live()

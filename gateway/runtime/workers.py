@@ -12,7 +12,7 @@ from gateway.runtime.monitor import Cause, Monitor
 
 _log = logging.getLogger(__name__)
 EXPECTED_ERRORS = (OSError, GatewayError, sqlite3.Error)
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
+_FIRST_PAUSE, _MAX_PAUSE = 0.25, 5.0
 _RAN_WELL = 60
 
 
@@ -48,8 +48,8 @@ class Worker(threading.Thread):
                     traced = repr(error)
                     _log.exception("%s failed unexpectedly", self.name)
                 self._monitor.failing(self.name, f"{str(error) or type(error).__name__}; retrying", _cause(error))
-                self._monitor.rest(self.name)
+                self._monitor.clear_heartbeat(self.name)
                 pause = _FIRST_PAUSE if time.monotonic() - began > _RAN_WELL else pause
                 self._stopping.wait(max(pause, getattr(error, "retry_after", 0)))
-                pause = min(pause * 2, _LONGEST_PAUSE)
-        self._monitor.rest(self.name)
+                pause = min(pause * 2, _MAX_PAUSE)
+        self._monitor.clear_heartbeat(self.name)

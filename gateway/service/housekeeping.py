@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gateway.common.spans import merged
-from gateway.ingest.admission import retry_parked
+from gateway.ingest.admission import retry_quarantined
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
 from gateway.store import quarantine
@@ -18,23 +18,23 @@ _log = logging.getLogger(__name__)
 NAME = "upkeep"
 _STEP_SECONDS = 30
 _TIDY_SECONDS, _VERIFY_SECONDS = 60, 7 * 86400
-_MOST_RANGES = 100
-_PAGES_AT_ONCE = 256
+_MAX_RANGES = 100
+_PAGES_PER_BATCH = 256
 
 
-class Upkeep:
+class Housekeeping:
     def __init__(
         self, pipeline: Pipeline, monitor: Monitor, stop: threading.Event, on_clock_step: Callable[[], None]
     ) -> None:
         self._pipeline, self._store = pipeline, pipeline.store
         self._monitor, self._stop, self._on_clock_step = monitor, stop, on_clock_step
         self._clock_offset = time.time() - time.monotonic()
-        self._parked_before = quarantine.last_id(self._store)
+        self._quarantined_before = quarantine.last_id(self._store)
         self._verify_due = self._tidy_due = 0.0
 
     def work(self) -> None:
         self._notice_clock_step()
-        self._store.require_sound()
+        self._store.require_undamaged()
         if time.monotonic() > self._verify_due:
             self._store.verify()
             self._verify_due = time.monotonic() + _VERIFY_SECONDS
@@ -42,7 +42,7 @@ class Upkeep:
             tidy(self._store)
             _return_free_memory()
             self._tidy_due = time.monotonic() + _TIDY_SECONDS
-        self._monitor.well(NAME)
+        self._monitor.ok(NAME)
         self._stop.wait(1)
 
     def _notice_clock_step(self) -> None:
@@ -52,7 +52,7 @@ class Upkeep:
             _log.warning("the host's clock has stepped by %+.0f s", step)
             self._on_clock_step()
             if step > 0:  # records that seemed to come from the future may have been right
-                retry_parked(self._pipeline, after=self._parked_before)
+                retry_quarantined(self._pipeline, after=self._quarantined_before)
             else:  # or what is held back for a while would wait until the clock had returned
                 self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
         self._clock_offset = offset
@@ -72,7 +72,7 @@ def tidy(store: Store) -> None:
 
 def _merge_backlogs(store: Store) -> None:
     """A backlog gains a row with each record for as long as its output is down."""
-    crowded = store.query("SELECT task, station FROM pending GROUP BY 1, 2 HAVING count(*) > ?", _MOST_RANGES)
+    crowded = store.query("SELECT task, station FROM pending GROUP BY 1, 2 HAVING count(*) > ?", _MAX_RANGES)
     for key in crowded:
         with store.transaction(durable=False):
             rows = store.query("SELECT start, stop FROM pending WHERE task = ? AND station = ?", *key)
@@ -92,10 +92,10 @@ def _return_free_pages(store: Store) -> None:
         ((free, pages, mode),) = store.query(
             "SELECT * FROM pragma_freelist_count, pragma_page_count, pragma_auto_vacuum"
         )
-        if not mode or free < max(pages // 5, _PAGES_AT_ONCE):
+        if not mode or free < max(pages // 5, _PAGES_PER_BATCH):
             return
         with store.transaction(durable=False):
-            for _ in range(_PAGES_AT_ONCE):  # Python steps this statement only once, which frees one page
+            for _ in range(_PAGES_PER_BATCH):  # Python steps this statement only once, which frees one page
                 store.query("PRAGMA incremental_vacuum(1)")
 
 

@@ -20,14 +20,14 @@ from gateway.common.timetext import parse_period
 from gateway.config.schedule import cron_fields, is_crontab
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline
-from gateway.processing.rollups import Roller
+from gateway.processing.rollups import RollupUpdater
 from gateway.runtime.monitor import Monitor
-from gateway.runtime.priority import spare_turn
+from gateway.runtime.priority import background_lock
 from gateway.runtime.workers import EXPECTED_ERRORS
 from gateway.store import pending, state
 
 _log = logging.getLogger(__name__)
-_LONGEST_FIT = 1800
+_MAX_FIT = 1800
 
 
 class Trigger(BaseTrigger):  # type: ignore[misc]
@@ -142,17 +142,17 @@ class Jobs:
         except _StoppingError:
             return
         finally:
-            self._monitor.rest(part)
+            self._monitor.clear_heartbeat(part)
             self._pipeline.store.close()
         self._on_change()
         if failures:
             self._monitor.failing(part, "; ".join(failures[:3]))
         else:
-            self._monitor.well(part)
+            self._monitor.ok(part)
 
     def _check_stop(self, *_: Any) -> None:
         """Called by a job, in its own thread, at each step."""
-        self._monitor.beat(threading.current_thread().name, 600)
+        self._monitor.heartbeat(threading.current_thread().name, 600)
         if self._stop.is_set():
             raise _StoppingError
 
@@ -161,20 +161,20 @@ class Jobs:
         return [claim.station for claim in claims if claim.station in self._pipeline.config.stations]
 
     def _hourly(self, station: str) -> None:
-        self._roll(station, Roller.hours)
+        self._roll(station, RollupUpdater.hours)
 
     def _daily(self, station: str) -> None:
-        self._roll(station, Roller.days)
+        self._roll(station, RollupUpdater.days)
 
-    def _roll(self, station: str, work: Callable[[Roller], None]) -> None:
-        with self._rolling[station], spare_turn(self._stop):
-            roller = Roller(self._pipeline, station, progress=self._check_stop)
-            work(roller)
-        if counts := [f"{count} {level}{'s' * (count > 1)}" for level, count in roller.changed.items() if count]:
+    def _roll(self, station: str, work: Callable[[RollupUpdater], None]) -> None:
+        with self._rolling[station], background_lock(self._stop):
+            updater = RollupUpdater(self._pipeline, station, progress=self._check_stop)
+            work(updater)
+        if counts := [f"{count} {level}{'s' * (count > 1)}" for level, count in updater.changed.items() if count]:
             _log.info("%s: rolled up %s", station, ", ".join(counts))
 
     def _stored(self, station: str) -> int:
-        return self._pipeline.holdings(station).stored
+        return self._pipeline.inventory(station).stored
 
     def _with_new_records(self) -> list[str]:
         seen = state.of_all_stations(self._pipeline.store, "refitted_at")
@@ -184,7 +184,7 @@ class Jobs:
     def _refit(self, station: str) -> None:
         """In another process, so that no fit can stall or crash ingestion."""
         # The newest day may close only once records stop arriving, so a fit begun sooner is not the last.
-        span = self._pipeline.holdings(station).span
+        span = self._pipeline.inventory(station).span
         seen = self._stored(station) if span and self._pipeline.horizon(station) > span[1] else -1
         self._daily(station)
         config = str(self._pipeline.config.path)
@@ -212,11 +212,11 @@ class Jobs:
 
     def _output_of(self, child: "subprocess.Popen[bytes]") -> list[str]:
         try:
-            for _ in range(_LONGEST_FIT * 4):
+            for _ in range(_MAX_FIT * 4):
                 try:
                     return child.communicate(timeout=0.25)[0].decode(errors="replace").splitlines()
                 except subprocess.TimeoutExpired:
                     self._check_stop()
-            raise GatewayError(f"the fit was stopped after {_LONGEST_FIT} s")
+            raise GatewayError(f"the fit was stopped after {_MAX_FIT} s")
         finally:
             child.kill()

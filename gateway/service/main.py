@@ -18,8 +18,8 @@ from gateway.config.sources import MqttSource
 from gateway.ingest import broker, writer
 from gateway.ingest.sources import mqtt as mqtt_input
 from gateway.ingest.sources import registry
-from gateway.ingest.sources.context import Inlet
-from gateway.ingest.writer import Ingest
+from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.writer import RecordWriter
 from gateway.outputs import mqtt as mqtt_output
 from gateway.outputs.web import server
 from gateway.processing import reconfigure
@@ -47,9 +47,9 @@ class Service:
         self._stops = {stage: threading.Event() for stage in _STAGES}
         self._workers: dict[str, list[Worker]] = {stage: [] for stage in _STAGES}
         self._wakes: list[threading.Event] = []
-        self._ingest = Ingest(self.pipeline, self.monitor, self._wake_outputs)
+        self._record_writer = RecordWriter(self.pipeline, self.monitor, self._wake_outputs)
         self.jobs = Jobs(self.pipeline, self.monitor, self._stops["sources"], self._wake_outputs)
-        self._told: object = None
+        self._written_conditions: object = None
         self._systemd = systemd.Notifier()
 
     def run(self) -> None:
@@ -100,22 +100,24 @@ class Service:
         if config.web.listen != "off":
             serve = partial(server.serve, self.pipeline, self.monitor, self._stops["outputs"])
             self._launch("outputs", server.NAME, serve)
-        self._launch("store", writer.NAME, self._ingest.work)
+        self._launch("store", writer.NAME, self._record_writer.work)
         self._start_sources()
         self._start_outputs()
         self.jobs.start()
-        keeper = housekeeping.Upkeep(self.pipeline, self.monitor, self._stops["store"], self.jobs.clock_stepped)
+        keeper = housekeeping.Housekeeping(self.pipeline, self.monitor, self._stops["store"], self.jobs.clock_stepped)
         self._launch("store", housekeeping.NAME, keeper.work)
 
     def _start_sources(self) -> None:
         stop, mqtt = self._stops["sources"], self.config.mqtt
-        inlets, subscribed = {}, []
+        contexts, subscribed = {}, []
         for station, configured in self.config.stations.items():
             for name, source in configured.sources.items():
-                inlet = inlets[station, name] = Inlet(station, name, self.store, self._ingest, self.monitor, stop)
+                context = contexts[station, name] = SourceContext(
+                    station, name, self.store, self._record_writer, self.monitor, stop
+                )
                 if isinstance(source, MqttSource):
-                    subscribed.append((source, inlet))
-        for name, work in registry.readers(self.config, inlets).items():
+                    subscribed.append((source, context))
+        for name, work in registry.readers(self.config, contexts).items():
             self._launch("sources", name, work)
         if mqtt and mqtt.embedded:
             self._launch(
@@ -125,7 +127,7 @@ class Service:
                 pass
         elif mqtt and subscribed:
             session = client_id(mqtt, self.store, "i")
-            subscriber = mqtt_input.Subscriber(mqtt, session, subscribed, self._ingest, self.monitor, stop)
+            subscriber = mqtt_input.Subscriber(mqtt, session, subscribed, self._record_writer, self.monitor, stop)
             self._launch("sources", mqtt_input.NAME, subscriber.work)
 
     def _start_outputs(self) -> None:
@@ -133,7 +135,7 @@ class Service:
         self._launch(
             "outputs",
             alert_worker.NAME,
-            alert_worker.Watcher(self.pipeline, self.monitor, stop, self._wake_outputs).work,
+            alert_worker.AlertWorker(self.pipeline, self.monitor, stop, self._wake_outputs).work,
         )
         self._launch("outputs", notifier.NAME, notifier.Notifier(self.config, self.store, self.monitor, stop).work)
         if self.config.mqtt:
@@ -143,9 +145,9 @@ class Service:
         if self.config.influxdb:
             from gateway.outputs import influx
 
-            deliverer = influx.Deliverer(self.config.influxdb, self.pipeline, self.monitor)
-            self._wakes.append(deliverer.wake)
-            self._launch("outputs", influx.NAME, deliverer.work)
+            influx_worker = influx.InfluxWorker(self.config.influxdb, self.pipeline, self.monitor)
+            self._wakes.append(influx_worker.wake)
+            self._launch("outputs", influx.NAME, influx_worker.work)
 
     def _watch(self) -> None:
         for workers in self._workers.values():
@@ -155,10 +157,10 @@ class Service:
         if hung := self.monitor.hung():
             raise GatewayError(f"{hung[0]} has hung, so the service is stopping")
         self._systemd.alive()
-        if (conditions := self.monitor.conditions()) != self._told:
+        if (conditions := self.monitor.conditions()) != self._written_conditions:
             with suppress(OSError):  # tried again in a second
                 heartbeat.write(self.store.folder, conditions)
-                self._told = conditions
+                self._written_conditions = conditions
 
     def _stop(self) -> None:
         _log.info("stopping")
@@ -166,7 +168,7 @@ class Service:
         for stage in _STAGES:
             if stage == "store":
                 self.jobs.stop()
-                if not self._ingest.wait_until_stored(10):
+                if not self._record_writer.wait_until_stored(10):
                     _log.error("stopping with input that could not be stored")
             self._stops[stage].set()
             self._wake_outputs()

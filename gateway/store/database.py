@@ -171,10 +171,10 @@ class Store:
         before a commit's checkpoint, and up to 3.51.2 a write racing that can corrupt the file (the WAL-reset bug).
         """
         with self._writer, self.exclusively("write"):
-            self.require_sound()
+            self.require_undamaged()
             yield
 
-    def require_sound(self) -> None:
+    def require_undamaged(self) -> None:
         """Writes to a file that has been removed would succeed, and be lost."""
         try:
             replaced = self.exists and self.path.stat().st_ino != self._inode

@@ -9,7 +9,7 @@ from gateway.store.database import Store
 
 LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
 """The pending tasks of changed minutes. Only what the first brings to light is notified."""
-UNTOLD, TOLD_RAISED, TOLD_ENDED = range(3)
+NOT_NOTIFIED, NOTIFIED_RAISED, NOTIFIED_CLEARED = range(3)
 SEVERITIES = ("info", "warning", "critical")
 _COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
 
@@ -26,7 +26,7 @@ class Episode(NamedTuple):
     end: int | None
     message: str
     cleared: int | None = None
-    told: int = UNTOLD
+    notified: int = NOT_NOTIFIED
     id: int | None = None
 
     def document(self) -> dict[str, Any]:

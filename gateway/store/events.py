@@ -11,7 +11,7 @@ from gateway.store.database import Store
 
 
 @dataclass(frozen=True)
-class Announcement:
+class Event:
     """MQTT gets ``payload``, retained, at ``<station>/<kind>/<subject>``.
 
     InfluxDB gets ``fields`` in ``solar_<kind>`` at ``time``, tagged with the station and ``tags``.
@@ -28,19 +28,19 @@ class Announcement:
     fields: Mapping[str, float | str | bool | None]
 
 
-def add(store: Store, announcement: Announcement) -> int:
-    content = orjson.dumps(announcement, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    cursor = store.execute("INSERT INTO announcements (station, content) VALUES (?, ?)", announcement.station, content)
+def add(store: Store, event: Event) -> int:
+    content = orjson.dumps(event, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    cursor = store.execute("INSERT INTO announcements (station, content) VALUES (?, ?)", event.station, content)
     return int(cursor.lastrowid or 0)
 
 
-def read(store: Store, station: str, ids: Span) -> list[Announcement]:
+def read(store: Store, station: str, ids: Span) -> list[Event]:
     rows = store.query(
         "SELECT content FROM announcements WHERE station = ? AND id >= ? AND id < ? ORDER BY id",
         station,
         *ids,
     )
-    return [Announcement(**orjson.loads(content)) for (content,) in rows]
+    return [Event(**orjson.loads(content)) for (content,) in rows]
 
 
 def ids(store: Store, station: str) -> Span:

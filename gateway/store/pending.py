@@ -11,7 +11,7 @@ import orjson
 from gateway.common.spans import Span, merged
 from gateway.store.database import Store
 
-_LONGEST_HOLD = 4 * 3600
+_MAX_HOLD = 4 * 3600
 """A hold that ends later than this was set before the host's clock stepped back, and is over."""
 
 
@@ -49,7 +49,7 @@ def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
     if station is None:
         now = time.time()
         due = "SELECT station FROM pending WHERE task = ?1 AND (due <= ?2 OR due > ?3)"
-        ((rows,),) = store.query(f"{select} AND station IN ({due})", task, now, now + _LONGEST_HOLD)
+        ((rows,),) = store.query(f"{select} AND station IN ({due})", task, now, now + _MAX_HOLD)
     else:
         ((rows,),) = store.query(f"{select} AND station = ?2", task, station)
     result = []

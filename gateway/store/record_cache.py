@@ -23,7 +23,7 @@ class _Tail(NamedTuple):
     ranks: Ints
 
 
-class Tails:
+class RecordCache:
     """Records are only ever added, so a tail is still right if all that were added since lie after it."""
 
     def __init__(self) -> None:

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from gateway.common.records import Reject
 
 BYTES_PER_SOURCE = 4 << 20
-LONGEST_CONTENT = 16 << 10
-_LONGEST_TEXT = 500
+MAX_CONTENT = 16 << 10
+_MAX_TEXT = 500
 _ROW_BYTES = 200
 """Counted for each reject beside its texts: about what the row and its index entries take."""
 
@@ -32,7 +32,7 @@ class StoredReject(NamedTuple):
 
 def _text(text: str) -> str:
     """Short, and without the lone surrogates of an undecodable file name, which SQLite refuses."""
-    return text[:_LONGEST_TEXT].encode(errors="backslashreplace").decode()
+    return text[:_MAX_TEXT].encode(errors="backslashreplace").decode()
 
 
 def add(store: Store, station: str, source: str, rejects: Sequence["Reject"]) -> None:
@@ -40,7 +40,7 @@ def add(store: Store, station: str, source: str, rejects: Sequence["Reject"]) ->
     kept = rejects[-(BYTES_PER_SOURCE // _ROW_BYTES) :]
     with store.transaction():
         for reject in kept:
-            origin, reason, content = _text(reject.origin), _text(reject.reason), reject.content[:LONGEST_CONTENT]
+            origin, reason, content = _text(reject.origin), _text(reject.reason), reject.content[:MAX_CONTENT]
             key = (station, source, blake2b(origin.encode() + b"\0" + reject.content, digest_size=12).digest())
             inserted = store.execute(
                 """INSERT OR IGNORE INTO rejects (station, source, digest, received, size, origin, reason, content)

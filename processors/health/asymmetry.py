@@ -15,8 +15,8 @@ from processors.health.review import Review, typical
 from processors.health.summary import Day, series
 from processors.health.timing import wrapped
 
-_LEAST_OFFSET = 8 * MINUTE
-_LEAST_TILT, _LEAST_TILT_FROM_GHI, _ORDINARY_TILT = 1.3, 1.8, 0.7
+_MIN_OFFSET = 8 * MINUTE
+_MIN_TILT, _MIN_TILT_FROM_GHI, _ORDINARY_TILT = 1.3, 1.8, 0.7
 _BEAM_SHARE = 0.7
 """A tilt has this share of a clock's effect on clear GHI, as it changes neither the diffuse nor the air mass."""
 _POLAR = 60
@@ -64,7 +64,7 @@ def watch(review: Review) -> bool:
     tilt = abs(scale.lean(review.day) or np.nan)
     if "compared" in review.day.figures and "tilt" not in review.day.figures:
         tilt = np.nan  # haze that thickens through the day skews GHI too, so wait for the surer witness
-    least = _LEAST_TILT if "tilt" in review.day.figures else _LEAST_TILT_FROM_GHI
+    least = _MIN_TILT if "tilt" in review.day.figures else _MIN_TILT_FROM_GHI
     if tilt > least and not blames_clock:
         review.weigh("tilt/", 0.27 if memory.frosty or blames_clock is None else 0.37, judge)
     elif tilt < 0.6 * least:
@@ -89,8 +89,8 @@ def _watch_clock(
         if by_twilight < 0.3 and suspicion and suspicion.raised is None and suspicion.score > 0.7:
             by_twilight /= 100  # clear dawns and stormy dusks, day after day, must not be enough
         evidence = by_twilight or -0.5 * _rules_out(review.day, memory.late)
-    elif abs(late) < max(_LEAST_OFFSET, 0.5 * scale.seconds_per_degree):
-        evidence = -0.5 * (abs(late) < 0.6 * _LEAST_OFFSET or abs(late) < 0.5 * abs(memory.late))
+    elif abs(late) < max(_MIN_OFFSET, 0.5 * scale.seconds_per_degree):
+        evidence = -0.5 * (abs(late) < 0.6 * _MIN_OFFSET or abs(late) < 0.5 * abs(memory.late))
     elif blames_clock or by_twilight > 0.4:
         evidence = max(by_twilight, 0.52 if "slack" in figures or "tilt" in figures else 0.36)
     else:
@@ -124,7 +124,7 @@ def _watch_clock(
 def _proves_offset(run: twilights.Run, scale: _Scale, is_tilted: bool) -> bool:
     """The sun's daily curve can refute what twilight says, but only help to prove it: a tilt shifts the curve too."""
     curves = [late for day in run.days if (late := scale.offset(day)) is not None]
-    agreeing = sum(late * run.late > 0 and abs(late) > _LEAST_OFFSET for late in curves)
+    agreeing = sum(late * run.late > 0 and abs(late) > _MIN_OFFSET for late in curves)
     return run.odds + min(2 * agreeing, 3) * (not is_tilted) - 4 * (len(curves) - agreeing) > _PROOF
 
 
@@ -133,7 +133,7 @@ def _twilight_evidence(day: Day) -> float:
     if "slack" not in day.figures:
         return 0
     late, slack, pace = abs(day.figures["late_twilight"]), day.figures["slack"], day.figures["pace"]
-    if late < max(_LEAST_OFFSET, 1.1 * pace) or slack < -2 * pace:
+    if late < max(_MIN_OFFSET, 1.1 * pace) or slack < -2 * pace:
         return 0
     degrees = (late - abs(slack)) / pace
     return 1 if degrees > 5 else 0.52 if degrees > 1.5 else 0.42 if degrees > 0.4 else 0.25 if degrees > -0.5 else 0

@@ -14,9 +14,9 @@ DARK_FAULT = Rule(lasting=30, recurs=True)
 """In the cold it may be snow for some days."""
 _STILL = 50 * MINUTE
 """A clear sky's diffuse can keep one whole number for half an hour, and a thermometer its tenths in sunshine."""
-_RESTLESS, _SHORT_REST = ("temp_air", "temp_dew", "lwd", "lwu", "pressure"), 16 * MINUTE
+_ALWAYS_VARYING, _SHORT_REST = ("temp_air", "temp_dew", "lwd", "lwu", "pressure"), 16 * MINUTE
 """One of these that has had no longer rest in a week never rests for `_STILL`."""
-_STIRRED = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
+_VARYING_IN_SUN = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
 """Nor in sunshine does one that moves in this share of its minutes."""
 _COARSE = 0.3
 """The step of a weather sensor, in its unit."""
@@ -26,8 +26,8 @@ _UNKNOWN = (0.0, 0.0, np.inf)
 def _liveliness(memory: Memory, name: str, step: int) -> tuple[bool, bool]:
     """Whether a sound sensor never stands still for long, and whether it never does in sunshine."""
     grain, moves, rest = memory.habits.get(name, _UNKNOWN)
-    is_restless = name in _RESTLESS and rest <= _SHORT_REST and step <= 5 * MINUTE
-    return is_restless, step == MINUTE and grain <= _COARSE and moves > _STIRRED.get(name, 1)
+    always_varies = name in _ALWAYS_VARYING and rest <= _SHORT_REST and step <= 5 * MINUTE
+    return always_varies, step == MINUTE and grain <= _COARSE and moves > _VARYING_IN_SUN.get(name, 1)
 
 
 def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats, step: int) -> set[str]:
@@ -83,10 +83,10 @@ def _weather_sensor(
     is_coarse = memory.habits.get(name, _UNKNOWN)[0] > _COARSE
     evidence = (flagged & (age >= DAY * is_coarse)) * share(step, 60, 24)
     is_sure = (age >= 12 * HOUR) & (name.startswith("temp") and step < HOUR and not is_coarse)
-    is_restless, is_stirred = _liveliness(memory, name, step)
-    if is_restless or is_stirred:
+    always_varies, varies_in_sun = _liveliness(memory, name, step)
+    if always_varies or varies_in_sun:
         is_sunny = (screened.rows["ghi"] > 200) & (screened.rows["cos_zenith"] > 0.2)
-        unnatural = (age >= _STILL) & (is_restless | is_sunny)
+        unnatural = (age >= _STILL) & (always_varies | is_sunny)
         if name == "relative_humidity":
             unnatural &= values < 95
         elif name in ("temp_air", "wind_speed"):  # melting ice holds one near zero, and a calm the other

@@ -8,7 +8,7 @@ from processors.arrays import DAY, MINUTE
 from processors.health.review import Review
 from processors.health.summary import Day, series
 
-_MOST_DAYS = 6
+_MAX_DAYS = 6
 _OFFSETS = MINUTE * np.concatenate([np.arange(-40, -9), np.arange(10, 41)])
 _EARLY_ELEVATION = 1.0
 """Degrees. One day in ten has daylight with the sun lower than this."""
@@ -27,8 +27,8 @@ class Run(NamedTuple):
 
 def likeliest_offset(review: Review) -> Run:
     """Of the runs of days that end with this one, that which speaks most for a wrong clock."""
-    first = max(review.day.start - (_MOST_DAYS - 1) * DAY, review.memory.ended.get("clock/", -np.inf))
-    days = [day for day in [*review.earlier[-_MOST_DAYS:], review.day] if day.start >= first]
+    first = max(review.day.start - (_MAX_DAYS - 1) * DAY, review.memory.ended.get("clock/", -np.inf))
+    days = [day for day in [*review.earlier[-_MAX_DAYS:], review.day] if day.start >= first]
     early, odds, best = _early_elevation(review), np.zeros(len(_OFFSETS)), Run(0.0, 0.0, [])
     for count, day in enumerate(reversed(days), 1):
         for edge, sign in (("dawn", -1), ("dusk", 1)):

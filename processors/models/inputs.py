@@ -18,7 +18,7 @@ _MINUTE_COLUMNS = (
     *("time", "zenith", "cos_zenith", "hour_angle", "solar_time", "airmass", "standard_pressure"),
     *("ghi_extra", "ghi_climatology"),
 )
-_SOUND = 0.9
+_VALID = 0.9
 """The share of a period's daylight that must have passed quality control for it to be fitted to."""
 _DIMMEST = 20.0
 _LOWEST_SUN = 85.0
@@ -88,10 +88,10 @@ def sound_share(periods: Frame, name: str = "ghi") -> Floats:
     return np.nan_to_num(column(periods, f"{name}_passed"))
 
 
-def _sound(periods: Frame, *names: str) -> Bools:
+def _valid(periods: Frame, *names: str) -> Bools:
     sound = np.ones(len(periods["time"]), bool)
     for name in names:
-        sound &= (column(periods, f"{name}_passed") >= _SOUND) & (column(periods, f"{name}_mj") >= 0)
+        sound &= (column(periods, f"{name}_passed") >= _VALID) & (column(periods, f"{name}_mj") >= 0)
     return sound
 
 
@@ -113,10 +113,10 @@ def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[
     if family.endswith("_ratio"):
         return _ratio_sample(periods, "dhi" if "diffuse" in family else "ghi", site)
     measured = {name: column(periods, name) for name in ("ghi", "dhi", "ghi_mj", "dhi_mj", "kt")}
-    kept = _sound(periods, "ghi") & (measured["kt"] > 0) & (measured["kt"] < 1)
+    kept = _valid(periods, "ghi") & (measured["kt"] > 0) & (measured["kt"] < 1)
     if family.endswith("_global"):
         return take(prepared(global_inputs(periods, site), _models(family), DAY) | measured, kept)
-    kept &= _sound(periods, "dhi") & (measured["dhi_mj"] < 1.1 * measured["ghi_mj"])
+    kept &= _valid(periods, "dhi") & (measured["dhi_mj"] < 1.1 * measured["ghi_mj"])
     if family == "hourly_diffuse":
         kept &= (measured["ghi"] > _DIMMEST) & select(periods, selections)
     return take(diffuse_inputs(periods, site) | measured, kept)
@@ -131,7 +131,7 @@ def _ratio_sample(hours: Frame, name: str, site: Site) -> Frame:
     total = np.bincount(day, values)[day]
     good = np.bincount(day, np.nan_to_num(column(hours, f"{name}_passed")) * rows["extra_share"])[day]
     rows |= {name: values, "day_total": total, "kt": column(hours, "kt"), "month": calendar(hours, site)["month"]}
-    return take(rows, lit & (np.bincount(day)[day] == 24) & (total > 0) & (good >= _SOUND))
+    return take(rows, lit & (np.bincount(day)[day] == 24) & (total > 0) & (good >= _VALID))
 
 
 def with_summed(rows: Frame, minutes: Frame, level: str) -> Frame:

@@ -6,7 +6,7 @@ from processors.arrays import Floats
 from processors.models.base import Coefficients
 
 _QUANTILES = (0.05, 0.95)
-_MOST_BINS, _ROWS_A_BIN = 10, 200
+_MAX_BINS, _ROWS_A_BIN = 10, 200
 
 
 def calibrate(estimated: Floats, measured: Floats, spread: Floats | float = 1.0) -> dict[str, list[float]]:
@@ -14,7 +14,7 @@ def calibrate(estimated: Floats, measured: Floats, spread: Floats | float = 1.0)
     errors = (measured - estimated) / spread
     known = np.flatnonzero(np.isfinite(errors))
     order = known[np.argsort(estimated[known], kind="stable")]
-    bins = np.array_split(order, min(max(len(order) // _ROWS_A_BIN, 1), _MOST_BINS))
+    bins = np.array_split(order, min(max(len(order) // _ROWS_A_BIN, 1), _MAX_BINS))
     table = np.array([[estimated[rows].mean(), *np.quantile(errors[rows], _QUANTILES)] for rows in bins])
     return dict(zip(("kd", "low", "high"), table.T.round(4).tolist(), strict=True))
 

@@ -21,7 +21,7 @@ from processors.models.regression import solve
 
 _CHANNELS = (*TEMPERATURE_INPUTS, "precipitation", "relative_humidity", "pressure", "wind_speed")
 _FEWEST_DAYS = 180
-_MOST_ROUNDS, _ROUNDS_APART = 500, 25
+_MAX_ROUNDS, _ROUNDS_APART = 500, 25
 _SETTINGS = {
     "learning_rate": 0.04,
     "num_leaves": 16,
@@ -90,9 +90,9 @@ def _fit(offered: tuple[str, ...], rows: Frame, transmissivity: Floats) -> Coeff
 
     early, late = slice(len(target) * 3 // 4), slice(len(target) * 3 // 4, None)
     rest = target - terms @ _regression(terms[early], target[early], scale[early])
-    trial = trees.train(features[early], rest[early], scale[early] ** 2, _MOST_ROUNDS, _SETTINGS)
+    trial = trees.train(features[early], rest[early], scale[early] ** 2, _MAX_ROUNDS, _SETTINGS)
     left, errors = rest[late], {}
-    for rounds in range(0, _MOST_ROUNDS + 1, _ROUNDS_APART):
+    for rounds in range(0, _MAX_ROUNDS + 1, _ROUNDS_APART):
         errors[rounds] = float(np.mean((left * scale[late]) ** 2))
         if rounds < trial.num_trees():
             left = left - trees.predict(trial, features[late], rounds, _ROUNDS_APART)

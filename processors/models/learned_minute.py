@@ -14,7 +14,7 @@ from processors.models.base import Coefficients, FitError, Model
 from processors.sky import kt_prime
 
 _FEATURES, _STEP = "features", "step"
-_FEWEST_ROWS, _MOST_ROWS = 200, 160_000
+_FEWEST_ROWS, _MAX_ROWS = 200, 160_000
 _ROUNDS = 400
 _SETTINGS = {"learning_rate": 0.05, "num_leaves": 48, "min_data_in_leaf": 40, "feature_fraction": 0.3}
 _ROUGH_ROUNDS, _ROUGH = 100, _SETTINGS | {"learning_rate": 0.12}
@@ -102,7 +102,7 @@ def _fit(rows: Frame, kd: Floats) -> Coefficients:
     chance = np.random.default_rng(0)
     # An error in Kd costs in proportion to GHI, so bright rows weigh more or, if rows are many, are drawn more often.
     weight = rows["ghi"] / rows["ghi"].mean()
-    drawn = np.minimum(np.sqrt(weight) * _MOST_ROWS / np.sqrt(weight).sum(), 1)
+    drawn = np.minimum(np.sqrt(weight) * _MAX_ROWS / np.sqrt(weight).sum(), 1)
     kept = chance.random(len(kd)) < drawn
     features, kd, day, weight = _with_gaps(_seen(rows)[kept], chance), kd[kept], day[kept], (weight / drawn)[kept]
 

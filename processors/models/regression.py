@@ -10,7 +10,7 @@ from processors.models.base import Coefficients, Equation, Fit, FitError
 
 Terms: TypeAlias = Mapping[str, Callable[[Frame], Floats | float]]
 """The terms of a linear model, by the name of their coefficient."""
-_MOST_ROWS = 12_000
+_MAX_ROWS = 12_000
 _ROWS_PER_COEFFICIENT = 2
 
 
@@ -78,7 +78,7 @@ def nonlinear_fit(
 
         complete = np.flatnonzero(np.isfinite(equation(rows, start) + target))
         _require_rows(len(complete), len(start))
-        chosen = complete[:: -(-len(complete) // _MOST_ROWS)]
+        chosen = complete[:: -(-len(complete) // _MAX_ROWS)]
         sample, measured = take(rows, chosen), target[chosen]
         weight = sample[scale] / sample[scale].mean() if scale else 1
 

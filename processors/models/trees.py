@@ -18,8 +18,8 @@ from processors.models.base import TREES, Coefficients
 # One thread and a fixed seed: the same rows always give the same trees.
 _ALWAYS = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 1, "verbose": -1, "max_bin": 63}
 _MISSING_GOES_LEFT, _KNOWS_MISSING = 2, 8  # bits of LightGBM's decision_type
-_STEPS_AT_ONCE, _PATHS_AT_ONCE = 4, 2**15
-_MOST_BYTES, _BYTES_A_NODE = 512 * 2**20, 11
+_STEPS_PER_BATCH, _PATHS_PER_BATCH = 4, 2**15
+_MAX_BYTES, _BYTES_A_NODE = 512 * 2**20, 11
 
 
 class _Forest(NamedTuple):
@@ -95,7 +95,7 @@ def _unpacked(coefficients: Coefficients) -> dict[str, _Forest]:
     if (forests := _loaded.get(digest := coefficients["digest"])) is None:
         forests = {name: _decoded(texts) for name, texts in coefficients[TREES].items()}
         # Stations come round in turn, so dropping the least recently used would always drop the one needed next.
-        if len(_loaded) * _BYTES_A_NODE * sum(len(forest.left) for forest in forests.values()) > _MOST_BYTES:
+        if len(_loaded) * _BYTES_A_NODE * sum(len(forest.left) for forest in forests.values()) > _MAX_BYTES:
             _loaded.pop(_chance.choice(list(_loaded)), None)
         _loaded[digest] = forests
     return forests
@@ -106,7 +106,7 @@ def evaluate(coefficients: Coefficients, name: str, features: Floats) -> Floats:
     forest = _unpacked(coefficients)[name]
     both = features.astype(np.float32).repeat(2, axis=1)
     both[:, ::2], both[:, 1::2] = np.fmax(both[:, ::2], -np.inf), np.fmin(both[:, 1::2], np.inf)
-    chunk = max(_PATHS_AT_ONCE // forest.trees, 1)
+    chunk = max(_PATHS_PER_BATCH // forest.trees, 1)
     sums = [_descend(forest, both[first : first + chunk]) for first in range(0, len(both), chunk)]
     return np.concatenate(sums) if sums else np.empty(0)
 
@@ -121,7 +121,7 @@ def _descend(forest: _Forest, features: Floats) -> Floats:
         np.arange(0, rows * width, width).repeat(trees),
     )
     while len(path):
-        for _ in range(_STEPS_AT_ONCE):
+        for _ in range(_STEPS_PER_BATCH):
             over = values.take(row + forest.feature.take(node)) > forest.threshold.take(node)
             node = np.add(forest.left.take(node), over, dtype=np.intp)
         reached[path] = node

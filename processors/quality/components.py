@@ -132,8 +132,8 @@ def _condemn_the_odd_one(
 
 def _record_shared(test: str, channels: Sequence[Verdicts], testable: Bools, failing: Bools) -> None:
     """A comparison with a bad value says nothing about the sound ones, which are left untested."""
-    all_sound = ~channels[0].bad
+    all_valid = ~channels[0].bad
     for channel in channels[1:]:
-        all_sound &= ~channel.bad
+        all_valid &= ~channel.bad
     for channel in channels:
-        channel.record(test, testable & (all_sound | channel.bad), failing)
+        channel.record(test, testable & (all_valid | channel.bad), failing)

@@ -39,7 +39,7 @@ def measure(folder, count, days):
     diagnosis.catch_up(pipeline)
     history, live = time.process_time() - began, 0.0
     worker._END_OF_BURST = DAY  # these records outrun the clock, but are to be taken as current
-    watcher = worker.Watcher(pipeline, Monitor(), threading.Event(), lambda: None)
+    watcher = worker.AlertWorker(pipeline, Monitor(), threading.Event(), lambda: None)
     for start in range(today, today + DAY, HOUR // 6):
         store(pipeline, between(readings, start, start + HOUR // 6), live=True)
         began = time.process_time()

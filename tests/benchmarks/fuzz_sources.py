@@ -71,7 +71,7 @@ def frames(data):
 def link(data):
     node = Link(PAKBUS, threading.Event())
     parts = [part for part in data.split(SEPARATOR) if part]
-    node._wire = Script(Frame(p[0] >> 4, 4088, 1, p[0] & 1, 4088, 1, p[1:]).encode() for p in parts)
+    node._transport = Script(Frame(p[0] >> 4, 4088, 1, p[0] & 1, 4088, 1, p[1:]).encode() for p in parts)
     node.ask(PAKBUS, messages.CLOCK)
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 import psutil
 
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.accept import Tally, accept
+from gateway.ingest.accept import IngestCounts, accept
 from gateway.processing.reconfigure import notice_changes
 from gateway.simulator.logger import COLUMNS, SimulatedLogger
 from gateway.store import layouts
@@ -71,7 +71,7 @@ class Network(ExitStack):
         notice_changes(pipeline)
         with pipeline.store.transaction():
             for name in self.names:
-                accept(pipeline, name, "logger", parsed, Tally(), live=False)
+                accept(pipeline, name, "logger", parsed, IngestCounts(), live=False)
             pipeline.store.execute("DELETE FROM pending")
         return pipeline.store
 

@@ -271,7 +271,7 @@ class Campaign:
     def _scheduled_refit(rig):
         rig.configure(refit="1s")
         rig.start()
-        store, expected = rig.pipeline.store, rig.pipeline.holdings("archive").stored
+        store, expected = rig.pipeline.store, rig.pipeline.inventory("archive").stored
         rig.wait(lambda: state.get(store, "refitted_at", "archive") == expected, "the refit")
         rig.wait_until_idle()
         rig.wait_until_well()

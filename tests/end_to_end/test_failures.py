@@ -56,8 +56,8 @@ def test_a_full_disk_stops_acknowledgements_raises_the_alert_and_needs_no_help(p
 
 @pytest.mark.slow
 def test_a_thread_that_dies_brings_the_service_down_loudly(project):
-    imports = "import sys; from gateway import cli; from gateway.intake import ingest"
-    script = f"{imports}; ingest.Ingest.work = lambda self: sys.exit(); cli.main()"
+    imports = "import sys; from gateway import cli; from gateway.ingest import writer"
+    script = f"{imports}; writer.RecordWriter.work = lambda self: sys.exit(); cli.main()"
     project.command = (sys.executable, "-c", script)
     assert "store has died" in project.configure(f"[stations.a]\n{SITE}").run("run", expect=1).stderr
 
@@ -90,7 +90,7 @@ def test_records_that_a_slow_host_clock_took_for_future_are_stored_once_it_is_se
     now = max(int(real()), 1_800_000_000) // 60 * 60
     monkeypatch.setattr(time, "time", lambda: now - 7 * 86400)
     stop = threading.Event()
-    keeper = housekeeping.Upkeep(pipeline, Monitor(), stop, lambda: None)
+    keeper = housekeeping.Housekeeping(pipeline, Monitor(), stop, lambda: None)
     feed_minutes(pipeline, "a", 10, pd.Timestamp(now - 600, unit="s"), live=True)
     assert stored(pipeline.store, "a") == 0
     monkeypatch.setattr(time, "time", lambda: now)

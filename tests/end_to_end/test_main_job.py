@@ -69,7 +69,7 @@ def test_a_month_reaches_every_output_and_equals_an_import(real_data, project, m
         plain.run("fit", "--station", "file")
 
         # The last day closes, as it does in an import, only once no record has come for a while.
-        wait_for(lambda: all(pipeline.horizon(name) > pipeline.holdings(name).span[1] for name in STATIONS), "quiet")
+        wait_for(lambda: all(pipeline.horizon(name) > pipeline.inventory(name).span[1] for name in STATIONS), "quiet")
         project.configure(configuration(terminal, mosquitto, influxdb, daily="1s", refit="1s")).start()
         peer.wait_until_online()
         refitted = dict.fromkeys(STATIONS, MINUTES)

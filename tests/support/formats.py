@@ -17,10 +17,10 @@ def feed(**keys):
     return Feed.model_validate({"timezone": "UTC"} | keys)
 
 
-def read(folder, content, about=None, **keys):
+def read(folder, content, file_metadata=None, **keys):
     path = folder / "input"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return list(read_file(path, feed(**keys), about=about))
+    return list(read_file(path, feed(**keys), file_metadata=file_metadata))
 
 
 def rows_of(pieces):

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pandas as pd
 
 from gateway.ingest.sources import registry
-from gateway.ingest.sources.context import Inlet
-from gateway.ingest.writer import Ingest
+from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.writer import RecordWriter
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.workers import Worker
 from gateway.store import layouts, raw
@@ -68,12 +68,13 @@ class Held:
 def running(project):
     """All that the sources delivered is stored by the time that this ends."""
     held, stop, stop_writing = Held(project), threading.Event(), threading.Event()
-    config, ingest = held.pipeline.config, Ingest(held.pipeline, held.monitor, lambda: None)
-    inlets = {
-        ("s", name): Inlet("s", name, held.store, ingest, held.monitor, stop) for name in config.stations["s"].sources
+    config, record_writer = held.pipeline.config, RecordWriter(held.pipeline, held.monitor, lambda: None)
+    contexts = {
+        ("s", name): SourceContext("s", name, held.store, record_writer, held.monitor, stop)
+        for name in config.stations["s"].sources
     }
-    readers = [Worker(name, work, held.monitor, stop) for name, work in registry.readers(config, inlets).items()]
-    for worker in (Worker("store", ingest.work, held.monitor, stop_writing), *readers):
+    readers = [Worker(name, work, held.monitor, stop) for name, work in registry.readers(config, contexts).items()]
+    for worker in (Worker("store", record_writer.work, held.monitor, stop_writing), *readers):
         worker.start()
     try:
         yield held
@@ -81,6 +82,6 @@ def running(project):
         stop.set()
         for worker in readers:
             worker.join(60)
-        is_stored = ingest.wait_until_stored(60)
+        is_stored = record_writer.wait_until_stored(60)
         stop_writing.set()
         assert is_stored and not any(worker.is_alive() for worker in readers)

@@ -13,7 +13,7 @@ from deploy.grafana.generate.queries import IN_RANGE, OPEN, SOURCE, STATION, Que
 
 IRRADIANCE, ENERGY, RATIO, SHARE = "Wm2", "suffix: MJ/m²", "none", "percentunit"
 GHI, DNI, DHI, REFERENCE, ESTIMATE = "orange", "red", "blue", "#8e8e8e", "purple"
-_LONGEST_INTERVAL_MS = 3_660_000
+_MAX_INTERVAL_MS = 3_660_000
 _WORDS = {
     **dict.fromkeys(("good", "measured"), "green"),
     **dict.fromkeys(("suspect", "closure", "warning"), "orange"),
@@ -53,7 +53,7 @@ def lines(title: str, unit: str, *queries: Query, width: int = 12, about: str = 
         .unit(unit)
         .interval("1m")
         .max_data_points(1500)
-        .span_nulls(_LONGEST_INTERVAL_MS)
+        .span_nulls(_MAX_INTERVAL_MS)
         .legend(_legend())
         .tooltip(common.VizTooltipOptions().mode(styles.TooltipDisplayMode.MULTI).sort(styles.SortOrder.NONE))
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from gateway.common.records import MICROSECONDS
-from gateway.ingest.column_checks import Diagnosis, unplaced
+from gateway.ingest.column_checks import ColumnChecker, unplaced
 from gateway.ingest.interval_checks import spelled_period
 from gateway.processing import readings
 from gateway.processing.pipeline import Pipeline
@@ -23,21 +23,21 @@ _TOLERANCE = 10 * MINUTE
 
 
 def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
-    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
-    for source, entries in groupby(held.entries, lambda pair: pair[0].source):
-        diagnosis = Diagnosis(configured.feed(source), configured.latitude)
+    configured, inventory = pipeline.config.stations[station], pipeline.inventory(station)
+    for source, entries in groupby(inventory.entries, lambda pair: pair[0].source):
+        checker = ColumnChecker(configured.feed(source), configured.latitude)
         for entry, base in entries:
             latest = (entry.last - _ROWS * base.interval * MICROSECONDS, entry.last + 1)
-            diagnosis.add(raw.read(pipeline.store, entry, latest)[0])
+            checker.add(raw.read(pipeline.store, entry, latest)[0])
         subject, columns, spacing = (
             f"data {station}/{source}",
-            diagnosis.column_problems(),
-            diagnosis.spacing_problems(),
+            checker.column_problems(),
+            checker.spacing_problems(),
         )
-        yield from ((subject, None if diagnosis.feeds_a_channel else False, problem) for problem in columns)
+        yield from ((subject, None if checker.feeds_a_channel else False, problem) for problem in columns)
         yield from ((subject, False, problem) for problem in spacing)
-        yield from ((subject, None, problem) for problem in diagnosis.size_problems())
-        if not (columns or spacing or diagnosis.size_problems()):
+        yield from ((subject, None, problem) for problem in checker.size_problems())
+        if not (columns or spacing or checker.size_problems()):
             yield subject, True, "the columns, units and spacing of its latest rows fit the configuration"
     if problem := unplaced(configured):
         yield f"position {station}", None, problem
@@ -50,16 +50,18 @@ def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
 
 def _fortnights(pipeline: Pipeline, station: str) -> Iterator[Frame]:
     """The latest first, and then some earlier ones, as a sensor may be dead in the latest."""
-    configured, held = pipeline.config.stations[station], pipeline.holdings(station)
-    if held.minute_span:
-        first, last = held.minute_span
+    configured, inventory = pipeline.config.stations[station], pipeline.inventory(station)
+    if inventory.minute_span:
+        first, last = inventory.minute_span
         for quarter in range(4):
             end = last - (last - first) * quarter // 4
-            yield readings.assemble(pipeline.store, configured, held, held.grid.covering((end - _DAYS * DAY, end)))
+            yield readings.assemble(
+                pipeline.store, configured, inventory, inventory.grid.covering((end - _DAYS * DAY, end))
+            )
 
 
 def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
-    site, step = pipeline.site(station), pipeline.holdings(station).grid.step
+    site, step = pipeline.site(station), pipeline.inventory(station).grid.step
     if abs(site.latitude) > NO_DAILY_CURVE:
         return None, "not tested, as so near the pole the sun hardly rises or sinks in a day"
     for frame in _fortnights(pipeline, station):
@@ -70,7 +72,7 @@ def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str
 
 
 def _against_each_other(pipeline: Pipeline, station: str) -> tuple[bool | None, str] | None:
-    site, step = pipeline.site(station), pipeline.holdings(station).grid.step
+    site, step = pipeline.site(station), pipeline.inventory(station).grid.step
     for frame in _fortnights(pipeline, station):
         cos_zenith = solar.geometry(frame["time"], step, site.latitude, site.longitude)["cos_zenith"]
         if found := wiring(frame, cos_zenith):

@@ -11,9 +11,9 @@ from processors.arrays import DAY, Frame, Ints, between, concatenate, month_numb
 from processors.models import inputs
 from processors.models.families import Family
 
-_MOST_DAYS_OF_HOURS = 5 * 366
-_MOST_DAYS_OF_MINUTES, _NEWEST_DAYS = 370, 60
-_DAYS_AT_ONCE = 32
+_MAX_DAYS_OF_HOURS = 5 * 366
+_MAX_DAYS_OF_MINUTES, _NEWEST_DAYS = 370, 60
+_DAYS_PER_BATCH = 32
 _CHEAPEST_MODEL = "erbs"
 
 
@@ -22,9 +22,9 @@ class Training:
 
     def __init__(self, pipeline: Pipeline, station: str, until: int = EVERYTHING[1]) -> None:
         self._pipeline, self._station = pipeline, station
-        self._options, self._held = pipeline.config.station(station), pipeline.holdings(station)
+        self._options, self._inventory = pipeline.config.station(station), pipeline.inventory(station)
         self.site = pipeline.site(station)
-        self.end = self.site.day_start(min(until, (self._held.span or EVERYTHING)[1]))
+        self.end = self.site.day_start(min(until, (self._inventory.span or EVERYTHING)[1]))
 
     def _stored(self, level: str, start: int, end: int) -> Frame:
         return derived.read(self._pipeline.store, self._station, level, (start, end))
@@ -36,9 +36,9 @@ class Training:
     @cached_property
     def _hours(self) -> Frame:
         """Of the newest days that have GHI from within the day."""
-        start, end = self._held.minute_span or (0, 0)
+        start, end = self._inventory.minute_span or (0, 0)
         days = between(self.days, start - DAY, end)
-        times = days["time"][inputs.sound_share(days) > 0][-_MOST_DAYS_OF_HOURS:]
+        times = days["time"][inputs.sound_share(days) > 0][-_MAX_DAYS_OF_HOURS:]
         return concatenate([self._stored("hour", *span) for span in merged((t, t + DAY) for t in times.tolist())])
 
     @cached_property
@@ -65,13 +65,13 @@ class Training:
     def _minutes(self) -> Frame:
         """Of the newest days, by which a challenger is judged, and of an even spread of the earlier ones."""
         days = self.diffuse_days
-        if len(days) > _MOST_DAYS_OF_MINUTES:
-            earlier = np.linspace(0, len(days) - _NEWEST_DAYS - 1, _MOST_DAYS_OF_MINUTES - _NEWEST_DAYS).astype(int)
+        if len(days) > _MAX_DAYS_OF_MINUTES:
+            earlier = np.linspace(0, len(days) - _NEWEST_DAYS - 1, _MAX_DAYS_OF_MINUTES - _NEWEST_DAYS).astype(int)
             days = np.append(days[earlier], days[-_NEWEST_DAYS:])
-        samples, grid = [], self._held.grid
-        for first in range(0, len(days), _DAYS_AT_ONCE):
-            starts = [grid.ceil(day - grid.step // 2) for day in days[first : first + _DAYS_AT_ONCE].tolist()]
-            requests = [Request(self._station, span, self._held) for span in merged((t, t + DAY) for t in starts)]
+        samples, grid = [], self._inventory.grid
+        for first in range(0, len(days), _DAYS_PER_BATCH):
+            starts = [grid.ceil(day - grid.step // 2) for day in days[first : first + _DAYS_PER_BATCH].tolist()]
+            requests = [Request(self._station, span, self._inventory) for span in merged((t, t + DAY) for t in starts)]
             minutes = concatenate(self._pipeline.minutes_of(requests, _CHEAPEST_MODEL))
             samples.append(inputs.minute_sample(minutes, grid.step, self.site, self._options.fit_selections))
         rows = concatenate(samples)

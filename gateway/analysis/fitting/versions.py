@@ -13,11 +13,11 @@ from gateway.processing import invalidation, timelines
 from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline
 from gateway.store import state, versions
-from gateway.store.events import Announcement
+from gateway.store.events import Event
 from processors.models.base import ALWAYS, PUBLISHED, Timeline, Version, shown
 from processors.models.families import FAMILIES
 
-_TOLD = "models_told"
+_LAST_EVENT_TIMES = "models_told"
 """The state key of the time of each family's last announcement."""
 _OF_MINUTES = ("minute_diffuse", "clear_sky")
 _SCORES = ("n", "mbe", "mae", "rmse", "rrmse", "r2")
@@ -37,12 +37,12 @@ def publish_change(pipeline: Pipeline, station: str, family: str, since: int, ev
     """Call it in the transaction that changes a family's versions from ``since`` on."""
     config, store = pipeline.config, pipeline.store
     for name in _users(pipeline, station):
-        if spans := within([pipeline.holdings(name).span or (0, 0)], (since, EVERYTHING[1])):
+        if spans := within([pipeline.inventory(name).span or (0, 0)], (since, EVERYTHING[1])):
             if family in _OF_MINUTES:
                 invalidation.minutes_revised(config, store, name, spans)
             else:
                 invalidation.days_changed(store, name, spans)
-    invalidation.announce(config, store, _announcement(pipeline, station, family, event))
+    invalidation.publish_event(config, store, _event(pipeline, station, family, event))
 
 
 def _described(version: Version, numbers: Mapping[str, int]) -> dict[str, Any]:
@@ -56,20 +56,20 @@ def _described(version: Version, numbers: Mapping[str, int]) -> dict[str, Any]:
     }
 
 
-def _announcement(pipeline: Pipeline, station: str, family: str, event: str) -> Announcement:
+def _event(pipeline: Pipeline, station: str, family: str, event: str) -> Event:
     """It tells what is in force now, and comes later than the family's last, so that the newest point is the truth."""
     store = pipeline.store
     chain = timelines.uncached(pipeline.config, store, station).chain(family)
     stored = [version for version in versions.of_station(store, station) if version.family == family]
     described = [_described(version, {v.label: v.version for v in stored}) for version in chain]
     active, *fallbacks = described or [{"name": "none", "label": "none", "version": 0}]
-    told = state.get(store, _TOLD, station, {})
+    told = state.get(store, _LAST_EVENT_TIMES, station, {})
     newest = max((version.valid_from for version in chain), default=ALWAYS)
     if family in told:
         time = max(newest, told[family] + 1)
     else:
-        time = newest if newest != ALWAYS else (pipeline.holdings(station).span or (0, 0))[0]
-    state.put(store, _TOLD, station, told | {family: time})
+        time = newest if newest != ALWAYS else (pipeline.inventory(station).span or (0, 0))[0]
+    state.put(store, _LAST_EVENT_TIMES, station, told | {family: time})
     pinned = any(version.pinned for version in stored)
     common = {"event": event, "unit": FAMILIES[family].unit}
     payload = {"family": family, **active, **common, "pinned": pinned, "fallbacks": fallbacks}
@@ -77,7 +77,7 @@ def _announcement(pipeline: Pipeline, station: str, family: str, event: str) -> 
     fields: dict[str, Any] = {name: float(x) for name, x in scores.items() if x is not None and math.isfinite(x)}
     fields |= common | {"name": active["name"], "label": active["label"], "version": float(active["version"])}
     fields |= {"pinned": float(pinned), "in_force": float(bool(chain))}
-    return Announcement(station, "model", family, time, time, payload, {"family": family}, fields)
+    return Event(station, "model", family, time, time, payload, {"family": family}, fields)
 
 
 def known_family(family: str) -> str:

@@ -15,7 +15,7 @@ from processors.arrays import column, ratio
 from processors.columns import GOOD
 from processors.site import Site
 
-_MOST_LABELS = 30
+_MAX_LABELS = 30
 _COMPARED = ("daily_global", "hourly_diffuse")
 _FIGURES = {
     "ghi": ("Global", "MJ/m² a day", 1),
@@ -111,7 +111,7 @@ def _by_position(profiles: Sequence[Profile]) -> Iterator[Block]:
         lower.set(xlabel="Altitude, m", ylabel=label, ylim=(0, 1.25 * np.nanmax(values)))
         for panel, x, y in ((upper, longitude, latitude), (lower, altitude, values)):
             panel.margins(0.2)
-            for index in np.flatnonzero(np.isfinite(values)).tolist() if len(profiles) <= _MOST_LABELS else ():
+            for index in np.flatnonzero(np.isfinite(values)).tolist() if len(profiles) <= _MAX_LABELS else ():
                 name = "".join(filter(str.isprintable, profiles[index].station))[:18]
                 panel.annotate(name, (x[index], y[index]), (0, 7), textcoords="offset points", ha="center", fontsize=8)
     yield drawing.picture(figure, "Transmissivity and the best models' errors, by position and by altitude.")

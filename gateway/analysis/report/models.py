@@ -31,7 +31,7 @@ TITLES = {
 }
 _FITTED_CURVES = 3
 _MODELS_SHOWN = 10
-_LEAST_PASSED = 0.9
+_MIN_PASSED = 0.9
 _SCORES = {"n": Column("n", 0), "mbe": Column("MBE", 2), "rmse": Column("RMSE", 2), "rrmse": Column("rRMSE %", 1)} | {
     "r2": Column("R²", 3),
     "d": Column("d", 3),
@@ -66,16 +66,16 @@ def chapter(survey: Survey, rankings: Rankings, origin: str) -> list[Section]:
     ]
 
 
-def _sound(rows: Frame) -> tuple[np.ndarray, np.ndarray]:
+def _valid(rows: Frame) -> tuple[np.ndarray, np.ndarray]:
     """Kt and Kd where both components passed quality control."""
     kt, kd = column(rows, "kt"), column(rows, "kd")
-    passed = np.minimum(column(rows, "ghi_passed"), column(rows, "dhi_passed")) >= _LEAST_PASSED
+    passed = np.minimum(column(rows, "ghi_passed"), column(rows, "dhi_passed")) >= _MIN_PASSED
     kept = passed & np.isfinite(kt + kd) & ~(column(rows, "zenith") >= 85)
     return kt[kept], kd[kept]
 
 
 def _diffuse_fraction(survey: Survey, rankings: Rankings) -> Iterator[Block]:
-    levels = {"hourly_diffuse": ("Hours", *_sound(survey.hours)), "daily_diffuse": ("Days", *_sound(survey.days))}
+    levels = {"hourly_diffuse": ("Hours", *_valid(survey.hours)), "daily_diffuse": ("Days", *_valid(survey.days))}
     levels = {family: level for family, level in levels.items() if len(level[1])}
     if not levels:
         raise LackingError("it needs GHI and DHI that passed quality control")

@@ -20,7 +20,7 @@ from processors.columns import BAD, CHANNELS, COMPONENTS, GOOD, MISSING, SUSPECT
 from processors.quality import outcomes
 
 _QUALITY_COLOURS = {"No value": "#dde2e8", "Good": "#4f9d78", "Suspect": "#f2b134", "Bad": "#c0281e"}
-_MOST_MONTHS_LISTED = 24
+_MAX_MONTHS_LISTED = 24
 _DOUBTFUL_SHARE = 0.15
 _FILTERS = {
     "fashe": "Fashé-Raymundo: limits on each component, and the sun above 2°",
@@ -43,7 +43,7 @@ def _months(survey: Survey) -> Ints:
 
 def _periods(months: Ints, counts: Any) -> list[tuple[str, Any]]:
     """Counts with a row for each month, summed by year if they are many, and over all."""
-    labels = months.astype("datetime64[M]").astype(f"datetime64[{'Y' if len(months) > _MOST_MONTHS_LISTED else 'M'}]")
+    labels = months.astype("datetime64[M]").astype(f"datetime64[{'Y' if len(months) > _MAX_MONTHS_LISTED else 'M'}]")
     return [*((str(label), counts[labels == label].sum(axis=0)) for label in np.unique(labels)), ("All", counts.sum(0))]
 
 
@@ -53,7 +53,7 @@ def _expected(survey: Survey, month: int) -> int:
     start, end = np.clip(month_start(np.array([month, month + 1])) - site.day_offset, *survey.span).tolist()
     if step == DAY:
         return int(-((start - end) // DAY))
-    time = np.arange(survey.pipeline.holdings(survey.station).grid.ceil(start), end, step)
+    time = np.arange(survey.pipeline.inventory(survey.station).grid.ceil(start), end, step)
     return int((solar.position(time + step / 2, site.latitude, site.longitude)["zenith"] < 90).sum())
 
 

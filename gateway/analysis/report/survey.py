@@ -67,7 +67,7 @@ def _with_derived(rows: Frame) -> Frame:
 
 def survey(pipeline: Pipeline, station: str, span: Span) -> Survey | None:
     """Of the whole station days in a range; None if it has no records."""
-    site, held = pipeline.site(station), pipeline.holdings(station)
+    site, inventory = pipeline.site(station), pipeline.inventory(station)
     tallies, days, hours = Tallies(site), [], []
     hour_filters: Counter[str] = Counter()
     for chunk in pipeline.chunks(station, span):
@@ -80,19 +80,19 @@ def survey(pipeline: Pipeline, station: str, span: Span) -> Survey | None:
             kept = {name: found["hour"][name].copy() for name in _HOUR_COLUMNS if name in found["hour"]}
             hours.append(kept | {"quality": hour_qualities(found["minute"], kept["time"])})
     every_day, every_hour = concatenate([part for part in days if len(part["time"])]), concatenate(hours)
-    if held.span is None or not len(every_day["time"]):
+    if inventory.span is None or not len(every_day["time"]):
         return None
     # Files cut at UTC midnight begin or end with a few dark hours of a day, and perhaps a year, that is not theirs.
     sunlit = site.day_start(every_hour["time"][column(every_hour, "zenith") < 90])
-    starts = sunlit if len(sunlit) and not held.daily_span else every_day["time"]
+    starts = sunlit if len(sunlit) and not inventory.daily_span else every_day["time"]
     whole = int(starts[0]), int(starts[-1]) + DAY
-    (surveyed,) = within([whole], held.span)
+    (surveyed,) = within([whole], inventory.span)
     return Survey(
         pipeline,
         station,
         site,
         surveyed,
-        held.grid.step if hours else DAY,
+        inventory.grid.step if hours else DAY,
         pipeline.config.station(station).seasons_at(site.latitude),
         _with_derived(between(every_day, *whole)),
         _with_derived(between(every_hour, *whole)),

@@ -8,13 +8,13 @@ from gateway.analysis.satellite.series import MONTH, Series
 from gateway.common.errors import GatewayError, UsageError
 from gateway.common.spans import Span
 from gateway.common.timetext import iso
-from gateway.processing.inventory import Grid, Holdings
+from gateway.processing.inventory import Grid, Inventory
 from gateway.processing.pipeline import Pipeline
 from processors import matching, solar
 from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame, column, take
 from processors.quality.usable import passed
 
-_DAYS_AT_ONCE = 32
+_DAYS_PER_BATCH = 32
 _SAME_DATE_WITHIN = 6 * HOUR
 """Two midnights this near each other enclose the same daylight."""
 
@@ -31,11 +31,11 @@ def pairs(pipeline: Pipeline, station: str, series: Series, span: Span, step: in
 
     That length is the series' step or the station's, whichever is longer, or ``step``.
     """
-    held = pipeline.holdings(station)
-    recorded = held.minute_span or held.daily_span
+    inventory = pipeline.inventory(station)
+    recorded = inventory.minute_span or inventory.daily_span
     if recorded is None:
         raise GatewayError(f"station {station!r} has no records yet; import some first")
-    grid = held.grid if held.minute_span else held.days
+    grid = inventory.grid if inventory.minute_span else inventory.days
     length = max(series.step, grid.step)
     if step is not None and (step < length or step % grid.step):
         raise UsageError(f"--step must be {step_text(length)} or more, and a multiple of {step_text(grid.step)}")
@@ -51,12 +51,12 @@ def pairs(pipeline: Pipeline, station: str, series: Series, span: Span, step: in
     if length == series.step:
         windows = _aligned(rows, grid, length)
     else:
-        coarse = Grid(length, held.days.phase if length == DAY else grid.phase)
+        coarse = Grid(length, inventory.days.phase if length == DAY else grid.phase)
         starts = np.unique((rows["time"] - coarse.phase) // length) * length + coarse.phase
         windows = {"time": starts, "end": starts + length}
         for name in rows.keys() - {"time", "end"}:
             windows[name] = matching.series_means(rows, name, series.step, windows, pipeline.site(station))
-    return windows | _measured(pipeline, station, held, windows), length
+    return windows | _measured(pipeline, station, inventory, windows), length
 
 
 def _aligned(rows: Frame, grid: Grid, length: int) -> Frame:
@@ -76,9 +76,9 @@ def _aligned(rows: Frame, grid: Grid, length: int) -> Frame:
     return rows
 
 
-def _measured(pipeline: Pipeline, station: str, held: Holdings, windows: Frame) -> Frame:
+def _measured(pipeline: Pipeline, station: str, inventory: Inventory, windows: Frame) -> Frame:
     sums: Frame = {}
-    for rows, ghi, step in _ground(pipeline, station, held, windows):
+    for rows, ghi, step in _ground(pipeline, station, inventory, windows):
         near = slice(
             windows["end"].searchsorted(rows["time"][0], "right"), windows["time"].searchsorted(rows["time"][-1] + step)
         )
@@ -87,10 +87,12 @@ def _measured(pipeline: Pipeline, station: str, held: Holdings, windows: Frame) 
     return matching.ground_means(sums, windows)
 
 
-def _ground(pipeline: Pipeline, station: str, held: Holdings, windows: Frame) -> Iterator[tuple[Frame, Floats, int]]:
+def _ground(
+    pipeline: Pipeline, station: str, inventory: Inventory, windows: Frame
+) -> Iterator[tuple[Frame, Floats, int]]:
     """Batches with a row for every interval under the windows, each with its GHI that passed and its step."""
-    start, end = held.days.covering((int(windows["time"][0]), int(windows["end"][-1])))
-    if not held.minute_span:
+    start, end = inventory.days.covering((int(windows["time"][0]), int(windows["end"][-1])))
+    if not inventory.minute_span:
         days = solar.daily_geometry(np.arange(start, end, DAY), pipeline.site(station).latitude)
         found = pipeline.frame(station, "day", (start, end))
         ghi, share = np.full((2, len(days["time"])), np.nan)
@@ -98,9 +100,9 @@ def _ground(pipeline: Pipeline, station: str, held: Holdings, windows: Frame) ->
         ghi[where], share[where] = column(found, "ghi"), column(found, "ghi_passed")
         yield days | {"ghi": ghi, "ghi_extra": days["ghi_extra_mj"] * 1e6 / DAY}, np.where(share == 1, ghi, np.nan), DAY
         return
-    start, end = held.grid.covering((start, end))
+    start, end = inventory.grid.covering((start, end))
     while (following := windows["end"].searchsorted(start, "right")) < len(windows["end"]):
-        start = max(start, held.grid.floor(windows["time"][following]))
-        rows = pipeline.minutes(station, (start, min(start + _DAYS_AT_ONCE * DAY, end)))
-        yield rows, passed(rows, "ghi"), held.grid.step
-        start += _DAYS_AT_ONCE * DAY
+        start = max(start, inventory.grid.floor(windows["time"][following]))
+        rows = pipeline.minutes(station, (start, min(start + _DAYS_PER_BATCH * DAY, end)))
+        yield rows, passed(rows, "ghi"), inventory.grid.step
+        start += _DAYS_PER_BATCH * DAY

@@ -21,8 +21,8 @@ from processors.site import Site
 FARTHEST_KM = 25.0
 _EARTH_KM = 6371.0
 _LOWEST_SUN = 7.0
-_LEAST_PASSED = 0.9
-_LEAST_ADAPTATION_DAYS, _LEAST_ADAPTATION_PAIRS = 3, 12
+_MIN_PASSED = 0.9
+_MIN_ADAPTATION_DAYS, _MIN_ADAPTATION_PAIRS = 3, 12
 _NAMES = {"mbd": "mbe", "rmsd": "rmse", "mad": "mae", "rmbd": "rmbe", "rrmsd": "rrmse", "rmad": "rmae", "r": "r"}
 
 
@@ -55,8 +55,7 @@ def validate(
     filters = {
         "matched": (rows["recorded"] > 0) & np.any([np.isfinite(rows[key(c)]) for c in _columns(series)], axis=0),
         "sun_above_7": (elevation > _LOWEST_SUN) | (length >= DAY),
-        "passed_quality": rows["passed"]
-        >= (pipeline.settings(station).min_coverage if length >= DAY else _LEAST_PASSED),
+        "passed_quality": rows["passed"] >= (pipeline.settings(station).min_coverage if length >= DAY else _MIN_PASSED),
     }
     left = np.logical_and.accumulate(list(filters.values()))
     counts = dict(zip(filters, left.sum(axis=1).tolist(), strict=True))
@@ -75,8 +74,8 @@ def validate(
     if column is None:
         notes.append("no all-sky scores: this is a clear-sky series")
     if "clear_sky" not in scored:
-        held = pipeline.holdings(station)
-        by_minute = held.minute_span and held.grid.step == MINUTE
+        inventory = pipeline.inventory(station)
+        by_minute = inventory.minute_span and inventory.grid.step == MINUTE
         cause = "no matched interval is clear in every minute" if by_minute else "they need one-minute records"
         notes.append(f"no clear-sky scores: {cause}")
     if length < DAY and _shines_at_night(rows[key(column or _columns(series)[0])], elevation):
@@ -173,7 +172,7 @@ def _results(rows: Frame, site: Site) -> dict[str, Any]:
 def _adaptation(rows: Frame, site: Site) -> dict[str, Any] | None:
     """A line from the series to the measurements, fitted on the first two thirds of the days, scored on the rest."""
     days = np.unique(site.day_start(rows["time"]))
-    if len(days) < _LEAST_ADAPTATION_DAYS or len(rows["time"]) < _LEAST_ADAPTATION_PAIRS:
+    if len(days) < _MIN_ADAPTATION_DAYS or len(rows["time"]) < _MIN_ADAPTATION_PAIRS:
         return None
     cut = days[len(days) * 2 // 3]
     train, test = take(rows, rows["time"] < cut), take(rows, rows["time"] >= cut)

@@ -24,7 +24,7 @@ MONTH = 30 * DAY
 """The nominal step of a monthly series."""
 _CAMS_STEPS = {"1min": MINUTE, "15min": 15 * MINUTE, "1h": HOUR, "1d": DAY, "1M": MONTH}
 _CAMS_COLUMNS_LINE = "# Observation period"
-_LONGEST_HEADER, _LINES_AT_ONCE = 200, 100_000
+_MAX_HEADER, _LINES_PER_BATCH = 200, 100_000
 
 
 class Reading(NamedTuple):
@@ -104,7 +104,7 @@ def read_cams(path: Path, reading: Reading) -> Series | None:
     try:
         with closing(_lines(path)) as lines:
             header: list[str] = []
-            for line in islice(lines, _LONGEST_HEADER):
+            for line in islice(lines, _MAX_HEADER):
                 if line.startswith(_CAMS_COLUMNS_LINE):
                     mark = line[len(_CAMS_COLUMNS_LINE)]
                     rows = (row.replace(mark, ";").replace(",", ".") for row in chain([line], lines))
@@ -126,7 +126,7 @@ def _cams_pieces(path: Path, header: str, lines: Iterator[str], reading: Reading
 
     if reading.timezone or reading.stamp or reading.unit:
         raise UsageError(f"{path.name} is a CAMS export, which defines its own times and unit: leave those options out")
-    block = list(islice(lines, _LINES_AT_ONCE))
+    block = list(islice(lines, _LINES_PER_BATCH))
     if not block:
         raise GatewayError(f"{path.name} is a CAMS export with no rows")
     while block:
@@ -143,4 +143,4 @@ def _cams_pieces(path: Path, header: str, lines: Iterator[str], reading: Reading
         yield Series(
             title, rows, step, (all_sky,) if all_sky else (), clear_sky, (about["latitude"], about["longitude"])
         )
-        block = list(islice(lines, _LINES_AT_ONCE))
+        block = list(islice(lines, _LINES_PER_BATCH))

@@ -13,7 +13,7 @@ from gateway.common.records import MICROSECONDS, Records
 from gateway.common.timetext import parse_offset, parse_zone
 from gateway.config.parsing import ReadingOptions
 from gateway.formats.files import read_file
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from processors import units
 from processors.arrays import DAY, HOUR, Frame, Ints, take
 
@@ -27,13 +27,13 @@ _NO_VALUE_BELOW = -98
 
 def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
     """Stamps are UTC and mark the start, unless the file or the user says otherwise; dates are station days."""
-    parts, refused, about = [], [], About()
-    for parsed in read_file(path, ReadingOptions(date_order=reading.date_order), about=about):
+    parts, refused, file_metadata = [], [], FileMetadata()
+    for parsed in read_file(path, ReadingOptions(date_order=reading.date_order), file_metadata=file_metadata):
         parts += parsed.records
         refused += [f"{reject.origin}: {reject.reason}" for reject in parsed.rejects]
     if not parts:
         raise GatewayError(f"{path.name} has no rows of a time and numbers{f' ({refused[0]})' if refused else ''}")
-    layout, reading = parts[0].layout, reading._replace(timezone=reading.timezone or about.named_zone)
+    layout, reading = parts[0].layout, reading._replace(timezone=reading.timezone or file_metadata.named_zone)
     parts = [part for part in parts if part.layout.columns == layout.columns]
     numeric = np.any([np.isfinite(part.values).any(axis=0) for part in parts], axis=0)
     columns = [column for column, has_numbers in zip(layout.columns, numeric, strict=True) if has_numbers]
@@ -44,11 +44,11 @@ def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
     rows = ordered([_rows(part, wanted, step, reading, day_offset) for part in parts])
     rows = take(rows, np.append(True, rows["time"][1:] >= rows["end"][:-1]))
     notes = [f"{len(refused)} line(s) could not be read; the first is {refused[0]}"] if refused else []
-    notes += about.notes
+    notes += file_metadata.notes
     if step < DAY and not (reading.timezone and reading.stamp):
         zone, stamp = _convention(layout, reading)
         notes.append(f"times are taken as {zone} at the {stamp} of each interval; --timezone and --stamp change that")
-    return Series(path.name, rows, step, all_sky, clear_sky, _place(parts[0], about), tuple(notes))
+    return Series(path.name, rows, step, all_sky, clear_sky, _place(parts[0], file_metadata), tuple(notes))
 
 
 def _chosen(columns: Sequence[str], reading: Reading, path: Path) -> tuple[tuple[str, ...], str | None]:
@@ -112,9 +112,9 @@ def _in_utc(stamps: Ints, zone: str) -> Ints:
     return utc
 
 
-def _place(records: Records, about: About) -> tuple[float, float] | None:
+def _place(records: Records, file_metadata: FileMetadata) -> tuple[float, float] | None:
     """From the table's own columns, else from the lines above it."""
     names = map(str.casefold, records.layout.columns)
-    first = about.position | dict(zip(names, records.values[0].tolist(), strict=True))
+    first = file_metadata.position | dict(zip(names, records.values[0].tolist(), strict=True))
     place = first.get("latitude", first.get("lat", np.nan)), first.get("longitude", first.get("lon", np.nan))
     return place if np.isfinite(place).all() else None

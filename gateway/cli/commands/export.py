@@ -12,7 +12,7 @@ from gateway.common.errors import UsageError
 from gateway.common.timetext import iso
 
 if TYPE_CHECKING:
-    from gateway.processing.inventory import Holdings
+    from gateway.processing.inventory import Inventory
 
 
 @contextmanager
@@ -57,22 +57,23 @@ def command(
     frames = pipeline.rows(station, level, span, model)
     first = list(islice(frames, 1))  # before the header, so that a wrong --model writes nothing
     if not first:
-        print(printable(f"No rows: {station} {_why_empty(pipeline.holdings(station), level)}."), file=sys.stderr)
+        print(printable(f"No rows: {station} {_why_empty(pipeline.inventory(station), level)}."), file=sys.stderr)
     if form == "toa5":
         from gateway.formats.toa5_writer import write_toa5
 
-        step = pipeline.holdings(station).grid.step
+        step = pipeline.inventory(station).grid.step
         interval = {"minute": step, "15min": 900, "hour": 3600, "day": 86400}.get(level)
         write_toa5(sys.stdout, chain(first, frames), names, station, level, interval)
     else:
         write_csv(sys.stdout, chain(first, frames), names)
 
 
-def _why_empty(held: "Holdings", level: str) -> str:
-    if held.span is None:
+def _why_empty(inventory: "Inventory", level: str) -> str:
+    if inventory.span is None:
         return "has no records yet"
-    if level in ("minute", "15min") and not held.minute_span:
+    if level in ("minute", "15min") and not inventory.minute_span:
         return "has only daily records; try --level day"
-    if level == "15min" and 900 % held.grid.step:
-        return f"has a record every {held.grid.step // 60} minutes, which make no quarter hours; try --level hour"
-    return f"has records from {iso(held.span[0])} to {iso(held.span[1])}, and no {level} of them starts in that range"
+    if level == "15min" and 900 % inventory.grid.step:
+        return f"has a record every {inventory.grid.step // 60} minutes, which make no quarter hours; try --level hour"
+    first, last = map(iso, inventory.span)
+    return f"has records from {first} to {last}, and no {level} of them starts in that range"

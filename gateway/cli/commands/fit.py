@@ -8,10 +8,10 @@ from gateway.cli.options import (
     AsJson,
     ConfigFile,
     StationId,
-    give_way_to_service,
     open_pipeline,
     print_json,
     span_of,
+    yield_to_service,
 )
 from gateway.common.daytext import station_days
 from gateway.common.errors import UsageError
@@ -49,7 +49,7 @@ def command(
     pipeline = open_pipeline(config, station)
     end = span_of(None, until, pipeline.site(station).day_offset)[1]
     if not scheduled:
-        give_way_to_service(pipeline)
+        yield_to_service(pipeline)
         reconfigure.notice_changes(pipeline, [station])
         catch_up.roll_up(pipeline, station)
     result = refit(pipeline, station, end, parsed, scheduled)

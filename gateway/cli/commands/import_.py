@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, give_way_to_service, open_pipeline, printable
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, open_pipeline, printable, yield_to_service
 from gateway.cli.progress import progress
 from gateway.common.errors import GatewayError
 
@@ -23,7 +23,7 @@ def command(
     from gateway.processing import channels
 
     pipeline = open_pipeline(config, station)
-    give_way_to_service(pipeline)
+    yield_to_service(pipeline)
     importer, failed = Importer(pipeline, station, source), False
     for path in files:
         try:
@@ -34,7 +34,7 @@ def command(
         print(printable(found), file=sys.stderr)
     for warning in importer.warnings():
         channels.warn_once(printable(warning))
-    start, end = pipeline.holdings(station).span or (0, 0)
+    start, end = pipeline.inventory(station).span or (0, 0)
     with progress("processing", end - start) as tell:
         importer.finish(lambda span: tell(span[1] - start))
     tally = importer.tally

@@ -49,9 +49,9 @@ def command(
 
 
 def _retry(config: Path, station: str | None, as_json: bool) -> None:
-    from gateway.ingest.admission import retry_parked
+    from gateway.ingest.admission import retry_quarantined
 
-    tally = retry_parked(open_pipeline(config, station), station)
+    tally = retry_quarantined(open_pipeline(config, station), station)
     if as_json:
         print_json(tally)
     else:

@@ -4,10 +4,10 @@ from gateway.cli.options import (
     ConfigFile,
     From,
     To,
-    give_way_to_service,
     open_pipeline,
     printable,
     span_of,
+    yield_to_service,
 )
 
 
@@ -19,7 +19,7 @@ def command(
     from gateway.processing import catch_up, reconfigure
 
     pipeline = open_pipeline(config, station)
-    give_way_to_service(pipeline)
+    yield_to_service(pipeline)
     for name in pipeline.config.stations if station is None else [station]:
         span = span_of(start, end, pipeline.site(name).day_offset)
         reconfigure.notice_changes(pipeline, [name])

@@ -19,7 +19,7 @@ from gateway.config.processing import Channel
 from gateway.config.root import load, read_toml
 from gateway.formats.files import read_file
 from gateway.formats.toa5_writer import header_text, record_lines
-from gateway.ingest.accept import Tally, accept
+from gateway.ingest.accept import IngestCounts, accept
 from gateway.ingest.interval_checks import spelled_period
 from gateway.processing import catch_up, channels
 from gateway.processing.timebase import TimeBase
@@ -59,7 +59,7 @@ def run_replayed(venue: Venue, speed: float, file: Path, config: Path | None, st
     # From the first bright row of the last two days, so that there is something to see.
     recent = int(stamps.searchsorted(stamps[-1] - max(2 * DAY, 100 * interval)))
     first_played = recent + int(np.argmax(ghi[recent:] > _BRIGHT))
-    tally, pipeline = Tally(), stage.service.pipeline
+    tally, pipeline = IngestCounts(), stage.service.pipeline
     if first_played:
         accept(pipeline, name, SOURCE, Parsed([records.take(slice(first_played))]), tally, live=False)
         catch_up.roll_up(pipeline, name)

@@ -8,7 +8,7 @@ BROADCAST = 4095
 OFF_LINE, RING, READY, FINISHED, PAUSE = range(8, 13)
 PAKCTRL, BMP5 = 0, 1
 LAST, MORE, NEUTRAL = range(3)
-_LONGEST = 1010
+_MAX_FRAME_BYTES = 1010
 
 
 def signature(data: bytes) -> int:
@@ -56,7 +56,7 @@ class Frame(NamedTuple):
 
 def _decode(quoted: bytes) -> Frame | None:
     data = quoted.replace(b"\xbc\xdd", SYNC).replace(b"\xbc\xdc", b"\xbc")
-    if not (len(data) == 6 or 10 <= len(data) <= _LONGEST) or signature(data):
+    if not (len(data) == 6 or 10 <= len(data) <= _MAX_FRAME_BYTES) or signature(data):
         return None
     first, second = struct.unpack_from(">HH", data)
     frame = Frame(first >> 12, first & 0xFFF, second & 0xFFF, expect=second >> 14, priority=second >> 12 & 3)
@@ -77,7 +77,7 @@ class Deframer:
 
     def feed(self, data: bytes) -> list[Frame]:
         *whole, unfinished = (self._unfinished + data).split(SYNC)
-        self._unfinished = unfinished[: 2 * _LONGEST + 1]  # enough to be refused as too long
+        self._unfinished = unfinished[: 2 * _MAX_FRAME_BYTES + 1]  # enough to be refused as too long
         found = [_decode(quoted) for quoted in whole if quoted]
         self.damaged += found.count(None)
         return [frame for frame in found if frame]

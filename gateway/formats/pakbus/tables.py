@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gateway.common.errors import GatewayError
-from gateway.formats.limits import MOST_COLUMNS
+from gateway.formats.limits import MAX_COLUMNS
 from gateway.formats.pakbus.frames import signature
 from gateway.formats.pakbus.reader import Reader
 from gateway.formats.pakbus.values import NSEC, STRING, TIMES, TYPES, Type, quoted, time_text
 
 LARGEST_RECORD = 1 << 18
-_MOST_DIMENSIONS = 8
+_MAX_DIMENSIONS = 8
 
 
 class Field(NamedTuple):
@@ -68,9 +68,9 @@ class Table:
             for column in _columns_of(field):
                 columns.append(column)
                 size += column.type.size
-                if len(columns) + 2 > MOST_COLUMNS or size > LARGEST_RECORD:
+                if len(columns) + 2 > MAX_COLUMNS or size > LARGEST_RECORD:
                     raise GatewayError(
-                        f"table {self.name} has more than {MOST_COLUMNS} columns or {LARGEST_RECORD} bytes a record"
+                        f"table {self.name} has more than {MAX_COLUMNS} columns or {LARGEST_RECORD} bytes a record"
                     )
         if not columns:
             raise GatewayError(f"table {self.name} has no columns")
@@ -151,6 +151,6 @@ def _field(reader: Reader, code: int) -> Field:
     first, length, dimensions = reader.number(4), reader.number(4), []
     while dimension := reader.number(4):
         dimensions.append(dimension)
-        if len(dimensions) > _MOST_DIMENSIONS:
-            raise reader.malformed(f"{name} has more than {_MOST_DIMENSIONS} dimensions")
+        if len(dimensions) > _MAX_DIMENSIONS:
+            raise reader.malformed(f"{name} has more than {_MAX_DIMENSIONS} dimensions")
     return Field(name, code, units, processing, first, length, tuple(dimensions))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gateway.formats.fp2 import decode_fp2
 from gateway.formats.pakbus.reader import text_of
-from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND, campbell_text
+from gateway.formats.stamps import CAMPBELL_EPOCH, SECOND_US, campbell_text
 
 EPOCH = datetime(1990, 1, 1)
 NANOSECONDS = 10**9
@@ -44,7 +44,7 @@ TIMES: dict[int, tuple[int, Callable[[bytes], int]]] = {
 
 def time_text(nanoseconds: int) -> str:
     try:
-        return campbell_text(CAMPBELL_EPOCH * SECOND + nanoseconds // 1000)
+        return campbell_text(CAMPBELL_EPOCH * SECOND_US + nanoseconds // 1000)
     except OverflowError:
         return f"{nanoseconds // NANOSECONDS} seconds after 1990"
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gateway.common.records import Parsed
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 
 _log = logging.getLogger(__name__)
 
@@ -32,9 +32,9 @@ class Page(NamedTuple):
 class Collector:
     """``fetch`` gives the page that starts at a record number, or for None at the oldest."""
 
-    def __init__(self, inlet: Inlet, fetch: Callable[[int | None], Page]) -> None:
-        self._inlet, self._fetch = inlet, fetch
-        cursor = inlet.cursor()
+    def __init__(self, context: SourceContext, fetch: Callable[[int | None], Page]) -> None:
+        self._context, self._fetch = context, fetch
+        cursor = context.cursor()
         cursor = cursor if isinstance(cursor, dict) and "record" in cursor else None  # the source's type can change
         self._last = Mark(cursor["record"], cursor["stamp"]) if cursor else None
         self._definition: str = cursor["definition"] if cursor else ""
@@ -59,19 +59,19 @@ class Collector:
             self._overwritten += skipped
             _log.warning(
                 "%s: the logger overwrote %d record(s) between %s and %s before they could be collected",
-                *(self._inlet.name, skipped, last.stamp, first.stamp),
+                *(self._context.name, skipped, last.stamp, first.stamp),
             )
         if len(page.marks) > known:
             parsed = page.decode(known)
             self._last, self._definition = page.marks[-1], page.definition
             cursor = {"record": self._last.number, "stamp": self._last.stamp, "definition": self._definition}
-            self._inlet.deliver_paced(parsed, cursor | {"overwritten": self._overwritten})
+            self._context.submit_paced(parsed, cursor | {"overwritten": self._overwritten})
         # A peer that says "more" but repeats itself must not be asked again without a pause.
         self._catching_up = page.more and len(page.marks) > (known if resuming else 0)
         return self._catching_up
 
     def _start_again(self) -> bool:
-        _log.warning("%s: the table was reset or the program changed; collecting from the oldest", self._inlet.name)
+        _log.warning("%s: the table was reset or the program changed; collecting from the oldest", self._context.name)
         self._last = None
         return True
 

@@ -7,39 +7,41 @@ from typing import Any
 
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed
-from gateway.ingest.writer import Delivery, Ingest, cursor_key
+from gateway.ingest.writer import RecordWriter, Submission, cursor_key
 from gateway.runtime.monitor import Monitor
 from gateway.store import layouts, state
 from gateway.store.database import Store
 
-_DELIVERIES_AHEAD = 8
+_MAX_WAITING_SUBMISSIONS = 8
 
 
 @dataclass
-class Inlet:
+class SourceContext:
     station: str
     source: str
     store: Store
-    ingest: Ingest
+    record_writer: RecordWriter
     monitor: Monitor
     stop: threading.Event
     _cursor: Any = field(default=None, init=False)
-    _room: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(_DELIVERIES_AHEAD), init=False)
+    _room: threading.Semaphore = field(
+        default_factory=lambda: threading.Semaphore(_MAX_WAITING_SUBMISSIONS), init=False
+    )
 
     @property
     def name(self) -> str:
         return f"source {self.station}/{self.source}"
 
-    def deliver(self, parsed: Parsed, cursor: Any = None, on_stored: Callable[[], None] | None = None) -> None:
+    def submit(self, parsed: Parsed, cursor: Any = None, on_stored: Callable[[], None] | None = None) -> None:
         """Hands input over. ``cursor``, any JSON value, is stored in the same transaction."""
-        self.ingest.submit(Delivery(self.station, self.source, parsed, cursor, on_stored))
+        self.record_writer.submit(Submission(self.station, self.source, parsed, cursor, on_stored))
         self._cursor = self._cursor if cursor is None else cursor
 
-    def deliver_paced(self, parsed: Parsed, cursor: Any = None) -> None:
+    def submit_paced(self, parsed: Parsed, cursor: Any = None) -> None:
         """`deliver` for input that can wait where it is, so that a long catch-up does not pile up in memory."""
         while not self._room.acquire(timeout=0.25) and not self.stop.is_set():
             pass
-        self.deliver(parsed, cursor, self._room.release)
+        self.submit(parsed, cursor, self._room.release)
 
     def cursor(self) -> Any:
         """The last one delivered, in this run or an earlier one; None if there is none."""
@@ -52,9 +54,9 @@ class Inlet:
         entries = sorted(layouts.of_station(self.store, self.station), key=lambda entry: entry.arrived)
         return [entry.layout for entry in entries if entry.source == self.source]
 
-    def well(self, detail: str = "") -> None:
+    def ok(self, detail: str = "") -> None:
         """Say this once connected: the service goes ``online`` when each source has said it or has failed."""
-        self.monitor.well(self.name, detail)
+        self.monitor.ok(self.name, detail)
 
     def failing(self, detail: str) -> None:
         self.monitor.failing(self.name, detail)

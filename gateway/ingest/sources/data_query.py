@@ -20,11 +20,11 @@ from gateway.formats.messages import MessageDecoder
 from gateway.ingest.column_checks import with_column_problems
 from gateway.ingest.sources import polling
 from gateway.ingest.sources.collector import Collector, Mark, Page
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 
 LARGEST_PAGE = 1 << 19
 """Bytes read of one reply. The records beyond them are asked for again."""
-_LONGEST_PAGE = 60.0
+_MAX_PAGE = 60.0
 _VALUES = re.compile(rb'"vals"\s*+:\s*+\[')
 _REST_OF_RECORD = re.compile(rb'(?:[^\]"]|"(?:[^"\\]|\\.)*+")*+\][^{}]*+\}')
 _REMEDIES = {
@@ -58,7 +58,7 @@ def _download(source: HttpSource, mode: str, parameter: int) -> bytes:
                 if reply.status != 200:
                     remedy = _REMEDIES.get(reply.status, f"check url, and that the logger has a table {source.table!r}")
                     raise GatewayError(f"{source.url} answers with status {reply.status}: {remedy}")
-                deadline = time.monotonic() + _LONGEST_PAGE
+                deadline = time.monotonic() + _MAX_PAGE
                 while time.monotonic() < deadline and (part := reply.read1(LARGEST_PAGE - len(body))):
                     body += part
     except (OSError, http.client.HTTPException) as error:
@@ -98,16 +98,16 @@ def page_of(body: bytes, source: HttpSource) -> Page:
     return Page(source.table.lower(), marks, decode, document.get("more") in (True, "true"))
 
 
-def read(source: HttpSource, inlet: Inlet) -> None:
+def read(source: HttpSource, context: SourceContext) -> None:
     # Record 0 is either the oldest or absent, and then the logger starts at the oldest.
-    collector = Collector(inlet, lambda number: page_of(_download(source, "since-record", number or 0), source))
+    collector = Collector(context, lambda number: page_of(_download(source, "since-record", number or 0), source))
 
     def step() -> bool:
         more = collector.step()
-        inlet.well("; ".join([f"collecting {source.table} from {source.url}", *collector.remarks()]))
+        context.ok("; ".join([f"collecting {source.table} from {source.url}", *collector.remarks()]))
         return more
 
-    polling.take_turns([polling.Task(inlet, source.poll, step)])
+    polling.take_turns([polling.Task(context, source.poll, step)])
 
 
 def probe(source: HttpSource) -> str:

@@ -12,7 +12,7 @@ from gateway.common.errors import GatewayError
 from gateway.common.records import Parsed
 from gateway.config.sources import FileSource
 from gateway.ingest.sources import listing, polling
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.followed_file import FollowedFile, Progress, version_of
 
 _log = logging.getLogger(__name__)
@@ -23,9 +23,9 @@ _SAVE_EVERY = 2.0
 
 
 class Folder:
-    def __init__(self, source: FileSource, inlet: Inlet) -> None:
-        self._source, self._inlet, self._path = source, inlet, Path(source.path or "")
-        cursor = inlet.cursor()
+    def __init__(self, source: FileSource, context: SourceContext) -> None:
+        self._source, self._context, self._path = source, context, Path(source.path or "")
+        cursor = context.cursor()
         saved = cursor.get("files", {}) if isinstance(cursor, dict) and cursor.get("path") == str(self._path) else {}
         progress = {os.fsdecode(unquote_to_bytes(name)): Progress(*entry) for name, entry in saved.items()}
         self._files = {name: FollowedFile(Path(name), source, each) for name, each in progress.items()}
@@ -46,9 +46,11 @@ class Folder:
             self._read(name)
             self._remember(name)
         if self._progress() != self._saved:
-            self._deliver(Parsed(), save=True)
+            self._submit(Parsed(), save=True)
         self._report()
-        self._inlet.stop.wait(min(10 * looking, 30))  # looking at a huge or distant folder is not to be a full-time job
+        self._context.stop.wait(
+            min(10 * looking, 30)
+        )  # looking at a huge or distant folder is not to be a full-time job
         return False
 
     def _remember(self, name: str) -> None:
@@ -91,14 +93,14 @@ class Folder:
                 self._files[name] = FollowedFile(Path(name), self._source, progress or Progress())
 
     def _read(self, name: str) -> None:
-        if self._inlet.stop.is_set():
+        if self._context.stop.is_set():
             return
         file = self._files[name]
         told = file.problem
         try:
             for parsed in file.news():
-                self._deliver(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
-                if self._inlet.stop.is_set():
+                self._submit(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
+                if self._context.stop.is_set():
                     return
         except FileNotFoundError:
             pass  # renamed this instant; the next look finds it
@@ -108,27 +110,27 @@ class Folder:
             file.problem = repr(error)
             file.forget_header()
             if file.problem != told:
-                _log.exception("%s cannot decode %r", self._inlet.name, name)
+                _log.exception("%s cannot decode %r", self._context.name, name)
 
     def _progress(self) -> dict[str, Progress]:
         """Not of refused files: the next run tries them again, and its settings may be better."""
         return {name: file.progress for name, file in self._files.items() if not file.problem}
 
-    def _deliver(self, parsed: Parsed, save: bool) -> None:
+    def _submit(self, parsed: Parsed, save: bool) -> None:
         cursor = None
         if save:
             self._saved, self._saved_at = self._progress(), time.monotonic()
             # Names as ASCII: one that is not valid UTF-8 could not be stored.
             files = {quote(os.fsencode(name)): list(entry) for name, entry in self._saved.items()}
             cursor = {"path": str(self._path), "files": files}
-        self._inlet.deliver_paced(parsed, cursor)
+        self._context.submit_paced(parsed, cursor)
 
     def _report(self) -> None:
         if problems := [f"{name}: {file.problem}" for name, file in self._files.items() if file.problem]:
             first = min(problems).encode(errors="replace").decode()
-            self._inlet.failing(f"cannot read {len(problems)} of {len(self._files)} file(s); {first}")
+            self._context.failing(f"cannot read {len(problems)} of {len(self._files)} file(s); {first}")
         else:
-            self._inlet.well(f"following {len(self._files)} file(s) at {self._path}")
+            self._context.ok(f"following {len(self._files)} file(s) at {self._path}")
 
 
 def _continues(name: str, progress: Progress) -> bool:
@@ -138,8 +140,8 @@ def _continues(name: str, progress: Progress) -> bool:
     return False
 
 
-def read(source: FileSource, inlet: Inlet) -> None:
-    polling.take_turns([polling.Task(inlet, source.poll, Folder(source, inlet).step)])
+def read(source: FileSource, context: SourceContext) -> None:
+    polling.take_turns([polling.Task(context, source.poll, Folder(source, context).step)])
 
 
 def probe(source: FileSource) -> str:

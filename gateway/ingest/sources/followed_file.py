@@ -11,10 +11,10 @@ from gateway.common.errors import GatewayError
 from gateway.common.records import Parsed, Reject
 from gateway.config.sources import FileSource
 from gateway.formats.files import is_plain_text, read_file
-from gateway.formats.limits import LONGEST_LINE
-from gateway.formats.text import OPENING_BYTES, GrowingFile
+from gateway.formats.limits import MAX_LINE_BYTES
+from gateway.formats.text import TABLE_START_BYTES, GrowingFile
 
-_PIECE = LONGEST_LINE + 1
+_PIECE = MAX_LINE_BYTES + 1
 _SAMPLE = 4096
 UNENDED_LINE_WAIT = 15.0
 """Seconds for which a file must rest before a last line with no ending is taken to be whole."""
@@ -95,11 +95,11 @@ class FollowedFile:
 
     def _opened(self, file: BinaryIO, has_ended: bool) -> GrowingFile | None:
         """A reader that stands at the offset. None if the file cannot be read line by line."""
-        head = _read(file, 0, OPENING_BYTES)
+        head = _read(file, 0, TABLE_START_BYTES)
         if not is_plain_text(head):
             return None
         try:
-            text = GrowingFile(head + b"\n" * (has_ended and len(head) < OPENING_BYTES), self._source)
+            text = GrowingFile(head + b"\n" * (has_ended and len(head) < TABLE_START_BYTES), self._source)
         except ValueError:
             return None  # reading it whole will succeed, or give the reason
         if self.progress.records is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway.common.errors import GatewayError
 
-MOST_FILES = 20_000
+MAX_FILES = 20_000
 _WILDCARD = re.compile(r"[*?\[]")
 _UNDER_WAY = re.compile(r"^[.~]|\.(tmp|part|partial|filepart|crdownload|lock|swp)$", re.IGNORECASE)
 _BACKUP_ENDING = re.compile(r"(\.\d+)?\.(bak\d*|backup)$|\.\d+$", re.IGNORECASE)
@@ -50,6 +50,6 @@ def files_of(path: Path) -> dict[str, os.stat_result]:
     found: dict[str, os.stat_result] = {}
     for folder in folders:
         found |= files_in(folder, pattern)
-        if len(found) > MOST_FILES:
-            raise GatewayError(f"{path} has more than {MOST_FILES} files: import the old ones and move them away")
+        if len(found) > MAX_FILES:
+            raise GatewayError(f"{path} has more than {MAX_FILES} files: import the old ones and move them away")
     return found

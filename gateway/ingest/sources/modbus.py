@@ -11,16 +11,16 @@ from gateway.common.records import Parsed, Records
 from gateway.config.sources import ModbusSource
 from gateway.ingest.accept import CLOCK_IS_SET
 from gateway.ingest.sources.averaging import Averager, Column
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.modbus_bus import Bus, DeviceError
 from gateway.ingest.sources.modbus_devices import Device, Sample, devices_of
-from gateway.ingest.sources.transport import WireError
+from gateway.ingest.sources.transport import TransportError
 
 _MISSES_ALLOWED = 2
 """In a row, before a device counts as dead: noise on a long cable costs a reply now and then."""
 _DEAD_PAUSE = 3.0
 """Seconds between tries of any dead device on a bus, so that waiting for them costs the living no samples."""
-_LONGEST_INTERVAL = 3600
+_MAX_INTERVAL = 3600
 
 
 @dataclass
@@ -39,10 +39,10 @@ class _Watched:
 class Sampler:
     """One source's devices."""
 
-    def __init__(self, source: ModbusSource, inlet: Inlet, bus: Bus) -> None:
-        self._source, self._inlet, self._bus = source, inlet, bus
+    def __init__(self, source: ModbusSource, context: SourceContext, bus: Bus) -> None:
+        self._source, self._context, self._bus = source, context, bus
         self.watched = [_Watched(device) for device in devices_of(source)]
-        self._averager = Averager(min(source.interval, _LONGEST_INTERVAL), inlet.cursor())
+        self._averager = Averager(min(source.interval, _MAX_INTERVAL), context.cursor())
         self._tick = -1
 
     def seconds_to_wait(self, now: float) -> float:
@@ -53,17 +53,17 @@ class Sampler:
         """Reads each device once, but of the dead only ``revived``."""
         self._tick = int(now // self._source.poll)
         if now < CLOCK_IS_SET:
-            self._inlet.failing("this computer's clock is not set, so samples cannot be stamped")
+            self._context.failing("this computer's clock is not set, so samples cannot be stamped")
             return
-        self._deliver(self._averager.move_to(now, self._columns()))
+        self._submit(self._averager.move_to(now, self._columns()))
         try:
             for watched in self.watched:
-                if (not watched.is_dead or watched is revived) and not self._inlet.stop.is_set():
+                if (not watched.is_dead or watched is revived) and not self._context.stop.is_set():
                     self._read(watched)
-        except WireError as error:
+        except TransportError as error:
             for watched in self.watched:
                 watched.misses = 0  # all deserve a try as soon as the port is back
-            self._inlet.failing(f"{error}; retrying")
+            self._context.failing(f"{error}; retrying")
         else:
             self._report()
 
@@ -87,17 +87,17 @@ class Sampler:
             if not each.fault
         ]
         reading = f"reading {', '.join(sound) or 'nothing'} on {self._source.endpoint}"
-        (self._inlet.failing if faults else self._inlet.well)("; ".join([*faults, reading]))
+        (self._context.failing if faults else self._context.ok)("; ".join([*faults, reading]))
 
     def _columns(self) -> list[Column]:
         return [column for each in self.watched for column in each.device.columns()]
 
-    def _deliver(self, records: Records | None, cursor: object = None) -> None:
+    def _submit(self, records: Records | None, cursor: object = None) -> None:
         if records is not None:
-            self._inlet.deliver(Parsed([records]), cursor)
+            self._context.submit(Parsed([records]), cursor)
 
     def finish(self) -> None:
-        self._deliver(self._averager.record(self._columns()), self._averager.state())
+        self._submit(self._averager.record(self._columns()), self._averager.state())
 
 
 def _sample(device: Device, bus: Bus, source: ModbusSource) -> Sample:
@@ -108,10 +108,10 @@ def _label(device: Device) -> str:
     return f"{device.name} at address {device.address}"
 
 
-def read(sharers: Sequence[tuple[ModbusSource, Inlet]]) -> None:
+def read(sharers: Sequence[tuple[ModbusSource, SourceContext]]) -> None:
     stop, next_revival = sharers[0][1].stop, 0.0
     with closing(Bus(sharers[0][0])) as bus:
-        samplers = [Sampler(source, inlet, bus) for source, inlet in sharers]
+        samplers = [Sampler(source, context, bus) for source, context in sharers]
         try:
             while not stop.wait(min(sampler.seconds_to_wait(time.time()) for sampler in samplers)):
                 due = [sampler for sampler in samplers if not sampler.seconds_to_wait(time.time())]

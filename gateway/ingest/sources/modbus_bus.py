@@ -13,7 +13,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInput
 
 from gateway.common.errors import GatewayError
 from gateway.config.sources import ModbusSource
-from gateway.ingest.sources.transport import Wire
+from gateway.ingest.sources.transport import Transport
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a late reply is routine, and faults show in the status
 
@@ -26,7 +26,7 @@ _REFUSALS = {
     10: "the gateway has no path to it",
     11: "it does not answer the gateway",
 }
-_LONGEST_FRAME = 260
+_MAX_FRAME = 260
 _DEAD_AFTER = 30.0
 """Seconds without a reply from anyone, after which the port or connection is opened afresh."""
 
@@ -39,7 +39,7 @@ class Bus:
     """A ``host`` speaks Modbus TCP. A ``port``, which can be a ``socket://`` device server, speaks RTU."""
 
     def __init__(self, source: ModbusSource) -> None:
-        self.wire = Wire(source, patience=0.05)
+        self.transport = Transport(source, patience=0.05)
         self._is_rtu = not source.host
         self._framer = (FramerRTU if self._is_rtu else FramerSocket)(DecodePDU(is_server=False))
         self._transaction = 0
@@ -48,10 +48,10 @@ class Bus:
     def read(self, device: int, function: int, first: int, count: int, timeout: float) -> list[int]:
         self._transaction = self._framer.next_transaction_id(self._transaction)
         request = _REQUESTS[function](address=first, count=count, dev_id=device, transaction_id=self._transaction)
-        reply = self._exchange(request, timeout + self.wire.seconds_for(13 + 2 * count))
+        reply = self._exchange(request, timeout + self.transport.seconds_for(13 + 2 * count))
         if reply is None:
             if time.monotonic() - self._last_reply > _DEAD_AFTER:
-                self.wire.close()
+                self.transport.close()
                 self._last_reply = time.monotonic()
             raise DeviceError("no reply")
         self._last_reply = time.monotonic()
@@ -65,12 +65,12 @@ class Bus:
     def _exchange(self, request: ModbusPDU, seconds: float) -> ModbusPDU | None:
         sent = self._framer.buildFrame(request)
         if self._is_rtu:
-            time.sleep(max(self.wire.seconds_for(4), 0.002))  # the silence that separates frames
-        self.wire.discard_input()
-        self.wire.write(sent)
+            time.sleep(max(self.transport.seconds_for(4), 0.002))  # the silence that separates frames
+        self.transport.discard_input()
+        self.transport.write(sent)
         received, deadline = b"", time.monotonic() + seconds
         while time.monotonic() < deadline:
-            received = (received + self.wire.read())[-4 * _LONGEST_FRAME :]
+            received = (received + self.transport.read())[-4 * _MAX_FRAME :]
             if reply := self._reply_in(received, request, sent):
                 return reply
         return None
@@ -91,4 +91,4 @@ class Bus:
         return None
 
     def close(self) -> None:
-        self.wire.close()
+        self.transport.close()

@@ -26,7 +26,7 @@ _WARNING_BITS = {
     12: "body temperature error",
 }
 _FORMS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
-_MOST_REGISTERS = 125
+_MAX_REGISTERS = 125
 
 
 class Sample(NamedTuple):
@@ -97,7 +97,7 @@ class MappedDevice:
         for function, first, end in sorted((r.function, r.address, r.address + r.words) for r in registers.values()):
             if self._requests:
                 last_function, last_first, last_end = self._requests[-1]
-                if function == last_function and first <= last_end and end - last_first <= _MOST_REGISTERS:
+                if function == last_function and first <= last_end and end - last_first <= _MAX_REGISTERS:
                     self._requests[-1] = (function, last_first, max(end, last_end))
                     continue
             self._requests.append((function, first, end))

@@ -10,17 +10,17 @@ from paho.mqtt.reasoncodes import ReasonCode
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Mqtt
 from gateway.config.sources import MqttSource
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.mqtt_routes import Routes
 from gateway.ingest.sources.mqtt_session import LANE, Session
-from gateway.ingest.writer import Ingest
+from gateway.ingest.writer import RecordWriter
 from gateway.runtime.monitor import Cause, Monitor
 from gateway.store import state
 
 _log = logging.getLogger(__name__)
 NAME = "mqtt input"
 _SUBSCRIBED = "mqtt_subscriptions"
-_TOPICS_AT_ONCE = 200
+_TOPICS_PER_BATCH = 200
 
 
 class Subscriber:
@@ -28,25 +28,25 @@ class Subscriber:
         self,
         config: Mqtt,
         client_id: str,
-        sources: list[tuple[MqttSource, Inlet]],
-        ingest: Ingest,
+        sources: list[tuple[MqttSource, SourceContext]],
+        record_writer: RecordWriter,
         monitor: Monitor,
         stop: threading.Event,
     ) -> None:
         self._config, self._client_id, self._store = config, client_id, sources[0][1].store
-        self._ingest, self._monitor, self._stop = ingest, monitor, stop
+        self._record_writer, self._monitor, self._stop = record_writer, monitor, stop
         self._routes = Routes(config.prefix, sources)
 
     def work(self) -> None:
         # Each connection is sent all that is unacknowledged again, which would pile up while the store is failing.
-        while not self._ingest.wait_for_room(LANE, 0.5):
+        while not self._record_writer.wait_for_room(LANE, 0.5):
             if self._stop.is_set():
                 return
-        self._monitor.beat(NAME)
-        with contextlib.closing(Session(self._config, self._client_id, self._routes, self._ingest)) as session:
+        self._monitor.heartbeat(NAME)
+        with contextlib.closing(Session(self._config, self._client_id, self._routes, self._record_writer)) as session:
             self._subscribe(session)
             while not self._stop.is_set():
-                self._monitor.beat(NAME)
+                self._monitor.heartbeat(NAME)
                 session.turn()
             session.finish()
 
@@ -73,8 +73,8 @@ class Subscriber:
             return
         if any(reason.value == 0 for reason in granted.values()):
             _log.warning("%s grants only QoS 0, so it will not send again what a restart interrupts", link.url)
-        self._monitor.well(NAME, f"subscribed at {link.url}")
+        self._monitor.ok(NAME, f"subscribed at {link.url}")
 
 
 def _in_parts(filters: list[str]) -> list[list[str]]:
-    return [filters[start : start + _TOPICS_AT_ONCE] for start in range(0, len(filters), _TOPICS_AT_ONCE)]
+    return [filters[start : start + _TOPICS_PER_BATCH] for start in range(0, len(filters), _TOPICS_PER_BATCH)]

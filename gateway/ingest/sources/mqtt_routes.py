@@ -11,13 +11,13 @@ from gateway.common import topics
 from gateway.common.records import Parsed, Reject
 from gateway.config.sources import MqttSource
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.sources.context import Inlet
-from gateway.ingest.writer import Delivery
+from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.writer import Submission
 
 _log = logging.getLogger(__name__)
 _HEADER_MESSAGES = 4
 """A TOA5 header has four lines, which may come as a message each."""
-_LONGEST_HEADER = 1 << 16
+_MAX_HEADER = 1 << 16
 
 
 class _Reader:
@@ -26,10 +26,10 @@ class _Reader:
     A header is acknowledged like any message, so until a record has followed, it is stored as the source's cursor.
     """
 
-    def __init__(self, source: MqttSource, inlet: Inlet) -> None:
-        self._station, self._source = inlet.station, inlet.source
-        self._decoder = MessageDecoder(source, inlet.known_layouts())
-        cursor = inlet.cursor()  # of another shape if the source once had another type
+    def __init__(self, source: MqttSource, context: SourceContext) -> None:
+        self._station, self._source = context.station, context.source
+        self._decoder = MessageDecoder(source, context.known_layouts())
+        cursor = context.cursor()  # of another shape if the source once had another type
         self._header: list[str] = cursor.get("header", []) if isinstance(cursor, dict) else []
         for text in self._header:
             self._decode(text.encode("latin-1"), source.topic)
@@ -42,29 +42,29 @@ class _Reader:
             _log.debug("a message on %r could not be read", topic, exc_info=True)
             return Parsed(rejects=[Reject(payload, f"could not be read ({error!r})", topic)])
 
-    def read(self, payload: bytes, topic: str) -> Delivery:
+    def read(self, payload: bytes, topic: str) -> Submission:
         parsed, before = self._decode(payload, topic), self._header
         if parsed.records:
             self._header = []
-        elif not parsed.rejects and payload.strip() and len(payload) < _LONGEST_HEADER:
+        elif not parsed.rejects and payload.strip() and len(payload) < _MAX_HEADER:
             self._header = [*self._header, payload.decode("latin-1")][-_HEADER_MESSAGES:]
         cursor = None if self._header == before else {"header": self._header}
-        return Delivery(self._station, self._source, parsed, cursor)
+        return Submission(self._station, self._source, parsed, cursor)
 
 
 class Routes:
     """For one thread at a time."""
 
-    def __init__(self, prefix: str, sources: Sequence[tuple[MqttSource, Inlet]]) -> None:
+    def __init__(self, prefix: str, sources: Sequence[tuple[MqttSource, SourceContext]]) -> None:
         self._prefix = prefix
         self.filters = list(dict.fromkeys(source.topic for source, _ in sources))
         self._by_pattern: dict[str, list[_Reader]] = {}
         self._matcher: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
-        for source, inlet in sources:
+        for source, context in sources:
             # Messages of a shared subscription, $share/GROUP/FILTER, come under their own topics.
             pattern = source.topic.split("/", 2)[-1] if source.topic.startswith("$share/") else source.topic
             readers = self._matcher[pattern] = self._by_pattern.setdefault(pattern, [])
-            readers.append(_Reader(source, inlet))
+            readers.append(_Reader(source, context))
         self._readers = lru_cache(maxsize=4 * len(sources) + 1024)(self._find_readers)
 
     def _find_readers(self, topic: str) -> tuple[_Reader, ...]:
@@ -76,11 +76,11 @@ class Routes:
         """Equal for topics that go to the same sources, whose messages must keep their order."""
         return self._readers(topic)
 
-    def deliveries(self, topic: str, payload: bytes) -> list[Delivery]:
+    def submissions(self, topic: str, payload: bytes) -> list[Submission]:
         return [reader.read(payload, topic) for reader in self._readers(topic)]
 
-    def strays(self, topic: str, payload: bytes) -> list[Delivery]:
+    def strays(self, topic: str, payload: bytes) -> list[Submission]:
         """For a message that no source wants: it was queued for one that has left the configuration."""
         if topics.is_own(self._prefix, topic):
             return []
-        return [Delivery("", "mqtt", Parsed(rejects=[Reject(payload, "no source has this topic any longer", topic)]))]
+        return [Submission("", "mqtt", Parsed(rejects=[Reject(payload, "no source has this topic any longer", topic)]))]

@@ -20,7 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Mqtt
 from gateway.ingest.sources.mqtt_routes import Routes
-from gateway.ingest.writer import GROUP_BYTES, LANE_BYTES, Delivery, Ingest
+from gateway.ingest.writer import GROUP_BYTES, LANE_BYTES, RecordWriter, Submission
 from gateway.runtime.mqtt_client import ANSWER_SECONDS, Link
 
 LANE = "mqtt"
@@ -38,8 +38,8 @@ class _Receipt:
 
 
 class Session:
-    def __init__(self, config: Mqtt, client_id: str, routes: Routes, ingest: Ingest) -> None:
-        self._routes, self._ingest = routes, ingest
+    def __init__(self, config: Mqtt, client_id: str, routes: Routes, record_writer: RecordWriter) -> None:
+        self._routes, self._record_writer = routes, record_writer
         self._waiting: OrderedDict[Hashable, deque[tuple[str, bytes, _Receipt]]] = OrderedDict()
         self._waiting_bytes = 0
         self._receipts: deque[_Receipt] = deque()
@@ -75,12 +75,14 @@ class Session:
 
     def turn(self) -> None:
         self._acknowledge()
-        can_decode = bool(self._waiting) and self._ingest.wait_for_room(LANE, 0, GROUP_BYTES)
+        can_decode = bool(self._waiting) and self._record_writer.wait_for_room(LANE, 0, GROUP_BYTES)
         if self._waiting_bytes < LANE_BYTES:
             self._read(0 if can_decode else 0.5)
         else:  # if this outlasts the keep-alive the connection is lost, and the broker keeps the rest
             self.link.exchange(read=False)
-        if self._waiting and self._ingest.wait_for_room(LANE, 0.1 * (self._waiting_bytes >= LANE_BYTES), GROUP_BYTES):
+        if self._waiting and self._record_writer.wait_for_room(
+            LANE, 0.1 * (self._waiting_bytes >= LANE_BYTES), GROUP_BYTES
+        ):
             self._decode(_DECODING_SECONDS)
 
     def _read(self, patience: float) -> None:
@@ -90,7 +92,7 @@ class Session:
             more = self.link.exchange()
 
     def _decode(self, seconds: float) -> None:
-        deliveries: list[Delivery] = []
+        submissions: list[Submission] = []
         receipts, deadline = [], time.monotonic() + seconds
         while self._waiting:
             recipients, messages = self._waiting.popitem(last=False)
@@ -98,12 +100,12 @@ class Session:
             if messages:
                 self._waiting[recipients] = messages
             self._waiting_bytes -= _MESSAGE_BYTES + len(payload)
-            deliveries += self._routes.deliveries(topic, payload) or self._routes.strays(topic, payload)
+            submissions += self._routes.submissions(topic, payload) or self._routes.strays(topic, payload)
             receipts.append(receipt)
             if time.monotonic() > deadline:
                 break
         if receipts:
-            self._ingest.submit_all(LANE, deliveries, partial(self._on_stored, receipts))
+            self._record_writer.submit_all(LANE, submissions, partial(self._on_stored, receipts))
 
     def _acknowledge(self) -> None:
         with contextlib.suppress(BlockingIOError):
@@ -127,7 +129,7 @@ class Session:
         """Acknowledges what has been read, so that a clean stop causes no repeats."""
         deadline = time.monotonic() + _LAST_ACKNOWLEDGEMENTS_SECONDS
         self._decode(_LAST_ACKNOWLEDGEMENTS_SECONDS / 2)
-        self._ingest.wait_until_stored(max(deadline - time.monotonic(), 0))
+        self._record_writer.wait_until_stored(max(deadline - time.monotonic(), 0))
         self._acknowledge()
 
     def close(self) -> None:

@@ -26,7 +26,7 @@ from gateway.formats.pakbus.values import EPOCH, NANOSECONDS, time_text
 from gateway.ingest.column_checks import with_column_problems
 from gateway.ingest.sources import polling
 from gateway.ingest.sources.collector import Collector, Mark, Page
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.pakbus_link import Link, NoReplyError
 
 _log = logging.getLogger(__name__)
@@ -169,9 +169,9 @@ def _clock_remark(error: int | None) -> str:
 
 
 class _Follower:
-    def __init__(self, source: PakbusSource, inlet: Inlet, link: Link) -> None:
-        self._source, self._inlet, self._logger = source, inlet, Logger(source, link)
-        self._collector = Collector(inlet, self._logger.page)
+    def __init__(self, source: PakbusSource, context: SourceContext, link: Link) -> None:
+        self._source, self._context, self._logger = source, context, Logger(source, link)
+        self._collector = Collector(context, self._logger.page)
         self._clock_error: int | None = None
         self._clock_due = 0.0
 
@@ -180,7 +180,7 @@ class _Follower:
         if time.monotonic() >= self._clock_due:
             self._read_clock()
         reading = f"collecting {self._logger.table.name} from logger {self._source.address} on {self._source.endpoint}"
-        self._inlet.well("; ".join([reading, _clock_remark(self._clock_error), *self._collector.remarks()]))
+        self._context.ok("; ".join([reading, _clock_remark(self._clock_error), *self._collector.remarks()]))
         return more
 
     def _read_clock(self) -> None:
@@ -190,13 +190,15 @@ class _Follower:
         if error and abs(error) >= _CLOCK_TOLERANCE and (abs(before) < _CLOCK_TOLERANCE or abs(error - before) > 5):
             _log.warning(
                 "%s: %s, taking its zone as %s; it is left as it is",
-                *(self._inlet.name, _clock_remark(error).replace("its", "the logger's"), self._source.timezone),
+                *(self._context.name, _clock_remark(error).replace("its", "the logger's"), self._source.timezone),
             )
 
 
-def read(sharers: Sequence[tuple[PakbusSource, Inlet]]) -> None:
+def read(sharers: Sequence[tuple[PakbusSource, SourceContext]]) -> None:
     with closing(Link(sharers[0][0], sharers[0][1].stop)) as link:
-        tasks = [polling.Task(inlet, source.poll, _Follower(source, inlet, link).step) for source, inlet in sharers]
+        tasks = [
+            polling.Task(context, source.poll, _Follower(source, context, link).step) for source, context in sharers
+        ]
         polling.take_turns(tasks, link.listen)
 
 

@@ -12,10 +12,10 @@ from gateway.config.sources import PakbusSource
 from gateway.formats.pakbus import frames, messages
 from gateway.formats.pakbus.frames import BMP5, BROADCAST, PAKCTRL, READY, Deframer, Frame
 from gateway.formats.pakbus.reader import MalformedError
-from gateway.ingest.sources.transport import Wire, WireError
+from gateway.ingest.sources.transport import Transport, TransportError
 
 _TRIES = 3
-_LONGEST_WAIT = 300.0
+_MAX_WAIT = 300.0
 """Seconds for one reply, however often the logger asks for patience."""
 _AWAKE = 20.0
 """Seconds of quiet after which a logger's port may have gone to sleep."""
@@ -39,7 +39,7 @@ class Link:
     """Serves all sources that name the port or host of ``source``."""
 
     def __init__(self, source: PakbusSource, stop: threading.Event) -> None:
-        self._wire, self._own, self._stop = Wire(source, patience=0.1), source.own_address, stop
+        self._transport, self._own, self._stop = Transport(source, patience=0.1), source.own_address, stop
         self._deframer = Deframer()
         self._received: deque[Frame] = deque()
         self._transactions = cycle(range(1, 256))
@@ -65,7 +65,11 @@ class Link:
         message = bytes([kind, transaction or self.new_transaction()]) + code.to_bytes(2) + command
         damaged = self._deframer.damaged
         for attempt in range(_TRIES):
-            if attempt or not self._wire.is_open or time.monotonic() - self._last_heard.get(neighbour, -1e9) > _AWAKE:
+            if (
+                attempt
+                or not self._transport.is_open
+                or time.monotonic() - self._last_heard.get(neighbour, -1e9) > _AWAKE
+            ):
                 self._ring(neighbour, min(logger.timeout, 1.0))
             if logger.router and neighbour not in self._greeted:  # a router only routes replies to its neighbours
                 self._hello(neighbour)
@@ -81,7 +85,7 @@ class Link:
         self._greeted.discard(neighbour)
         if not any(time.monotonic() - heard < 60 for heard in self._last_heard.values()) or not logger.router:
             self.close()  # it may be the connection that is dead
-        raise NoReplyError(f"no reply from PakBus address {logger.address} on {self._wire.name}: {explanation}")
+        raise NoReplyError(f"no reply from PakBus address {logger.address} on {self._transport.name}: {explanation}")
 
     def _explained_silence(self, logger: PakbusSource, garbled: bool) -> str:
         if others := sorted(set(self._last_heard) - {logger.address, logger.router}):
@@ -93,7 +97,7 @@ class Link:
         return "check the cable, baud and address" if not logger.host else "check address, and the logger's port"
 
     def _reply(self, logger: PakbusSource, command: bytes, answers: Callable[[bytes], bool]) -> bytes | None:
-        began, allowance = time.monotonic(), logger.timeout + self._wire.seconds_for(1100)
+        began, allowance = time.monotonic(), logger.timeout + self._transport.seconds_for(1100)
         deadline = began + allowance
         while frame := self._next(deadline):
             message = frame.message
@@ -104,16 +108,16 @@ class Link:
             elif frame.protocol == BMP5 and frame.from_node == logger.address and message[1:2] == command[1:2]:
                 if message[0] == messages.PLEASE_WAIT:
                     asked = int.from_bytes(message[3:5])
-                    deadline = min(time.monotonic() + asked + allowance, began + _LONGEST_WAIT + allowance)
+                    deadline = min(time.monotonic() + asked + allowance, began + _MAX_WAIT + allowance)
                 elif message[0] == command[0] | messages.REPLY and len(message) > 2 and answers(message[2:]):
                     return message[2:]
         return None
 
     def _ring(self, neighbour: int, seconds: float) -> None:
         """Ringing is optional, so the command follows whether or not it is answered."""
-        if not self._wire.is_open:
+        if not self._transport.is_open:
             self.close()
-        self._wire.write(_WAKE_UP + Frame(frames.RING, neighbour, self._own).encode())
+        self._transport.write(_WAKE_UP + Frame(frames.RING, neighbour, self._own).encode())
         rung = time.monotonic()
         self._wait_until(lambda: self._last_heard.get(neighbour, -1e9) >= rung, seconds)
 
@@ -131,7 +135,7 @@ class Link:
     def _read(self) -> None:
         if self._stop.is_set():
             raise GatewayError("stopping")
-        for frame in self._deframer.feed(self._wire.read()):
+        for frame in self._deframer.feed(self._transport.read()):
             if frame.to_link in (self._own, BROADCAST) and frame.from_link != self._own:
                 self._last_heard[frame.from_link] = time.monotonic()
                 with suppress(MalformedError):
@@ -142,7 +146,7 @@ class Link:
         addressed, message = frame.to_link == self._own, frame.message
         if len(message) < 2 or frame.to_node not in (self._own, BROADCAST):
             if addressed and frame.state in _LINK_ANSWERS:
-                self._wire.write(Frame(_LINK_ANSWERS[frame.state], frame.from_link, self._own).encode())
+                self._transport.write(Frame(_LINK_ANSWERS[frame.state], frame.from_link, self._own).encode())
             return
         kind = message[0] if frame.protocol == PAKCTRL else None
         if kind == messages.HELLO:
@@ -166,23 +170,25 @@ class Link:
         self._send(neighbour, neighbour, PAKCTRL, hello, frames.MORE)
 
     def _send(self, neighbour: int, node: int, protocol: int, message: bytes, expect: int = frames.NEUTRAL) -> None:
-        self._wire.write(Frame(READY, neighbour, self._own, protocol, node, self._own, message, expect, 1).encode())
+        self._transport.write(
+            Frame(READY, neighbour, self._own, protocol, node, self._own, message, expect, 1).encode()
+        )
 
     def listen(self, seconds: float) -> None:
         """Passes time between polls, answering hellos. A connection that closes is opened at the next command."""
-        if not self._wire.is_open:
+        if not self._transport.is_open:
             self._stop.wait(seconds)
             return
         try:
             self._next(time.monotonic() + seconds)
-        except WireError:
+        except TransportError:
             self.close()
         except GatewayError:
             if not self._stop.is_set():
                 raise
 
     def close(self) -> None:
-        self._wire.close()
+        self._transport.close()
         self._received.clear()
         self._last_heard.clear()
         self._greeted.clear()

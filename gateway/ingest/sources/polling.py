@@ -5,24 +5,24 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.runtime.workers import EXPECTED_ERRORS
 
 _log = logging.getLogger(__name__)
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 10.0
+_FIRST_PAUSE, _MAX_PAUSE = 0.25, 10.0
 
 
 class Task(NamedTuple):
     """``step`` does a bounded piece of work, and returns whether more is waiting."""
 
-    inlet: Inlet
+    context: SourceContext
     period: float
     step: Callable[[], bool]
 
 
 def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = None) -> None:
     """Until the service stops. ``idle`` passes up to so many seconds. A task's failure is its own."""
-    stop = tasks[0].inlet.stop
+    stop = tasks[0].context.stop
     due, pauses = [0.0] * len(tasks), [_FIRST_PAUSE] * len(tasks)
     traced = None
     while not stop.is_set():
@@ -39,9 +39,9 @@ def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = N
                 return
             if not isinstance(error, EXPECTED_ERRORS) and repr(error) != traced:
                 traced = repr(error)
-                _log.exception("%s failed unexpectedly", task.inlet.name)
-            task.inlet.failing(f"{error}; retrying")
+                _log.exception("%s failed unexpectedly", task.context.name)
+            task.context.failing(f"{error}; retrying")
             now = time.monotonic()
             # A dead logger's silence takes time from the others on its cable: let them have most of it.
             due[turn] = now + max(pauses[turn], 3 * (now - began) if len(tasks) > 1 else 0)
-            pauses[turn] = min(pauses[turn] * 2, max(task.period, _LONGEST_PAUSE))
+            pauses[turn] = min(pauses[turn] * 2, max(task.period, _MAX_PAUSE))

@@ -11,7 +11,7 @@ from types import ModuleType
 
 from gateway.config.root import Config
 from gateway.config.sources import FileSource, ModbusSource, PakbusSource, Source
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 
 _MODULES = {"serial": "serial_text", "pakbus": "pakbus", "modbus": "modbus", "http": "data_query", "file": "folder"}
 
@@ -22,17 +22,17 @@ def _module(source: Source) -> ModuleType | None:
     return import_module(f"gateway.ingest.sources.{_MODULES[source.type]}")
 
 
-def readers(config: Config, inlets: Mapping[tuple[str, str], Inlet]) -> dict[str, Callable[[], None]]:
+def readers(config: Config, contexts: Mapping[tuple[str, str], SourceContext]) -> dict[str, Callable[[], None]]:
     """The work of each reading thread, by the name under which it reports. Sources on one bus share a thread."""
     found: dict[str, Callable[[], None]] = {}
-    buses: dict[tuple[ModuleType, str], list[tuple[Source, Inlet]]] = defaultdict(list)
-    for (station, name), inlet in inlets.items():
+    buses: dict[tuple[ModuleType, str], list[tuple[Source, SourceContext]]] = defaultdict(list)
+    for (station, name), context in contexts.items():
         source = config.stations[station].sources[name]
         if module := _module(source):
             if isinstance(source, PakbusSource | ModbusSource):
-                buses[module, source.endpoint].append((source, inlet))
+                buses[module, source.endpoint].append((source, context))
             else:
-                found[inlet.name] = partial(module.read, source, inlet)
+                found[context.name] = partial(module.read, source, context)
     for (module, _), sharers in buses.items():
         found[sharers[0][1].name] = partial(module.read, sharers)
     return found

@@ -6,11 +6,11 @@ from contextlib import closing
 
 from gateway.common.records import Parsed, Reject
 from gateway.config.sources import SerialSource
-from gateway.formats.limits import LONGEST_LINE
+from gateway.formats.limits import MAX_LINE_BYTES
 from gateway.formats.messages import MessageDecoder
 from gateway.ingest.accept import CLOCK_IS_SET
-from gateway.ingest.sources.context import Inlet
-from gateway.ingest.sources.transport import Wire, WireError
+from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.sources.transport import Transport, TransportError
 
 _QUIET = 0.25
 """Seconds of silence after which the next byte is taken to begin a line."""
@@ -38,8 +38,8 @@ class LineCutter:
         if end := max(data.rfind(b"\n"), data.rfind(b"\r")) + 1:
             lines, self._unfinished = bytes(self._unfinished) + data[:end], bytearray()
         self._unfinished += data[end:]
-        if len(self._unfinished) > LONGEST_LINE:
-            rejects += self.rest(f"no line end in {LONGEST_LINE} bytes: check baud")
+        if len(self._unfinished) > MAX_LINE_BYTES:
+            rejects += self.rest(f"no line end in {MAX_LINE_BYTES} bytes: check baud")
             self._overlong, self._mid_line = True, False
         if lines and self._mid_line:
             self._mid_line = False
@@ -58,21 +58,21 @@ class LineCutter:
 
 
 def probe(source: SerialSource) -> str:
-    with closing(Wire(source, _QUIET)) as wire:
-        wire.open()
-        return f"{wire.name} opens"
+    with closing(Transport(source, _QUIET)) as transport:
+        transport.open()
+        return f"{transport.name} opens"
 
 
-def read(source: SerialSource, inlet: Inlet) -> None:
-    decoder = MessageDecoder(source, inlet.known_layouts())
-    while not inlet.stop.is_set():
+def read(source: SerialSource, context: SourceContext) -> None:
+    decoder = MessageDecoder(source, context.known_layouts())
+    while not context.stop.is_set():
         # Not left to the worker's back-off: whatever the logger sends while the port is closed is gone.
         try:
-            with closing(Wire(source, _QUIET)) as wire:
-                _listen(wire, decoder, inlet)
-        except WireError as error:
-            inlet.failing(f"{error}; retrying")
-            inlet.stop.wait(_REOPEN_AFTER)
+            with closing(Transport(source, _QUIET)) as transport:
+                _listen(transport, decoder, context)
+        except TransportError as error:
+            context.failing(f"{error}; retrying")
+            context.stop.wait(_REOPEN_AFTER)
 
 
 def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
@@ -85,20 +85,20 @@ def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
     return parsed
 
 
-def _listen(wire: Wire, decoder: MessageDecoder, inlet: Inlet) -> None:
-    data = wire.read()
-    cutter = LineCutter(wire.name, mid_line=bool(data))
-    inlet.well(f"reading {wire.name}")
+def _listen(transport: Transport, decoder: MessageDecoder, context: SourceContext) -> None:
+    data = transport.read()
+    cutter = LineCutter(transport.name, mid_line=bool(data))
+    context.ok(f"reading {transport.name}")
     try:
         while True:
             lines, rejects = cutter.feed(data)
-            parsed = _decoded(decoder, lines, wire.name) if lines else Parsed()
+            parsed = _decoded(decoder, lines, transport.name) if lines else Parsed()
             parsed.rejects += rejects
             if parsed.records or parsed.rejects:
-                inlet.deliver(parsed)
-            if inlet.stop.is_set() or (not data and wire.was_replaced()):
+                context.submit(parsed)
+            if context.stop.is_set() or (not data and transport.was_replaced()):
                 return
-            data = wire.read()
+            data = transport.read()
     finally:
         if rejects := cutter.rest("the port closed in mid-line"):
-            inlet.deliver(Parsed(rejects=rejects))
+            context.submit(Parsed(rejects=rejects))

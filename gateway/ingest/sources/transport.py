@@ -10,7 +10,7 @@ from pathlib import Path
 import serial
 
 from gateway.common.errors import GatewayError
-from gateway.config.sources import WiredSource
+from gateway.config.sources import PortSource
 
 _SECONDS_TO_CONNECT = 5.0
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 15, "TCP_KEEPCNT": 4}
@@ -22,16 +22,16 @@ _REMEDIES = {
 }
 
 
-class WireError(GatewayError):
+class TransportError(GatewayError):
     """The port or connection could not be opened, or has gone."""
 
 
-class Wire:
+class Transport:
     """Opens when used, and closes when it fails. A read waits at most ``patience`` seconds."""
 
-    def __init__(self, source: WiredSource, patience: float) -> None:
+    def __init__(self, source: PortSource, patience: float) -> None:
         self.name = source.endpoint
-        self._source, self._patience = source, patience
+        self._source, self._timeout = source, patience
         self._line: serial.Serial | socket.socket | None = None
 
     @property
@@ -48,7 +48,7 @@ class Wire:
                 address = self._source.tcp_address()
                 self._line = self._connect(address) if address else self._open_port()
             except (OSError, ValueError, termios.error) as error:
-                raise WireError(f"cannot open {self.name}: {_cause(error)}") from None
+                raise TransportError(f"cannot open {self.name}: {_cause(error)}") from None
         return self._line
 
     def _connect(self, address: tuple[str, int]) -> socket.socket:
@@ -59,7 +59,7 @@ class Wire:
             if hasattr(socket, option):
                 connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection.settimeout(self._patience)
+        connection.settimeout(self._timeout)
         return connection
 
     def _open_port(self) -> serial.Serial:
@@ -72,7 +72,7 @@ class Wire:
             bytesize=8 if virtual else source.data_bits,
             parity="N" if virtual else source.parity[0].upper(),
             stopbits=source.stop_bits,
-            timeout=self._patience,
+            timeout=self._timeout,
             write_timeout=None if "://" in self.name else 5,  # RFC 2217 has none
             exclusive=True,
         )
@@ -105,7 +105,7 @@ class Wire:
                 line.setblocking(False)
                 with suppress(BlockingIOError):
                     line.recv(1 << 16)
-                line.settimeout(self._patience)
+                line.settimeout(self._timeout)
             else:
                 line.read(line.in_waiting)
         except OSError as error:
@@ -120,9 +120,9 @@ class Wire:
         except OSError:
             return False
 
-    def _lost(self, error: OSError) -> WireError:
+    def _lost(self, error: OSError) -> TransportError:
         self.close()
-        return WireError(f"lost {self.name}: {_cause(error)}")
+        return TransportError(f"lost {self.name}: {_cause(error)}")
 
     def close(self) -> None:
         line, self._line = self._line, None

@@ -52,17 +52,17 @@ def _columns(frame: Frame, level: str) -> dict[str, list[Any]]:
 
 def day(pipeline: Pipeline, station: str, start: int) -> dict[str, Any]:
     """One station day. ``minutes`` has a row for every interval, so that a gap shows as one."""
-    held, offset = pipeline.holdings(station), pipeline.site(station).day_offset
-    minutes = pipeline.minutes(station, (start, start + DAY)) if held.minute_span else None
+    inventory, offset = pipeline.inventory(station), pipeline.site(station).day_offset
+    minutes = pipeline.minutes(station, (start, start + DAY)) if inventory.minute_span else None
     recorded = minutes is not None and bool(minutes["present"].any())
-    expected = DAY if held.daily_span else max(pipeline.config.stations[station].interval, MINUTE)
+    expected = DAY if inventory.daily_span else max(pipeline.config.stations[station].interval, MINUTE)
     return {
         "station": station,
         "date": iso(start + offset)[:10],
         "day_offset": offset,
-        "step": held.grid.step if held.minute_span else expected,
+        "step": inventory.grid.step if inventory.minute_span else expected,
         "minutes": _columns(minutes, "minute") if minutes and recorded else None,
-        "flags": _flag_runs(pipeline, station, minutes, held.grid.step) if minutes and recorded else [],
+        "flags": _flag_runs(pipeline, station, minutes, inventory.grid.step) if minutes and recorded else [],
     }
 
 

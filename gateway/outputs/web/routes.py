@@ -29,8 +29,8 @@ from processors.columns import PUBLIC
 
 _log = logging.getLogger(__name__)
 _Query = dict[str, str]
-_DEFAULT_DAYS, _MOST_DAYS = 60, 3660
-_ROWS_AT_ONCE = 256
+_DEFAULT_DAYS, _MAX_DAYS = 60, 3660
+_ROWS_PER_BATCH = 256
 _YEARS = range(1800, 2200)
 
 
@@ -92,7 +92,7 @@ class Routes:
         return station
 
     def _newest_day(self, station: str) -> int:
-        span = self._pipeline.holdings(station).span
+        span = self._pipeline.inventory(station).span
         return self._pipeline.site(station).day_start(span[1] - 1 if span else int(time.time()))
 
     def _span(self, query: _Query, station: str, default: Span) -> Span:
@@ -123,8 +123,8 @@ class Routes:
         start, end = self._span(query, station, EVERYTHING)
         end = end if "to" in query else max(self._newest_day(station) + DAY, start)
         start = start if "from" in query else end - _DEFAULT_DAYS * DAY
-        if end - start > _MOST_DAYS * DAY:
-            raise UsageError(f"ask for {_MOST_DAYS} days or fewer, or use /api/export.csv")
+        if end - start > _MAX_DAYS * DAY:
+            raise UsageError(f"ask for {_MAX_DAYS} days or fewer, or use /api/export.csv")
         return as_json(documents.totals(self._pipeline, station, start, end))
 
     def _export(self, query: _Query) -> Reply:
@@ -140,9 +140,9 @@ class Routes:
     def _csv(self, station: str, level: str, span: Span, names: Sequence[str]) -> Iterator[bytes]:
         """A few rows at a time, as formatting holds the interpreter."""
         frames = (
-            [take(frame, slice(first, first + _ROWS_AT_ONCE))]
+            [take(frame, slice(first, first + _ROWS_PER_BATCH))]
             for frame in self._pipeline.rows(station, level, span)
-            for first in range(0, len(frame["time"]), _ROWS_AT_ONCE)
+            for first in range(0, len(frame["time"]), _ROWS_PER_BATCH)
         )
         for rows in chain([[]], frames):
             out = io.StringIO()

@@ -18,7 +18,7 @@ from gateway.runtime.monitor import Monitor
 
 NAME = "web"
 _log = logging.getLogger(__name__)
-_MOST_CONNECTIONS = 64
+_MAX_CONNECTIONS = 64
 _HEADERS = {
     "Cache-Control": "no-store",
     # Plotly styles its charts inline; scripts come from this server alone.
@@ -86,13 +86,13 @@ class _Server(ThreadingTCPServer):
     """Unlike `http.server`'s, it looks up no name on starting, which can hang where the link is down."""
 
     allow_reuse_address = daemon_threads = True
-    request_queue_size = _MOST_CONNECTIONS
+    request_queue_size = _MAX_CONNECTIONS
     timeout = 0.5
 
     def __init__(self, address: tuple[str, int], routes: Routes) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         self.routes = routes
-        self._places = threading.Semaphore(_MOST_CONNECTIONS)
+        self._places = threading.Semaphore(_MAX_CONNECTIONS)
         super().__init__(address, _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
@@ -117,6 +117,6 @@ def serve(pipeline: Pipeline, monitor: Monitor, stop: threading.Event) -> None:
     except OSError as error:
         raise GatewayError(f"cannot listen on {listen}: {error.strerror}; choose another [web] listen") from None
     with server:
-        monitor.well(NAME, f"serving http://{listen.rpartition(':')[0]}:{server.server_address[1]}")
+        monitor.ok(NAME, f"serving http://{listen.rpartition(':')[0]}:{server.server_address[1]}")
         while not stop.is_set():
             server.handle_request()

@@ -5,7 +5,7 @@ import pytest
 
 from gateway.admin.check.data_checks import data_findings
 from gateway.admin.importer import Importer
-from gateway.ingest.accept import Tally
+from gateway.ingest.accept import IngestCounts
 from gateway.ingest.interval_checks import Spacing
 from tests.support import data
 from tests.support.formats import HEADER
@@ -94,14 +94,14 @@ def test_a_headerless_file_takes_the_columns_of_the_source_that_fits(project):
 
 def test_a_headerless_file_with_no_columns_is_stored_and_explained(project):
     importer = imported(project.configure(STATION), rows([800, 801]))
-    assert importer.tally == Tally(stored=2) and "has no header" in importer.warnings()[0]
+    assert importer.tally == IngestCounts(stored=2) and "has no header" in importer.warnings()[0]
 
 
 def test_a_binary_file_is_repeated_by_its_twin(project, real_data):
     importer = Importer(project.configure(STATION).pipeline(), "roof", None)
     for name in ("tob3_cr6_flux.dat", "tob3_cr6_flux.twin.dat"):
         importer.store(real_data / "loggers" / name)
-    assert importer.tally == Tally(stored=656, repeated=656)
+    assert importer.tally == IngestCounts(stored=656, repeated=656)
 
 
 @pytest.mark.slow

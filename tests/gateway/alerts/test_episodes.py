@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from gateway.alerts import checkpoints, diagnosis, maintenance
-from gateway.alerts.worker import Watcher
+from gateway.alerts.worker import AlertWorker
 from gateway.common.timetext import iso
 from gateway.processing import reconfigure
 from gateway.runtime.monitor import Monitor
@@ -162,15 +162,15 @@ def test_the_work_for_a_change_does_not_grow_with_history(pipeline, monkeypatch)
 
 def test_of_two_examinations_at_once_only_one_counts(pipeline):
     store_rows(pipeline, sound(1, faults.stopped_tracker, hour(0, 10)), live=True)
-    both = [diagnosis.Examination(pipeline, "s") for _ in range(2)]
-    diagnosis.read_on(pipeline, both)
+    both = [diagnosis.DiagnosisRun(pipeline, "s") for _ in range(2)]
+    diagnosis.advance(pipeline, both)
     assert [each.commit() for each in both] == [True, False]
     assert len(episodes.listed(pipeline.store)) == len(logged(pipeline)) == 1
 
 
 def test_the_watch_waits_for_ten_minutes_of_data_and_survives_a_failing_station(pipeline, monkeypatch):
     monitor, readings = Monitor(), sound(1, faults.stopped_tracker, hour(0, 10))
-    watcher = Watcher(pipeline, monitor, threading.Event(), lambda: None)
+    watcher = AlertWorker(pipeline, monitor, threading.Event(), lambda: None)
     monkeypatch.setattr("gateway.alerts.worker._END_OF_BURST", 1e6)
     for minute in range(30):
         store_rows(pipeline, between(readings, hour(0, 10) + 60 * minute, hour(0, 10) + 60 * minute + 60), live=True)

@@ -3,7 +3,7 @@ import time
 from types import SimpleNamespace
 
 from gateway.alerts import maintenance
-from gateway.alerts.watchdog import Vigil
+from gateway.alerts.watchdog import Watchdog
 from gateway.common.timetext import iso
 from gateway.runtime.monitor import Cause, Monitor
 from gateway.store import episodes
@@ -20,11 +20,11 @@ class Watched:
 
     def __init__(self, project, text):
         self.pipeline, self.monitor, self.now = project.configure(text).pipeline(), Monitor(), time.time()
-        self.vigil = Vigil(self.pipeline, self.monitor, lambda: self.now)
+        self.watchdog = Watchdog(self.pipeline, self.monitor, lambda: self.now)
 
     def after(self, seconds):
         self.now += seconds
-        self.vigil.look()
+        self.watchdog.look()
         return [(each["kind"], each["severity"]) for each in episodes.listed(self.pipeline.store, only_open=True)]
 
 
@@ -38,7 +38,7 @@ def test_silence_is_raised_once_survives_a_restart_and_ends_with_a_record(projec
     restarted = Watched(project, STATION + SOURCE)
     assert restarted.after(5) == [("silent", "critical")]
     store_rows(restarted.pipeline, between(readings, hour(0, 1), hour(0, 2)), live=True)
-    restarted.vigil.heard("s")
+    restarted.watchdog.heard("s")
     assert restarted.after(5) == []
     (told,) = episodes.listed(restarted.pipeline.store)
     assert (told["start"], told["raised"], told["end"]) == (iso(hour(0, 1)), iso(hour(0, 1.25)), iso(hour(0, 2)))
@@ -62,7 +62,7 @@ def test_an_output_that_stays_down_is_a_backlog(project):
     assert watched.after(200) == [("backlog", "warning")]
     (told,) = episodes.listed(watched.pipeline.store)
     assert told["station"] == "_gateway" and "1440 rows" in told["message"] and "refused" in told["message"]
-    watched.monitor.well("influxdb")
+    watched.monitor.ok("influxdb")
     assert watched.after(5) == []
 
 
@@ -88,6 +88,6 @@ def test_the_disk_alert_gets_out_when_the_store_cannot_be_written(project, mosqu
         assert caplog.text.count("alert: gateway: disk") == 1
 
     store.query("PRAGMA query_only = OFF")
-    watched.monitor.well("store")
+    watched.monitor.ok("store")
     assert watched.after(5) == [("disk", "critical")] and watched.after(5) == []
     assert logged(watched.pipeline) == ["gateway: disk cleared"]

@@ -93,5 +93,5 @@ def test_sources_that_cannot_share_a_port(project, first, second, told):
 
 
 def test_protocol_libraries_are_loaded_only_for_their_sources():
-    code = "import sys, gateway.sources.kinds; sys.exit('pymodbus' in sys.modules or 'serial' in sys.modules)"
+    code = "import sys, gateway.ingest.sources.registry; sys.exit('pymodbus' in sys.modules or 'serial' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT).returncode == 0

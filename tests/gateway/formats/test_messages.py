@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gateway.common.layout import Layout
-from gateway.formats.limits import LONGEST_LINE, LONGEST_MESSAGE, MOST_COLUMNS
+from gateway.formats.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_MESSAGE_BYTES
 from gateway.formats.messages import MessageDecoder
 from tests.support.formats import HEADER, feed, read, rows_of
 
@@ -184,9 +184,9 @@ def test_an_ambiguous_date_names_the_setting():
 
 
 def test_limits():
-    wide = {f"c{n}": n for n in range(MOST_COLUMNS)} | {"time": "2024-06-01T12:00"}
+    wide = {f"c{n}": n for n in range(MAX_COLUMNS)} | {"time": "2024-06-01T12:00"}
     pieces = decode(
-        b"1" * (LONGEST_MESSAGE + 1), b"1" * (LONGEST_LINE + 1) + b"\n" + ROW, json.dumps(wide), columns=COLUMNS
+        b"1" * (MAX_MESSAGE_BYTES + 1), b"1" * (MAX_LINE_BYTES + 1) + b"\n" + ROW, json.dumps(wide), columns=COLUMNS
     )
     assert rows_of(pieces) == [READ]
     assert ["over the limit" in reason for reason in reasons(pieces)] == [True] * 3

@@ -42,12 +42,12 @@ SIX_RECORDS = bytes.fromhex(
 )
 
 
-def wire(vector):
+def transport(vector):
     return b"\xbd" + bytes.fromhex(vector) + b"\xbd"
 
 
 def frame_of(vector):
-    (frame,) = Deframer().feed(wire(vector))
+    (frame,) = Deframer().feed(transport(vector))
     return frame
 
 
@@ -62,7 +62,7 @@ def real_tables(real_data):
 
 @pytest.mark.parametrize("vector", CAPTURED)
 def test_a_captured_frame_is_read_and_written_back_exactly(vector):
-    assert frame_of(vector).encode() == wire(vector)
+    assert frame_of(vector).encode() == transport(vector)
 
 
 def test_headers_are_read_as_the_manual_explains_them():
@@ -122,7 +122,7 @@ def test_the_simulator_answers_with_the_captured_bytes(real_data):
     logger = PakbusLogger([RingTable("Status", []), table])
     reply = logger.answer(frame_of("A0019802100108020903000004 0002 9EA7 00015BDC 0000 8942"))
     assert reply.message == b"\x89\x03\x00" + SIX_RECORDS
-    assert logger.answer(frame_of(RINGING)).encode() == wire(IS_READY)
+    assert logger.answer(frame_of(RINGING)).encode() == transport(IS_READY)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +214,7 @@ def test_a_frame_with_one_wrong_byte_is_dropped(frame, place, change):
 def test_an_endless_frame_is_dropped_and_the_next_is_read():
     deframer = Deframer()
     assert deframer.feed(Frame(READY, 1, 2, BMP5, 1, 2, bytes(1001)).encode() + b"x" * 10**6) == []
-    assert deframer.feed(wire(RINGING)) == [frame_of(RINGING)] and deframer.damaged == 2
+    assert deframer.feed(transport(RINGING)) == [frame_of(RINGING)] and deframer.damaged == 2
 
 
 any_field = st.builds(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from tests.support.formats import read, rejects_of, rows_of
 
 # Text with {n} from 0 to 2 in its last line; the column that holds 81n; the times.
@@ -71,15 +71,15 @@ SHAPES = {
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_times_and_values(tmp_path, name):
-    (text, column), about = SHAPES[name], About()
+    (text, column), file_metadata = SHAPES[name], FileMetadata()
     above, _, row = text.rpartition("\n")
-    pieces = read(tmp_path, "\n".join([above, *(row.format(n=n, m=2 - n) for n in range(3))]), about)
+    pieces = read(tmp_path, "\n".join([above, *(row.format(n=n, m=2 - n) for n in range(3))]), file_metadata)
     assert sorted((time, row[column]) for time, row in rows_of(pieces)) == list(
         zip(HOURS, (810, 811, 812), strict=True)
     )
     assert not rejects_of(pieces)
     if "33.45" in text:
-        assert (about.position["latitude"], about.position["longitude"]) == (33.45, -111.98)
+        assert (file_metadata.position["latitude"], file_metadata.position["longitude"]) == (33.45, -111.98)
 
 
 def test_minutes_after_a_day_that_is_written_twice(tmp_path):
@@ -112,12 +112,12 @@ def test_a_measurement_beside_a_date_is_no_time_of_day(tmp_path, text, value):
 @pytest.mark.parametrize("unit", ["Ly/day", "kWh/m2/day", "MJ m-2 d-1", "cal/cm2", "mW/cm2", "MJ/m*m", "mm/h"])
 def test_any_unit_that_a_channel_takes_is_seen_in_a_header(tmp_path, unit):
     for header in (f"date,G ({unit}),H (avg)", f"date,G,H\n,{unit},"):
-        about = About()
-        read(tmp_path, f"{header}\n2020-06-13,21.5,3.5\n", about)
-        assert about.header.units == ("", unit, "")
+        file_metadata = FileMetadata()
+        read(tmp_path, f"{header}\n2020-06-13,21.5,3.5\n", file_metadata)
+        assert file_metadata.header.units == ("", unit, "")
 
 
 def test_dates_with_dots_are_not_called_ambiguous(tmp_path):
-    about = About()
-    pieces = read(tmp_path, "time;G\n01.06.2020 23:00;1\n02.06.2020 00:00;2\n", about)
-    assert rows_of(pieces)[0][0] == "2020-06-01T23:00:00" and not about.notes
+    file_metadata = FileMetadata()
+    pieces = read(tmp_path, "time;G\n01.06.2020 23:00;1\n02.06.2020 00:00;2\n", file_metadata)
+    assert rows_of(pieces)[0][0] == "2020-06-01T23:00:00" and not file_metadata.notes

@@ -7,7 +7,7 @@ import pytest
 from gateway.common.errors import GatewayError
 from gateway.common.records import Records
 from gateway.formats.files import read_file
-from gateway.formats.metadata import About
+from gateway.formats.metadata import FileMetadata
 from tests.support import data
 from tests.support.formats import feed, rejects_of, rows_of
 
@@ -15,8 +15,8 @@ pytestmark = pytest.mark.usefixtures("real_data")
 TOA5 = {"skiprows": [0, 2, 3]}
 
 
-def pieces(name, about=None, **keys):
-    return list(read_file(data.FOLDER / name, feed(**keys), about=about))
+def pieces(name, file_metadata=None, **keys):
+    return list(read_file(data.FOLDER / name, feed(**keys), file_metadata=file_metadata))
 
 
 def table(name, **keys):
@@ -89,18 +89,18 @@ def test_cachoeira_paulista_whatever_its_time_columns_are_called(time_names):
 
 
 def test_knmi_daily():
-    name, about = "daily/etmgeg_260.txt", About()
+    name, file_metadata = "daily/etmgeg_260.txt", FileMetadata()
     theirs = pd.read_csv(data.FOLDER / name, skiprows=47, skipinitialspace=True).rename(columns={"# STN": "STN"})
-    ours = table(name, about=about)
-    assert len(ours) == 14610 and about.legend["Q"] == "Global radiation (in J/cm2)"
+    ours = table(name, file_metadata=file_metadata)
+    assert len(ours) == 14610 and file_metadata.legend["Q"] == "Global radiation (in J/cm2)"
     assert_same(ours, theirs, pd.to_datetime(theirs.YYYYMMDD.astype(str), format="%Y%m%d"))
 
 
 def test_inmet_hourly():
-    name, about = "daily/dados_petrolina_2020.CSV", About()
+    name, file_metadata = "daily/dados_petrolina_2020.CSV", FileMetadata()
     theirs = pd.read_csv(data.FOLDER / name, skiprows=8, sep=";", decimal=",", encoding="latin-1")
-    assert_same(table(name, about=about), theirs, pd.date_range("2020", periods=8784, freq="h"))
-    assert about.position == {"latitude": -9.388323, "longitude": -40.523262, "altitude": 372.72}
+    assert_same(table(name, file_metadata=file_metadata), theirs, pd.date_range("2020", periods=8784, freq="h"))
+    assert file_metadata.position == {"latitude": -9.388323, "longitude": -40.523262, "altitude": 372.72}
     layout = pieces(name)[0].records[0].layout
     assert (layout.timezone, layout.units[layout.columns.index("RADIACAO GLOBAL (Kj/m²)")]) == ("UTC", "Kj/m²")
 
@@ -130,9 +130,9 @@ def test_csijson():
 def test_surfrad_as_pvlib_reads_it():
     from pvlib.iotools import read_surfrad
 
-    name, about = "archives/surfrad-slv16001.dat", About()
-    theirs, ours = read_surfrad(data.FOLDER / name)[0], table(name, about=about)
-    assert list(ours) == list(theirs) and about.position["longitude"] == -105.92
+    name, file_metadata = "archives/surfrad-slv16001.dat", FileMetadata()
+    theirs, ours = read_surfrad(data.FOLDER / name)[0], table(name, file_metadata=file_metadata)
+    assert list(ours) == list(theirs) and file_metadata.position["longitude"] == -105.92
     assert_same(ours, theirs.fillna(-9999.9), theirs.index)
     assert pieces(name)[0].records[0].layout[2:] == ("UTC", "end", None)
 

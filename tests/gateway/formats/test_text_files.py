@@ -10,8 +10,8 @@ import pytest
 
 from gateway.common.errors import GatewayError
 from gateway.formats.files import is_plain_text
-from gateway.formats.limits import LONGEST_LINE, MOST_COLUMNS, ROWS_AT_ONCE
-from gateway.formats.metadata import About
+from gateway.formats.limits import MAX_COLUMNS, MAX_LINE_BYTES, ROWS_PER_BATCH
+from gateway.formats.metadata import FileMetadata
 from gateway.formats.text import GrowingFile
 from tests.support.formats import HEADER, feed, read, rejects_of, rows_of
 
@@ -160,10 +160,10 @@ class TestDaysOfTwelveOrLess:
             read(tmp_path, "\n".join(content))
 
     def test_midnight_settles_them_and_the_user_is_told(self, tmp_path, pattern, order):
-        start, about = datetime(2024, 1, 1), About()
+        start, file_metadata = datetime(2024, 1, 1), FileMetadata()
         content = lines(1500, lambda time: time.strftime(pattern), start=start)
-        assert found(tmp_path, content, about=about) == expected(1500, start=start)
-        assert order in about.notes[0]
+        assert found(tmp_path, content, file_metadata=file_metadata) == expected(1500, start=start)
+        assert order in file_metadata.notes[0]
 
     def test_a_later_day_settles_them(self, tmp_path, pattern, order):
         content = [
@@ -220,8 +220,8 @@ def test_a_header_alone_is_empty(tmp_path, content):
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "save it as .xlsx"),
         (gzip.compress(HEADER * 50)[:-20], {}, "damaged"),
         ('{"head": {', {}, "not valid JSON"),
-        ("x" * (3 * LONGEST_LINE), {}, "limit of 1 MiB"),
-        ("time" + ",x" * MOST_COLUMNS + "\n2024-01-01 12:00" + ",1" * MOST_COLUMNS, {}, "limit of 4096"),
+        ("x" * (3 * MAX_LINE_BYTES), {}, "limit of 1 MiB"),
+        ("time" + ",x" * MAX_COLUMNS + "\n2024-01-01 12:00" + ",1" * MAX_COLUMNS, {}, "limit of 4096"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -232,7 +232,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, keys, 
 
 def test_an_overlong_line_costs_only_itself(tmp_path):
     content = lines(400)
-    content.insert(200, "9" * (3 * LONGEST_LINE))
+    content.insert(200, "9" * (3 * MAX_LINE_BYTES))
     pieces = read(tmp_path, "\n".join(content))
     assert (len(rows_of(pieces)), ["limit" in reject.reason for reject in rejects_of(pieces)]) == (400, [True])
 
@@ -240,7 +240,7 @@ def test_an_overlong_line_costs_only_itself(tmp_path):
 def test_pieces_are_bounded(tmp_path):
     pieces = read(tmp_path, "time,ghi\n" + "2024-01-01 12:00:00,1.5\n" * 100_000)
     sizes = [sum(map(len, parsed.records)) for parsed in pieces]
-    assert sum(sizes) == 100_000 and max(sizes) < 1.1 * ROWS_AT_ONCE
+    assert sum(sizes) == 100_000 and max(sizes) < 1.1 * ROWS_PER_BATCH
 
 
 def test_another_code_page_is_a_setting(tmp_path):

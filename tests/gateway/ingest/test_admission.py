@@ -12,4 +12,4 @@ def test_a_source_s_first_record_tells_of_a_mapped_column_that_it_lacks(project,
     records = Records(Layout(("ghi_Avg",), ("",)), np.array([1_600_000_020_000_000]), np.array([[500.0]]))
     Admission(pipeline).admit("misspelt", "cable", Parsed([records]))
     assert "misspelt/cable: there is no column 'ghi' for ghi; did you mean 'ghi_Avg'?" in caplog.text
-    assert pipeline.holdings("misspelt").stored == 1
+    assert pipeline.inventory("misspelt").stored == 1

@@ -7,7 +7,7 @@ import pytest
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed, Records
 from gateway.ingest import admission, writer
-from gateway.ingest.writer import Delivery, Ingest
+from gateway.ingest.writer import RecordWriter, Submission
 from gateway.runtime.monitor import Monitor
 from gateway.store import layouts, raw, rejects, state
 from tests.support.parts import COLUMNS, NOON, SITE, problem, stored
@@ -27,38 +27,38 @@ def monitor():
 
 
 @pytest.fixture
-def intake(pipeline, monitor):
-    return Ingest(pipeline, monitor, lambda: None)
+def record_writer(pipeline, monitor):
+    return RecordWriter(pipeline, monitor, lambda: None)
 
 
-def delivery(station, minute, column="ghi", **more):
+def submission(station, minute, column="ghi", **more):
     time = np.array([NOON.value // 1000 + minute * 60_000_000])
     records = Records(Layout((column,), ("",)), time, np.array([[500.0]]))
-    return Delivery(station, "logger", Parsed([records]), **more)
+    return Submission(station, "logger", Parsed([records]), **more)
 
 
-def test_input_is_acknowledged_only_once_another_process_could_read_it(project, intake):
+def test_input_is_acknowledged_only_once_another_process_could_read_it(project, record_writer):
     other, seen = project.pipeline().store, []
-    intake.submit(delivery("a", 0, cursor=7, on_stored=lambda: seen.append(stored(other, "a"))))
-    assert not intake.wait_until_stored(0)
-    intake.work()
-    assert seen == [1] and state.get(other, "cursor:logger", "a") == 7 and intake.wait_until_stored(0)
+    record_writer.submit(submission("a", 0, cursor=7, on_stored=lambda: seen.append(stored(other, "a"))))
+    assert not record_writer.wait_until_stored(0)
+    record_writer.work()
+    assert seen == [1] and state.get(other, "cursor:logger", "a") == 7 and record_writer.wait_until_stored(0)
 
 
-def test_a_store_that_is_full_acknowledges_nothing_and_keeps_the_input(pipeline, intake):
+def test_a_store_that_is_full_acknowledges_nothing_and_keeps_the_input(pipeline, record_writer):
     acknowledged = []
     for minute in range(500):
-        intake.submit(delivery("a", minute, on_stored=lambda: acknowledged.append(1)))
+        record_writer.submit(submission("a", minute, on_stored=lambda: acknowledged.append(1)))
     pipeline.store.query("PRAGMA max_page_count = 1")
     with pytest.raises(sqlite3.OperationalError, match="disk is full"):
-        intake.work()
+        record_writer.work()
     assert not acknowledged and not rejects.counts(pipeline.store)
     pipeline.store.query("PRAGMA max_page_count = 1000000")
-    intake.work()
+    record_writer.work()
     assert len(acknowledged) == stored(pipeline.store, "a") == 500
 
 
-def test_a_record_that_cannot_be_stored_costs_no_other_and_can_be_retried(project, pipeline, intake, monitor):
+def test_a_record_that_cannot_be_stored_costs_no_other_and_can_be_retried(project, pipeline, record_writer, monitor):
     add = raw.add
 
     def faulty(store, station, source, records, *more):
@@ -69,57 +69,64 @@ def test_a_record_that_cannot_be_stored_costs_no_other_and_can_be_retried(projec
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(raw, "add", faulty)
-        for each in (delivery("a", 0), delivery("a", 1, "poison"), delivery("a", 1, "poison"), delivery("b", 0)):
-            intake.submit(each)
-        intake.work()
-        assert admission.retry_parked(pipeline).rejected == 1
-    assert intake.wait_until_stored(0) and [stored(pipeline.store, name) for name in "ab"] == [1, 1]
+        for each in (
+            submission("a", 0),
+            submission("a", 1, "poison"),
+            submission("a", 1, "poison"),
+            submission("b", 0),
+        ):
+            record_writer.submit(each)
+        record_writer.work()
+        assert admission.retry_quarantined(pipeline).rejected == 1
+    assert record_writer.wait_until_stored(0) and [stored(pipeline.store, name) for name in "ab"] == [1, 1]
     assert "a bug" in rejects.newest(pipeline.store, "a", 9)[0].reason
     assert "set aside" in problem(monitor, "records of a/logger")
 
     assert project.json("rejects", "--retry")["stored"] == 1
-    assert stored(pipeline.store, "a") == 2 and admission.retry_parked(pipeline).repeated == 0
-    intake.submit(delivery("a", 2))
-    intake.work()
+    assert stored(pipeline.store, "a") == 2 and admission.retry_quarantined(pipeline).repeated == 0
+    record_writer.submit(submission("a", 2))
+    record_writer.work()
     assert not problem(monitor, "records of a/logger")
 
 
-def test_a_failing_acknowledgement_does_not_hold_up_the_others(intake):
+def test_a_failing_acknowledgement_does_not_hold_up_the_others(record_writer):
     acknowledged = []
-    intake.submit(delivery("a", 0, on_stored=lambda: 1 / 0))
-    intake.submit(delivery("b", 0, on_stored=lambda: acknowledged.append("b")))
-    intake.work()
+    record_writer.submit(submission("a", 0, on_stored=lambda: 1 / 0))
+    record_writer.submit(submission("b", 0, on_stored=lambda: acknowledged.append("b")))
+    record_writer.work()
     assert acknowledged == ["b"]
 
 
-def test_a_flooding_source_fills_only_its_own_lane_and_takes_turns(pipeline, intake, monkeypatch):
+def test_a_flooding_source_fills_only_its_own_lane_and_takes_turns(pipeline, record_writer, monkeypatch):
     monkeypatch.setattr(writer, "LANE_BYTES", 3_000_000)
-    flood = threading.Thread(target=lambda: [intake.submit(delivery("a", m)) for m in range(4000)], daemon=True)
+    flood = threading.Thread(
+        target=lambda: [record_writer.submit(submission("a", m)) for m in range(4000)], daemon=True
+    )
     flood.start()
-    wait_for(lambda: not intake.wait_for_room(("a", "logger"), 0), "the lane to fill")
-    intake.submit(delivery("b", 0))
-    intake.work()
+    wait_for(lambda: not record_writer.wait_for_room(("a", "logger"), 0), "the lane to fill")
+    record_writer.submit(submission("b", 0))
+    record_writer.work()
     assert stored(pipeline.store, "b") == 1 and stored(pipeline.store, "a") < 1500
     while stored(pipeline.store, "a") < 4000:
-        intake.work()
+        record_writer.work()
 
 
-def test_endless_sets_of_columns_are_parked_and_known_ones_go_on(pipeline, intake, monkeypatch):
-    monkeypatch.setattr(admission, "MOST_LAYOUTS", 5)
+def test_endless_sets_of_columns_are_parked_and_known_ones_go_on(pipeline, record_writer, monkeypatch):
+    monkeypatch.setattr(admission, "MAX_LAYOUTS", 5)
     for minute in range(20):
-        intake.submit(delivery("a", minute, f"column{minute}"))
-    intake.submit(delivery("a", 20, "column0"))
-    intake.work()
+        record_writer.submit(submission("a", minute, f"column{minute}"))
+    record_writer.submit(submission("a", 20, "column0"))
+    record_writer.work()
     assert (len(layouts.of_station(pipeline.store, "a")), stored(pipeline.store, "a")) == (5, 6)
-    assert admission.retry_parked(pipeline).stored == 15
+    assert admission.retry_quarantined(pipeline).stored == 15
 
 
-def test_it_is_a_problem_when_no_source_sends_anything(intake, monitor, monkeypatch):
+def test_it_is_a_problem_when_no_source_sends_anything(record_writer, monitor, monkeypatch):
     now = writer.time.monotonic()
     monkeypatch.setattr(writer.time, "monotonic", lambda: now + writer.QUIET_SECONDS + 1)
-    intake.submit(Delivery("a", "logger", Parsed()))
-    intake.work()
+    record_writer.submit(Submission("a", "logger", Parsed()))
+    record_writer.work()
     assert "no record from any source for over 15 minutes" in problem(monitor, "input")
-    intake.submit(delivery("a", 0))
-    intake.work()
+    record_writer.submit(submission("a", 0))
+    record_writer.work()
     assert not problem(monitor, "input")

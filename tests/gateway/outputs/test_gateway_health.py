@@ -16,7 +16,7 @@ def test_influxdb_gets_the_counts_and_what_is_failing(project, influxdb):
     stamps = pd.date_range("2024-03-01 12:01", periods=10, freq="min")
     feed(pipeline, "a, b=c", stamps, {"GHI_Avg": 500})
     feed(pipeline, "a, b=c", stamps[:3], {"GHI_Avg": 500})
-    monitor.well("web")
+    monitor.ok("web")
     monitor.failing("source new/logger", 'no "port"\nhere')
 
     InfluxWriter(pipeline.config.influxdb).write(HealthReport(pipeline, monitor).lines())

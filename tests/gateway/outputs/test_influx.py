@@ -11,12 +11,12 @@ import pytest
 
 from gateway.common.errors import GatewayError
 from gateway.outputs import influx, influx_writer
-from gateway.outputs.influx import Deliverer, InfluxOutput, deliver_all
+from gateway.outputs.influx import InfluxOutput, InfluxWorker, deliver_all
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.processing import invalidation
 from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
-from gateway.store.events import Announcement
+from gateway.store.events import Event
 from tests.support.middlemen import Answer, HttpFront
 from tests.support.parts import NOON, SITE, feed_minutes, is_well, problem, working
 from tests.support.servers import InfluxDB
@@ -218,7 +218,7 @@ def test_retry_after_is_waited_for(project, stand_in, form):
         return Answer(204) if asked[1:] else Answer(429, headers=[("Retry-After", form())])
 
     stand_in.answer = answer
-    with working(influx.NAME, Deliverer(pipeline.config.influxdb, pipeline, Monitor()).work, Monitor()):
+    with working(influx.NAME, InfluxWorker(pipeline.config.influxdb, pipeline, Monitor()).work, Monitor()):
         wait_for(lambda: not backlog(pipeline), "the delivery")
     assert asked[1] - asked[0] >= 1
 
@@ -226,7 +226,7 @@ def test_retry_after_is_waited_for(project, stand_in, form):
 def test_a_write_that_hangs_shows_in_the_monitor(project, stand_in, monkeypatch):
     monkeypatch.setattr(influx, "_SLOW_SECONDS", 0.2)
     pipeline, monitor, over = opened(project, stand_in.url), Monitor(), threading.Event()
-    with working(influx.NAME, Deliverer(pipeline.config.influxdb, pipeline, monitor).work, monitor):
+    with working(influx.NAME, InfluxWorker(pipeline.config.influxdb, pipeline, monitor).work, monitor):
         wait_for(lambda: is_well(monitor, influx.NAME), "the first write")
         stand_in.answer = lambda request: over.wait() and Answer(204)
         feed_minutes(pipeline, "a", 1)
@@ -291,9 +291,9 @@ def test_no_name_alters_a_line_or_a_deletion(project, server):
 
 def test_no_text_of_an_announcement_alters_its_line(project, server):
     pipeline, text = opened(project, server.url), 'W/m², "x" = 1\\\ninjected value=1 \\'
-    told = Announcement("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
+    told = Event("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
     with pipeline.store.transaction():
-        invalidation.announce(pipeline.config, pipeline.store, told)
+        invalidation.publish_event(pipeline.config, pipeline.store, told)
     deliver(pipeline)
     assert server.query("SHOW MEASUREMENTS") == [{"name": "solar_alert"}]
     assert server.query("SELECT * FROM solar_alert") == [

@@ -11,7 +11,7 @@ from gateway.processing import catch_up, invalidation
 from gateway.runtime import mqtt_client
 from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
-from gateway.store.events import Announcement
+from gateway.store.events import Event
 from tests.support.middlemen import Relay
 from tests.support.mqtt import Peer
 from tests.support.parts import SITE, feed_minutes, is_well, problem, working
@@ -36,10 +36,10 @@ def publishing(pipeline, is_reading=lambda: True):
         publisher.wake.set()
 
 
-def announce(pipeline, as_of, **payload):
+def publish_event(pipeline, as_of, **payload):
     with pipeline.store.transaction():
-        told = Announcement("a", "alert", "stuck", as_of, as_of, payload, {}, {"active": True})
-        invalidation.announce(pipeline.config, pipeline.store, told)
+        told = Event("a", "alert", "stuck", as_of, as_of, payload, {}, {"active": True})
+        invalidation.publish_event(pipeline.config, pipeline.store, told)
 
 
 def test_the_status_follows_the_input_and_ends_offline(project, mosquitto):
@@ -60,7 +60,7 @@ def test_a_broker_that_has_lost_the_retained_messages_gets_the_newest_again(proj
     feed_minutes(pipeline, "a", 1000, live=True)
     catch_up.roll_up(pipeline, "a")
     for as_of in (100, 300, 200):
-        announce(pipeline, as_of, number=as_of)
+        publish_event(pipeline, as_of, number=as_of)
     topics = [f"heliogate/a/{name}" for name in ("live", "hour", "day", "alert/stuck")]
 
     def retained():
@@ -109,8 +109,8 @@ def test_the_broker_s_limits_are_kept(project, tmp_path):
     with Mosquitto(tmp_path / "small", limits) as broker, Peer(broker.port) as peer:
         pipeline = opened(project, broker.port)
         feed_minutes(pipeline, "a", 50, live=True)
-        announce(pipeline, 1, text="x" * 5000)
-        announce(pipeline, 2, text="short")
+        publish_event(pipeline, 1, text="x" * 5000)
+        publish_event(pipeline, 2, text="short")
         with publishing(pipeline):
             wait_for(lambda: peer.payloads["heliogate/a/alert/stuck"], "the short message")
     assert len(peer.payloads["heliogate/a/minute"]) > 40

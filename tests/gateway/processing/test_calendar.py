@@ -110,5 +110,5 @@ def test_the_hour_that_daylight_saving_time_repeats_is_no_conflict_but_a_third_r
     counts = []
     for value, stamp in enumerate((twice, twice, twice, once, once)):
         feed(pipeline, "s", stamp, {"ghi": value})
-        counts.append(pipeline.holdings("s").entries[0][0].conflicting)
+        counts.append(pipeline.inventory("s").entries[0][0].conflicting)
     assert counts == [0, 0, 1, 1, 2]

@@ -3,7 +3,7 @@ import pandas as pd
 
 from gateway.common.spans import EVERYTHING
 from gateway.processing import catch_up, reconfigure
-from gateway.processing.rollups import Roller
+from gateway.processing.rollups import RollupUpdater
 from gateway.store import derived, pending
 from tests.support.feeding import feed
 
@@ -23,11 +23,11 @@ def assert_stored_rows_are_current(pipeline):
 def test_a_period_is_rolled_up_only_once_the_data_have_passed_its_end(project, monkeypatch):
     pipeline = project.configure(STATION + 'timezone = "UTC"').pipeline()
     feed(pipeline, "s", MINUTES[:1600], {"temp_air": TEMPERATURES[:1600]})
-    arrived = pipeline.holdings("s").arrived
+    arrived = pipeline.inventory("s").arrived
     monkeypatch.setattr("time.time", lambda: arrived + 1)  # records are still arriving
-    roller = Roller(pipeline, "s")
-    roller.days()
-    assert roller.changed == {"hour": 26, "day": 1, "month": 1}
+    updater = RollupUpdater(pipeline, "s")
+    updater.days()
+    assert updater.changed == {"hour": 26, "day": 1, "month": 1}
 
 
 def test_late_records_revise_only_their_own_periods(project):
@@ -36,9 +36,9 @@ def test_late_records_revise_only_their_own_periods(project):
     feed(pipeline, "s", MINUTES[~late], {"temp_air": TEMPERATURES[~late]})
     catch_up.roll_up(pipeline, "s")
     feed(pipeline, "s", MINUTES[late], {"temp_air": TEMPERATURES[late]})
-    roller = Roller(pipeline, "s", bulk=True)
-    roller.days()
-    assert (roller.changed["hour"], roller.changed["day"]) == (1, 1)
+    updater = RollupUpdater(pipeline, "s", bulk=True)
+    updater.days()
+    assert (updater.changed["hour"], updater.changed["day"]) == (1, 1)
     assert_stored_rows_are_current(pipeline)
     assert not [task for task, _ in pending.everything(pipeline.store) if task.startswith("rollup")]
 

@@ -10,12 +10,12 @@ from tests.support.waiting import wait_for
 
 def test_a_part_that_misses_its_beat_is_unwell_until_the_next(project):
     pipeline, monitor = project.configure(f"[stations.a]\n{SITE}").pipeline(), Monitor()
-    monitor.well("store")
-    monitor.beat("store", 0.01, "stuck")
+    monitor.ok("store")
+    monitor.heartbeat("store", 0.01, "stuck")
     wait_for(lambda: health(pipeline, monitor)[0] == 503, "the stall to show")
     assert health(pipeline, monitor)[1]["problems"] == {"store": "stuck for over 0.01 s"}
     assert monitor.hung(0) == ["store"] and not monitor.hung()
-    monitor.beat("store")
+    monitor.heartbeat("store")
     assert health(pipeline, monitor) == (200, {"status": "ok", "problems": {}})
 
 

@@ -6,13 +6,13 @@ from gateway.runtime import priority
 
 def test_a_burst_holds_up_other_bursts_and_background_work_but_not_one_station(monkeypatch):
     def work_on(stations):
-        with priority.turn(stations):
+        with priority.bulk_lock(stations):
             return stations
 
-    monkeypatch.setattr(priority, "_LONGEST_BURST", 1e9)
-    monkeypatch.setattr(priority, "_LONGEST_TURN", 1e6)
+    monkeypatch.setattr(priority, "_MAX_BURST", 1e9)
+    monkeypatch.setattr(priority, "_MAX_TURN", 1e6)
     with ThreadPoolExecutor(3) as pool:
-        with priority.turn(200):
+        with priority.bulk_lock(200):
             held_up = [pool.submit(work_on, 200), pool.submit(priority.wait_for_lull, threading.Event())]
             assert pool.submit(work_on, 1).result(60) == 1
             assert not wait(held_up, 0.2).done
@@ -20,24 +20,24 @@ def test_a_burst_holds_up_other_bursts_and_background_work_but_not_one_station(m
 
 
 def test_an_endless_burst_does_not_starve_background_work(monkeypatch):
-    monkeypatch.setattr(priority, "_LONGEST_BURST", 0.1)
-    with ThreadPoolExecutor(1) as pool, priority.turn(200):
+    monkeypatch.setattr(priority, "_MAX_BURST", 0.1)
+    with ThreadPoolExecutor(1) as pool, priority.bulk_lock(200):
         assert not wait([pool.submit(priority.wait_for_lull, threading.Event())], 60).not_done
 
 
 def test_background_work_that_drags_on_does_not_stop_a_burst(monkeypatch):
     def work_on(stations):
-        with priority.turn(stations):
+        with priority.bulk_lock(stations):
             return stations
 
-    for name, seconds in (("_LONGEST_BURST", 0), ("_LONGEST_TURN", 0.05), ("_LULL_SECONDS", 1e9)):
+    for name, seconds in (("_MAX_BURST", 0), ("_MAX_TURN", 0.05), ("_LULL_SECONDS", 1e9)):
         monkeypatch.setattr(priority, name, seconds)
-    with ThreadPoolExecutor(1) as pool, priority.spare_turn(threading.Event()):
+    with ThreadPoolExecutor(1) as pool, priority.background_lock(threading.Event()):
         assert priority._turn.locked() and pool.submit(work_on, 200).result(60) == 200
 
 
 def test_giving_way_to_a_record_that_is_never_published_ends(monkeypatch):
-    monkeypatch.setattr(priority, "_hurried_at", [priority.time.monotonic() + 90])
-    monkeypatch.setattr(priority, "_unhurried", threading.Event())
+    monkeypatch.setattr(priority, "_live_began", [priority.time.monotonic() + 90])
+    monkeypatch.setattr(priority, "_no_live_record", threading.Event())
     with ThreadPoolExecutor(1) as pool:
-        assert not wait([pool.submit(priority.give_way)], 60).not_done
+        assert not wait([pool.submit(priority.yield_to_live)], 60).not_done

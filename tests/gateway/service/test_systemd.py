@@ -18,18 +18,18 @@ from gateway import cli
 from gateway.ingest import writer
 from gateway.runtime import monitor
 
-def beat(self, part, *more, beat=monitor.Monitor.beat):
+def beat(self, part, *more, beat=monitor.Monitor.heartbeat):
     os.write(1, f"beat of {part}\\n".encode())
     beat(self, part, *more)
 
-def hang(self, work=writer.Ingest.work):
+def hang(self, work=writer.RecordWriter.work):
     work(self)
     monitor.time = types.SimpleNamespace(monotonic=lambda: time.monotonic() + 3600)
     threading.Event().wait()
 
-monitor.Monitor.beat = beat
+monitor.Monitor.heartbeat = beat
 if "HANG" in os.environ:
-    writer.Ingest.work = hang
+    writer.RecordWriter.work = hang
 cli.main()
 """
 

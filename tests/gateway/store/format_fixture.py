@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.accept import Tally, accept
+from gateway.ingest.accept import IngestCounts, accept
 from gateway.simulator.logger import SimulatedLogger
 from gateway.store import quarantine
 from gateway.store.database import FORMAT
@@ -48,7 +48,7 @@ def make(folder):
     pipeline = project.pipeline()
     decoder = MessageDecoder(pipeline.config.stations["huayao"].sources["logger"])
     live = decoder.decode(header + b"".join(lines[-LIVE - 1 : -1]), "port")
-    accept(pipeline, "huayao", "logger", live, Tally(), live=True)
+    accept(pipeline, "huayao", "logger", live, IngestCounts(), live=True)
     quarantine.add(pipeline.store, "huayao", "logger", decoder.decode(lines[-1], "port").records[0])
     pipeline.store.execute("UPDATE rejects SET origin = ?", file.name)
     project.run("backup", "copy.db")

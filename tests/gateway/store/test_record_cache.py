@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from gateway.store import layouts, raw
 from gateway.store.database import Store
-from gateway.store.record_cache import Tails
+from gateway.store.record_cache import RecordCache
 from tests.gateway.store.test_raw import add
 
 MINUTE = 60_000_000
@@ -14,7 +14,7 @@ ARRIVALS = st.tuples(st.sampled_from([1, 1, 1, 5, 0, -3, -40]), st.sampled_from(
 @given(st.lists(st.tuples(ARRIVALS, st.integers(10, 30), st.booleans()), max_size=12))
 def test_a_tail_gives_what_the_store_holds_whatever_has_come_since(tmp_path_factory, steps):
     """New, late, conflicting and packed records, with a reader whose idea of the layout may be a step behind."""
-    store, tails = Store(tmp_path_factory.mktemp("store")), Tails()
+    store, tails = Store(tmp_path_factory.mktemp("store")), RecordCache()
     add(store, range(50), [[0, 0]] * 50)
     for value, ((ahead, count, then_pack), reach, is_behind) in enumerate(steps, 1):
         (entry,) = layouts.of_station(store, "s")
@@ -31,7 +31,7 @@ def test_a_tail_gives_what_the_store_holds_whatever_has_come_since(tmp_path_fact
 
 
 def test_only_the_new_records_are_read(tmp_path, monkeypatch):
-    store, tails = Store(tmp_path), Tails()
+    store, tails = Store(tmp_path), RecordCache()
     add(store, range(50), [[0, 0]] * 50)
     tails.read(store, layouts.of_station(store, "s")[0], (30 * MINUTE, 52 * MINUTE))
     add(store, [50], [[1, 0]])

@@ -22,7 +22,7 @@ def test_junk_cannot_fill_the_disk_or_push_out_another_source(tmp_path):
     assert store.size < 2 * rejects.BYTES_PER_SOURCE
     assert rejects.counts(store) == {"noisy": 2000, "quiet": 1}
     (last,) = rejects.newest(store, "noisy", 1)
-    assert last.content.startswith(b"1999x") and (len(last.content), last.size) == (rejects.LONGEST_CONTENT, 30_004)
+    assert last.content.startswith(b"1999x") and (len(last.content), last.size) == (rejects.MAX_CONTENT, 30_004)
     assert rejects.newest(store, "quiet", 1)[0].content == b"rare"
 
 

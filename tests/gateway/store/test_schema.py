@@ -9,7 +9,7 @@ import pytest
 from gateway.alerts import checkpoints, diagnosis
 from gateway.common.errors import GatewayError
 from gateway.common.spans import EVERYTHING
-from gateway.ingest.admission import retry_parked
+from gateway.ingest.admission import retry_quarantined
 from gateway.store import derived, pending, rejects, schema, state
 from gateway.store.database import FORMAT, Store
 from tests.gateway.store import format_fixture as fixture
@@ -27,7 +27,7 @@ def test_a_store_of_each_released_format_opens_with_all_that_it_held(project, tm
     store = pipeline.store
     assert tables(store) == tables(Store(tmp_path / "new")), "a released format has changed: add a migration instead"
 
-    assert retry_parked(pipeline).stored == 1
+    assert retry_quarantined(pipeline).stored == 1
     minutes = pipeline.frame("huayao", "minute")
     sent = [float(line.split(b",")[2]) for line in fixture.rows()]
     np.testing.assert_array_equal(minutes["time"], fixture.START + fixture.STEP * np.arange(len(sent)))

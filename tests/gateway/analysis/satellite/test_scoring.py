@@ -93,7 +93,7 @@ def test_every_step_is_matched_to_every_station(network, truth, station, step, s
 
 
 def test_a_bad_minute_is_left_out_and_a_cloudy_one_costs_its_period(network, truth, monkeypatch):
-    monkeypatch.setattr(series_module, "_LINES_AT_ONCE", 50)
+    monkeypatch.setattr(series_module, "_LINES_PER_BATCH", 50)
     around = pd.concat([truth["2021-02-03 17:00":"2021-02-03 17:59"], truth["2021-02-04 15:30":"2021-02-04 16:29"]])
     text = cams.export(modelled(around, "1min").dropna(), "1min")
     by_minute = scored(network, "minutes", gzip.compress(text.encode()))

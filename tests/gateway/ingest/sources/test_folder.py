@@ -189,7 +189,7 @@ def test_probes(project, monkeypatch):
     assert probe(configure(project, logger='type = "file"')) is None
     with pytest.raises(GatewayError, match=r"there is no file at .*nowhere"):
         probe(follow(project, "nowhere/*.dat"))
-    monkeypatch.setattr(listing, "MOST_FILES", 0)
+    monkeypatch.setattr(listing, "MAX_FILES", 0)
     with pytest.raises(GatewayError, match="more than 0 files: import the old ones"):
         probe(follow(project, "*"))
 

@@ -12,9 +12,9 @@ from gateway.common.errors import GatewayError
 from gateway.formats.messages import MessageDecoder
 from gateway.ingest import broker, writer
 from gateway.ingest.sources import mqtt_session
-from gateway.ingest.sources.context import Inlet
+from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.mqtt import NAME, Subscriber
-from gateway.ingest.writer import Ingest
+from gateway.ingest.writer import RecordWriter
 from gateway.runtime import mqtt_client
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.mqtt_client import Link
@@ -38,20 +38,20 @@ def opened(project, port, topic="loggers/a", keys="", columns=COLUMNS):
 def receiving(pipeline, storing=True):
     """Through the embedded broker, if the configuration says so. Gives the monitor and the store's writer."""
     config, monitor, stop = pipeline.config.mqtt, Monitor(), threading.Event()
-    intake = Ingest(pipeline, monitor, lambda: None)
+    record_writer = RecordWriter(pipeline, monitor, lambda: None)
     sources = [
-        (station.sources["radio"], Inlet(name, "radio", pipeline.store, intake, monitor, stop))
+        (station.sources["radio"], SourceContext(name, "radio", pipeline.store, record_writer, monitor, stop))
         for name, station in pipeline.config.stations.items()
     ]
     name, work = broker.NAME, partial(broker.serve, config, monitor, stop, sources)
     if not config.embedded:
-        name, work = NAME, Subscriber(config, "gateway", sources, intake, monitor, stop).work
+        name, work = NAME, Subscriber(config, "gateway", sources, record_writer, monitor, stop).work
     with ExitStack() as stack:
         if storing:
-            stack.enter_context(working(writer.NAME, intake.work, monitor))
+            stack.enter_context(working(writer.NAME, record_writer.work, monitor))
         stack.enter_context(working(name, work, monitor, stop))
         wait_for(lambda: name in monitor.conditions(), "the first attempt")
-        yield monitor, intake
+        yield monitor, record_writer
 
 
 def send(port, payloads, topic="loggers/a", qos=1, **more):
@@ -65,9 +65,9 @@ def wait_until_stored(pipeline, count):
 def test_what_was_not_stored_comes_again_and_what_was_does_not(project, mosquitto, monkeypatch):
     monkeypatch.setattr("gateway.ingest.sources.mqtt_session._LAST_ACKNOWLEDGEMENTS_SECONDS", 0)
     pipeline = opened(project, mosquitto.port)
-    with receiving(pipeline, storing=False) as (_, intake):
+    with receiving(pipeline, storing=False) as (_, record_writer):
         send(mosquitto.port, map(row, range(100)))
-        wait_for(lambda: not intake.wait_until_stored(0), "messages to be read")
+        wait_for(lambda: not record_writer.wait_until_stored(0), "messages to be read")
     monkeypatch.undo()
     for count in (101, 102):
         with receiving(pipeline):
@@ -79,9 +79,9 @@ def test_what_was_not_stored_comes_again_and_what_was_does_not(project, mosquitt
 def test_a_burst_far_beyond_mosquitto_s_default_queue_is_not_dropped(project, tmp_path):
     with Mosquitto(tmp_path / "default", "allow_anonymous true\nmax_queued_messages 1000") as default:
         pipeline = opened(project, default.port)
-        with receiving(pipeline, storing=False) as (monitor, intake), Peer(default.port, None) as peer:
+        with receiving(pipeline, storing=False) as (monitor, record_writer), Peer(default.port, None) as peer:
             peer.publish("loggers/a", map(row, range(4000)))
-            with working(writer.NAME, intake.work, monitor):
+            with working(writer.NAME, record_writer.work, monitor):
                 wait_until_stored(pipeline, 4000)
 
 
@@ -163,10 +163,10 @@ def test_a_full_lane_stops_the_reading_and_loses_nothing(project, mosquitto, mon
     monkeypatch.setattr(mqtt_session, "GROUP_BYTES", 10_000)
     monkeypatch.setattr(mqtt_session, "LANE_BYTES", 10_000)
     pipeline = opened(project, mosquitto.port)
-    with receiving(pipeline, storing=False) as (monitor, intake):
+    with receiving(pipeline, storing=False) as (monitor, record_writer):
         send(mosquitto.port, map(row, range(300)))
-        wait_for(lambda: not intake.wait_for_room(mqtt_session.LANE, 0, 10_000), "the lane to fill")
-        with working(writer.NAME, intake.work, monitor):
+        wait_for(lambda: not record_writer.wait_for_room(mqtt_session.LANE, 0, 10_000), "the lane to fill")
+        with working(writer.NAME, record_writer.work, monitor):
             wait_until_stored(pipeline, 300)
 
 
@@ -182,12 +182,12 @@ def test_wrong_credentials_are_named_and_not_shown(project, tmp_path):
 def test_the_embedded_broker_acknowledges_only_what_is_stored(project):
     port = free_port()
     pipeline = opened(project, port, keys="embedded = true")
-    with receiving(pipeline, storing=False) as (monitor, intake), Peer(port, "loggers/#") as peer:
+    with receiving(pipeline, storing=False) as (monitor, record_writer), Peer(port, "loggers/#") as peer:
         receipt = peer.client.publish("loggers/a", row(0), 1)
-        wait_for(lambda: not intake.wait_until_stored(0), "the message to be read")
+        wait_for(lambda: not record_writer.wait_until_stored(0), "the message to be read")
         peer.publish("other", [b"answered at once, and after the record if that had been"])
         assert not receipt.is_published()
-        with working(writer.NAME, intake.work, monitor):
+        with working(writer.NAME, record_writer.work, monitor):
             wait_for(lambda: receipt.is_published() and peer.payloads["loggers/a"], "the acknowledgement")
             send(port, map(row, range(1, 500)), qos=0)  # and disconnects at once
             peer.client.disconnect()

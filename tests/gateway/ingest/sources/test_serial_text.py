@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from gateway.common.errors import GatewayError
 from gateway.ingest.sources import serial_text
-from gateway.ingest.sources.serial_text import LONGEST_LINE, LineCutter
+from gateway.ingest.sources.serial_text import MAX_LINE_BYTES, LineCutter
 from gateway.simulator.terminal import Terminal
 from tests.support.sources import configure, probe, running
 from tests.support.waiting import wait_for
@@ -41,7 +41,7 @@ def test_a_first_line_that_cannot_be_a_cut_number_is_left_to_the_decoder(line):
 
 
 def test_an_endless_line_is_refused_once_and_its_end_is_no_row():
-    lines, rejects = cut(b"1," * 2 * LONGEST_LINE + b"2\n" + row(1), 1 << 16)
+    lines, rejects = cut(b"1," * 2 * MAX_LINE_BYTES + b"2\n" + row(1), 1 << 16)
     assert lines == [row(1).strip()] and len(rejects) == 1
 
 

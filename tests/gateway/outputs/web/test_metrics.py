@@ -25,7 +25,7 @@ def test_metrics_tell_counts_times_parts_and_alerts(project):
     stamps = pd.date_range("2024-03-01 12:01", periods=10, freq="min")
     feed(pipeline, NAME, stamps, {"GHI_Avg": 500}, live=True)
     feed(pipeline, NAME, stamps[:2], {"GHI_Avg": 600}, live=True)
-    monitor.well("store")
+    monitor.ok("store")
     monitor.failing("mqtt output", "refused")
     episodes.save(pipeline.store, episodes.Episode(NAME, "stuck", "ghi", "warning", 0, 60, None, "open"))
     episodes.save(pipeline.store, episodes.Episode(NAME, "gap", None, "info", 0, 60, 120, "over", cleared=120))
