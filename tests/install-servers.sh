@@ -2,7 +2,7 @@
 # Installs the Debian packages that the tests run against, if any is missing.
 PATH="$PATH:/usr/sbin:/sbin"
 missing=""
-for pair in mosquitto:mosquitto influxd:influxdb victoria-metrics:victoria-metrics \
+for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb victoria-metrics:victoria-metrics \
     chromium:chromium systemd-analyze:systemd openssl:openssl git:git; do
     command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
 done

@@ -172,5 +172,6 @@ def test_an_address_beyond_loopback_needs_a_token(project, keys):
 
 
 def test_the_server_loads_no_heavy_library():
-    code = "import sys, gateway.outputs.web.server; print({'plotly', 'pandas', 'matplotlib', 'scipy', 'pvlib'} & set(sys.modules))"
+    heavy = {"plotly", "pandas", "matplotlib", "scipy", "pvlib"}
+    code = f"import sys, gateway.outputs.web.server; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([COMMAND[0], "-c", code], cwd=data.ROOT, text=True) == "set()\n"
