@@ -1,5 +1,5 @@
-"""Solar radiometry on arrays: no I/O, clock or thread.
+"""Solar radiometry on arrays, with no input, output, clock or thread.
 
-Times are whole seconds since 1970 UTC and mark the start of an interval. No value is NaN.
-The public surface is what each module lists in ``__all__``; all else is private.
+Times are whole seconds since 1970 UTC and mark the start of an interval. Missing values are NaN.
+The names that a module lists in ``__all__`` are public. All other names are private.
 """

@@ -63,7 +63,7 @@ def _log_to_standard_error() -> None:
 
 def main() -> None:
     _log_to_standard_error()
-    gc.set_threshold(20_000)  # the default would walk, again and again, what imports and bursts of records make
+    gc.set_threshold(20_000)  # with the default, imports and bursts of records cause many slow collections
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
     arguments = sys.argv[1:]
     try:

@@ -20,13 +20,13 @@ AnyStation = Annotated[str | None, typer.Option("--station", metavar="ID", help=
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="A station day or a UTC time; included.")]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="A station day or a UTC time; not included.")]
 DateOrder = Annotated[
-    Literal["day-first", "month-first", "year-first"] | None, typer.Option(help="Of dates such as 01/02/2024.")
+    Literal["day-first", "month-first", "year-first"] | None, typer.Option(help="How to read dates such as 01/02/2024.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
-    """Checks the station's name, if one is given, before the store is touched."""
+    """Opens the configuration and the store. A station's name, if given, is checked before the store is opened."""
     from gateway.config.root import load
     from gateway.processing.pipeline import Pipeline
     from gateway.store.database import Store
@@ -38,7 +38,7 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
 
 
 def yield_to_service(pipeline: "Pipeline") -> None:
-    """For a long command: if the service is running, its live records get the processor first."""
+    """Lowers a long command's priority if the service is running, so that live records come first."""
     from gateway.processing import status
 
     if status.is_running(pipeline.store):
@@ -54,12 +54,12 @@ def span_of(start: str | None, end: str | None, day_offset: int) -> Span:
 
 
 def print_json(document: Any) -> None:
-    """NaN becomes null."""
+    """Prints a document as JSON, with null for NaN."""
     import orjson
 
     print(orjson.dumps(document, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
 
 
 def printable(text: str) -> str:
-    """Text from outside, with what could steer a terminal spelled out."""
+    """Escapes the control characters in text from outside, so that it cannot control a terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -10,17 +10,17 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function to tell how much of ``total`` is done."""
+    """Yields a function that reports how much of ``total`` is done."""
     if not sys.stderr.isatty():
         printed_at = time.monotonic()
 
-        def tell(done: float) -> None:
+        def report(done: float) -> None:
             nonlocal printed_at
             if time.monotonic() - printed_at > _SECONDS_BETWEEN_LINES:
                 printed_at = time.monotonic()
                 print(f"{label}: {min(done / max(total, 1), 1):.0%}", file=sys.stderr)
 
-        yield tell
+        yield report
         return
     from rich.console import Console
     from rich.markup import escape

@@ -1,1 +1,1 @@
-"""Naming a station's faults from its minutes. Start at `processors.health.diagnosis`."""
+"""Fault diagnosis: finds episodes such as a stopped tracker, soiling or a wrong clock in a station's minutes."""

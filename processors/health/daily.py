@@ -1,4 +1,4 @@
-"""The faults that take days to tell, weighed once a day, causes before their symptoms."""
+"""The checks that run once a day, for faults that take days to detect. Causes are checked before their effects."""
 
 from collections.abc import Mapping
 from statistics import median
@@ -23,11 +23,11 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
     guess = reference.guessed_coldest(review.site, day.start)
     memory.coldest = min(series([*review.earlier[-2:], day], "coldest"), default=guess)
     _learn_habits(review)
-    is_lopsided = asymmetry.watch(review)
+    is_asymmetric = asymmetry.watch(review)
     is_offset = False
-    is_spoilt = memory.troubled(("impossible", "stuck"), day.start)
+    has_bad_values = memory.troubled(("impossible", "stuck"), day.start)
     is_mistimed = abs(memory.late) > HOUR / 3 or memory.open("clock/")
-    if not is_mistimed and not is_spoilt:
+    if not is_mistimed and not has_bad_values:
         _watch_untimely_light(review)
         is_offset = any([_watch_night(review, name) for name in COMPONENTS])  # noqa: C419 (each must run)
     is_dark = _watch_darkness(review)
@@ -36,9 +36,9 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
         or bool(memory.open("tracker/stopped"))
         or memory.troubled(("impossible", "stuck", "tracker"), day.start)
     )
-    if not is_lopsided and not is_spoilt:
+    if not is_asymmetric and not has_bad_values:
         _watch_shadows(review)
-    day.troubled = is_lopsided or is_broken or is_offset
+    day.troubled = is_asymmetric or is_broken or is_offset
     if not day.troubled:
         day.troubled = _watch_closure(review)
     if not day.troubled:
@@ -59,17 +59,17 @@ def _learn_habits(review: Review) -> None:
 
 
 def _watch_untimely_light(review: Review) -> None:
-    """Light that only a wrong clock would have explained."""
+    """Reports light that is impossible for the sun's position, now that a clock error has been ruled out."""
     figures = review.day.figures
     for name in COMPONENTS:
         if (value := figures.get(f"untimely_{name}")) is not None:
             message = messages.untimely(name, value)
             verdict = Verdict(name, CRITICAL, message, int(figures[f"untimely_from_{name}"]))
-            review.weigh(f"impossible/{name}", 1, lambda _, told=verdict: told, DAILY_FAULT)  # type: ignore[misc]
+            review.weigh(f"impossible/{name}", 1, lambda _, fixed=verdict: fixed, DAILY_FAULT)  # type: ignore[misc]
 
 
 def _watch_darkness(review: Review) -> bool:
-    """A pyranometer that shows noise, but no day, where the sun stays too low to tell that within the hour."""
+    """Reports a pyranometer that shows only noise all day. With a low sun, the hourly check cannot detect this."""
     memory, start = review.memory, review.day.start
     if review.day.figures.get("ghi_range", np.inf) >= NO_DAYLIGHT or memory.open("stuck/ghi"):
         return False
@@ -83,13 +83,13 @@ def _watch_darkness(review: Review) -> bool:
 
 
 def _watch_night(review: Review, name: str) -> bool:
-    """Clear nights cool a dome more than cloudy ones, so the baseline is a range."""
+    """Reports a changed night offset. The baseline is a range, as clear nights cool a dome more than cloudy ones."""
     key, figure = f"night_offset/{name}", f"night_{name}"
     if (night := review.day.figures.get(figure)) is None:
         return False
     latch = review.memory.open(key)
     nights = series([day for day in review.earlier if not day.troubled], figure)
-    nights = nights[: min(max(len(nights) - 20, 7), 30)]  # the oldest, before a slow growth began
+    nights = nights[: min(max(len(nights) - 20, 7), 30)]  # the oldest nights: a slow change may have begun since
     if latch and latch.baseline:
         usual = latch.baseline
     elif len(nights) >= 5:
@@ -139,9 +139,10 @@ def _watch_closure(review: Review) -> bool:
 
 
 def _blame(ratio: float, spread: float, overcast: float | None) -> tuple[str, str]:
-    """The channel and the cause, from GHI over the sum where closure fails, and over DHI under overcast.
+    """Returns the channel and the cause of a closure failure.
 
-    Under overcast there is no beam, so only the two pyranometers can disagree.
+    ``ratio`` is GHI divided by the sum of its components where closure fails, and ``overcast`` is GHI divided by
+    DHI under an overcast sky. Under that sky there is no beam, so only the two pyranometers can disagree.
     """
     if overcast is not None and abs(overcast - 1) > 0.07:
         return ("ghi", "global") if abs(ratio - overcast) < 0.05 and spread < 0.05 else ("dhi", "diffuse")
@@ -153,7 +154,7 @@ def _blame(ratio: float, spread: float, overcast: float | None) -> tuple[str, st
 
 
 def _watch_shadows(review: Review) -> None:
-    """One latch for the skyline and one for the open sky, so that an old hill hides no new mast."""
+    """Reports recurring shadows. The horizon and the open sky are separate, so a hill does not hide a new mast."""
     day, earlier = review.day, [(each.sunlight, each.dips) for each in review.earlier]
     found = {}
     for dip in map(shadows.Dip._make, day.dips):
@@ -174,11 +175,14 @@ def _watch_shadows(review: Review) -> None:
                 latch.baseline = dict(verdict.baseline)  # shadows move with the seasons
         elif latch and day.sunlight[int(latch.baseline["bin"]) :][:1] == shadows.LIT:
             evidence = -1 / 6
-        review.weigh(key, evidence, lambda _, told=verdict: told)  # type: ignore[misc]
+        review.weigh(key, evidence, lambda _, fixed=verdict: fixed)  # type: ignore[misc]
 
 
 def _watch_model(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None:
-    """The season moves the error in W/m² one way and in per cent the other, so both must have grown."""
+    """Reports a minute model whose error has grown.
+
+    The season moves the error in W/m² and the error in per cent in opposite directions, so both must have grown.
+    """
     label = review.day.model
     if label is None:
         return

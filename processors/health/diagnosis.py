@@ -1,4 +1,4 @@
-"""A station's faults, from its minutes in order. Batches of any size give the same episodes."""
+"""Finds a station's faults in its minutes. The episodes do not depend on how the minutes are split into batches."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,10 +16,21 @@ __all__ = ["Station", "diagnose"]
 
 @dataclass(frozen=True)
 class Station:
-    """``step`` is the seconds between rows, and ``low_battery`` is in volts.
+    """What the diagnosis must know about a station.
 
-    Nothing is held against the station in its ``maintenance`` periods, which must not overlap.
-    ``scores`` has each model's held-out ``rmse`` and ``rrmse``, by its label.
+    Parameters
+    ----------
+    site : Site
+        The station's position.
+    step : int, default 60
+        Time between rows, in seconds.
+    low_battery : float, optional
+        A battery voltage below this is reported, in V.
+    maintenance : sequence of (int, int), optional
+        Start and end of each maintenance period, in seconds since 1970. No fault is reported in these
+        periods. They must not overlap.
+    scores : mapping, optional
+        For each model label, its ``rmse`` (W/m²) and ``rrmse`` (%) on test data.
     """
 
     site: Site
@@ -30,7 +41,20 @@ class Station:
 
 
 def diagnose(minutes: Frame, station: Station) -> list[Finding]:
-    """Every episode in rows from `processors.minutes.derive_minutes` that begin at a station midnight."""
+    """Find every fault episode in a station's minutes.
+
+    Parameters
+    ----------
+    minutes : Frame
+        Rows from `processors.minutes.derive_minutes`. The first row must start at the station's midnight.
+    station : Station
+        The station that measured them.
+
+    Returns
+    -------
+    list of Finding
+        The episodes, ordered by their start. One that has not ended has ``end`` None.
+    """
     memory, time = Memory(), minutes["time"]
     history: list[Day] = []
     for start in range(station.site.day_start(int(time[0])), int(time[-1]) + 1, DAY) if len(time) else ():
@@ -42,7 +66,7 @@ def diagnose(minutes: Frame, station: Station) -> list[Finding]:
 
 
 def advance(memory: Memory, minutes: Frame, station: Station) -> None:
-    """Takes the next rows, which must all be of one station day."""
+    """Updates ``memory`` with the next rows, which must all belong to one station day."""
     if not minutes["present"].any():
         return
     site, step, time = station.site, station.step, minutes["time"]
@@ -56,7 +80,10 @@ def advance(memory: Memory, minutes: Frame, station: Station) -> None:
 
 
 def close_day(memory: Memory, history: list[Day], minutes: Frame, station: Station) -> Day | None:
-    """Takes a whole day's rows, once `advance` has had them all, and moves ``history`` on. None if it has no record."""
+    """Runs the daily checks on a whole day, adds its summary to ``history`` and returns the summary.
+
+    Call it after `advance` has processed all of the day's rows. Returns None if the day has no record.
+    """
     if not minutes["present"].any():
         return None
     site, start = station.site, station.site.day_start(int(minutes["time"][0]))

@@ -1,4 +1,4 @@
-"""What a diagnosis carries from one row to the next, and the latches that turn evidence into episodes."""
+"""The state that the diagnosis keeps between rows, and how evidence of a fault becomes an episode."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -18,9 +18,26 @@ _RECURS_WITHIN = 3 * DAY
 
 
 class Finding(NamedTuple):
-    """An episode, in seconds since 1970.
+    """One episode of a fault. All times are in seconds since 1970 UTC.
 
-    ``raised`` and ``cleared`` are when the data first showed that it had begun and that it had ended.
+    Parameters
+    ----------
+    kind : str
+        The kind of fault, such as ``tracker`` or ``drift``.
+    channel : str or None
+        The channel at fault, or None for the whole station.
+    severity : str
+        ``info``, ``warning`` or ``critical``.
+    start : int
+        When the fault began.
+    raised : int
+        When the data first showed that it had begun.
+    end : int or None
+        When the fault ended, or None while it lasts.
+    message : str
+        What was found and what to check.
+    cleared : int, optional
+        When the data first showed that it had ended.
     """
 
     kind: str
@@ -34,11 +51,15 @@ class Finding(NamedTuple):
 
 
 SYMPTOM_REACH = DAY
-"""The day on which a clock jumps says nothing itself, so its symptoms may begin this long before its episode."""
+"""A clock error cannot be measured on the day of the jump, so its side effects may begin this much earlier."""
 
 
 def is_symptom(found: Finding, cause: Finding) -> bool:
-    """A wrong clock takes days to tell. Until then overcast at the wrong hour looks bright, and night looks stuck."""
+    """Whether an episode is only a side effect of a clock error.
+
+    A wrong clock takes days to detect. Until then, overcast sky at the wrong hour looks like a stopped tracker,
+    and night looks like a stuck sensor.
+    """
     is_brief = found.end is not None and found.end - found.start < 14 * HOUR
     is_meanwhile = cause.start - SYMPTOM_REACH <= found.start <= cause.raised
     kinds = ("tracker", "stuck") if cause.severity == CRITICAL else ("tracker",)
@@ -46,12 +67,12 @@ def is_symptom(found: Finding, cause: Finding) -> bool:
 
 
 def share(step: int, minutes: float, fewest_rows: int = 2) -> float:
-    """One row's part of so many minutes."""
+    """The fraction of ``minutes`` that one row covers, but at most ``1 / fewest_rows``."""
     return min(step / (minutes * MINUTE), 1 / fewest_rows)
 
 
 class Verdict(NamedTuple):
-    """What a latch is raised as. ``start`` overrides the time of its first evidence."""
+    """The details of a new episode. ``start``, if given, replaces the time of the first evidence."""
 
     channel: str | None
     severity: str
@@ -62,7 +83,10 @@ class Verdict(NamedTuple):
 
 @dataclass
 class Latch:
-    """A suspicion, and from ``raised`` on an open episode. ``last`` is when its latest evidence ended."""
+    """The evidence collected for one fault. It is a suspicion until ``raised`` is set, and then an open episode.
+
+    ``last`` is the end of the latest evidence.
+    """
 
     start: int
     last: int
@@ -83,9 +107,12 @@ class Latch:
 
 
 class Rule(NamedTuple):
-    """An ``info`` episode is judged again once its score reaches ``lasting``. None clears within ``linger``
-    seconds of its last evidence; one that ``recurs`` soon after another lingers for two days. Evidence
-    under ``faint`` does not prolong an episode."""
+    """How the episodes of one fault are raised and cleared.
+
+    An ``info`` episode is judged again when its score reaches ``lasting``. An episode stays open for at least
+    ``linger`` seconds after its last evidence. With ``recurs``, one that starts soon after the previous one stays
+    open for two days. Evidence weaker than ``faint`` does not make an episode longer.
+    """
 
     lasting: float = np.inf
     linger: int = 0
@@ -95,28 +122,31 @@ class Rule(NamedTuple):
 
 @dataclass
 class Memory:
-    """Plain values only, so that it can be stored as JSON. A latch's key is its kind, a slash and its cause."""
+    """The state of one station's diagnosis. It holds only plain values, because it is stored as JSON.
+
+    The key of a latch is "kind/cause", such as "tracker/stopped".
+    """
 
     latches: dict[str, Latch] = field(default_factory=dict)
     ended: dict[str, int] = field(default_factory=dict)
-    """By key, when the latest episode ended."""
+    """For each key, when its latest episode ended."""
     held: dict[str, list[float]] = field(default_factory=dict)
-    """By channel, its latest value and since when it has had it."""
+    """For each channel, its latest value and the time since which that value has not changed."""
     habits: dict[str, list[float]] = field(default_factory=dict)
-    """By channel, its smallest step, the share of rows in which it usually moves, and its longest rest in a week."""
+    """For each channel, over the last week: its resolution, how often it changes, and its longest constant time."""
     marks: dict[str, float] = field(default_factory=dict)
-    """What `latest` carries from one batch to the next."""
+    """The values that `latest` keeps from one batch to the next."""
     last_record: int | None = None
     level: float | None = None
-    """The station's own clear sky over `reference.clear_ghi`."""
+    """The station's usual clear-sky GHI divided by `reference.clear_ghi`."""
     late: float = 0.0
-    """Seconds by which the stamps are suspected to be late."""
+    """The suspected clock error in seconds. It is positive when the timestamps are ahead of the true time."""
     coldest: float | None = None
-    """°C of air in the last three days, measured or guessed."""
+    """The lowest air temperature of the last three days in °C, measured or estimated."""
     baseline_from: int | None = None
-    """Days before this, when an instrument was mended or cleaned, say nothing of how it reads now."""
+    """When an instrument was last cleaned or repaired. Earlier days are not used as a baseline."""
     finished: list[Finding] = field(default_factory=list)
-    """Episodes that have ended, until the caller takes them."""
+    """Episodes that have ended and that the caller has not collected yet."""
 
     @property
     def frosty(self) -> bool:
@@ -171,11 +201,12 @@ class Memory:
         judge: Callable[[int, bool], Verdict],
         rule: Rule,
     ) -> Bools:
-        """Takes rows in order, and gives those after which the episode is open. Batching changes nothing.
+        """Adds each row's evidence to a latch, and returns for each row whether the episode is open after it.
 
-        An episode is raised when ``evidence`` (negative where all is well) adds up to 1, and cleared when
-        ``recovery`` does, which evidence undoes. A row with neither, at night or under cloud, changes
-        nothing. ``judge`` is given the deciding row, and whether the fault has lasted.
+        An episode is raised when ``evidence`` adds up to 1; negative evidence speaks against the fault. It is
+        cleared when ``recovery`` adds up to 1; new evidence reduces the recovery. A row with neither, as at night
+        or under cloud, changes nothing. ``judge`` receives the deciding row, and whether the fault has lasted.
+        The result does not depend on how the rows are split into batches.
         """
         is_open = np.full(len(time), self.open(key) is not None)
         if key not in self.latches and not (evidence > 0).any():

@@ -1,4 +1,4 @@
-"""What the operator reads: the fault, the instrument, and what to check."""
+"""The text of each alert: the fault, the instrument, and what to check."""
 
 from collections.abc import Mapping
 
@@ -55,8 +55,8 @@ def no_records(seconds: int) -> str:
 
 def no_values(channel: str | None) -> str:
     if channel is None:
-        return "Gap: the logger's records have no values. Check the sensors' power, its program and the channel map."
-    return f"Gap: records have no value from the {_the(channel)}. Check its cable, its power and its column's name."
+        return "Gap: the records hold no readings. Check the sensors' power, the logger's program and the channel map."
+    return f"Gap: the records lack values from the {_the(channel)}. Check its cable, its power and its column's name."
 
 
 def impossible(channel: str, value: float) -> str:
@@ -68,7 +68,7 @@ def impossible(channel: str, value: float) -> str:
 
 def untimely(channel: str, value: float) -> str:
     return (
-        f"Impossible values: the {_the(channel)} reads {_reading(channel, value)} with the sun too low to give that. "
+        f"Impossible values: the {_the(channel)} reads {_reading(channel, value)} while the sun is too low. "
         "Check its cable and earthing, then the station's latitude and longitude and the logger's date."
     )
 
@@ -111,7 +111,7 @@ def tracker_blind(dni: float, beam: float, may_be_weather: bool) -> str:
 
 def tracker_unshaded(dhi: float, dni: float, may_be_weather: bool) -> str:
     return (
-        f"Shade off the sun: the {_the('dhi')} reads {dhi:.0f} W/m², like the global one, under a beam of "
+        f"Diffuse sensor not shaded: the {_the('dhi')} reads {dhi:.0f} W/m², like the global one, under a beam of "
         f"{dni:.0f} W/m². {'Frost on its dome could do the same. ' * may_be_weather}"
         "Check the tracker's shading arm and ball, or the ring's setting."
     )
@@ -147,8 +147,9 @@ def clock(late: float, is_certain: bool) -> str:
     is_zone = hours != 0 and abs(late - hours * HOUR) < 10 * MINUTE
     check = "the station's timezone, daylight saving time and longitude" if is_zone else "the logger's clock"
     return (
-        f"Clock error: the logger's stamps are {abs(late) / MINUTE:.0f} minutes {'ahead of' if late > 0 else 'behind'} "
-        f"the sun. Check {check}, then {'its clock' if is_zone else 'the timezone and stamp settings'}"
+        f"Clock error: the logger's timestamps are {abs(late) / MINUTE:.0f} minutes "
+        f"{'ahead of' if late > 0 else 'behind'} the sun. "
+        f"Check {check}, then {'its clock' if is_zone else 'the timezone and stamp settings'}"
         f"{'' if is_certain else ', then the level of the global pyranometer'}."
     )
 
@@ -171,6 +172,6 @@ def shading(azimuth_from: int, azimuth_to: int, elevation: int) -> str:
 
 def model(label: str, rmse: float, held_out: float, days: int) -> str:
     return (
-        f"Model {label} has got worse: over {days} days its DHI errs by {rmse:.0f} W/m² (RMSE), against "
+        f"Model {label} has got worse: over {days} days the RMSE of its DHI is {rmse:.0f} W/m², against "
         f"{held_out:.0f} when it was tested. Check the diffuse pyranometer and its shade, then run 'heliogate fit'."
     )

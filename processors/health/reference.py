@@ -1,4 +1,4 @@
-"""What a sound station would read, from geometry alone: no fit or climatology can absorb a fault here."""
+"""What a healthy station would read. Nothing here is fitted to the station, so a fault cannot hide in a fit."""
 
 import math
 
@@ -9,11 +9,11 @@ from processors.arrays import DAY, MINUTE, Floats, Frame, column
 from processors.site import Site
 
 FROST_BELOW = 3.0
-"""°C of air; a dome under a clear night sky is some degrees colder."""
+"""Air temperature in °C below which frost is possible. Under a clear night sky a dome is colder than the air."""
 
 
 def sun_height(rows: Frame, site: Site, late: float = 0.0) -> Floats:
-    """The sine of the sun's elevation, if the stamps are ``late`` seconds later than the truth."""
+    """The sine of the sun's elevation, if the timestamps are ``late`` seconds ahead of the true time."""
     phi, delta = np.radians(site.latitude), np.radians(rows["declination"])
     hour_angle = np.radians(rows["hour_angle"] - late / 240)
     height: Floats = np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.cos(hour_angle)
@@ -33,10 +33,10 @@ def clear_ghi(rows: Frame, site: Site, late: float = 0.0) -> Floats:
 
 
 def brightest_cloud(height: Floats, dni: Floats, albedo: Floats) -> Floats:
-    """GHI over the clear sky's, under the thinnest sheet of cloud that leaves only ``dni`` W/m² of the beam.
+    """The highest clear-sky index that is possible under a cloud layer that reduces the beam to ``dni`` W/m².
 
     Delta-Eddington, without absorption and with an asymmetry of 0.85: Joseph, Wiscombe and Weinman (1976),
-    J. Atmos. Sci. 33, 2452. Light bounces between the cloud and ground of this ``albedo``.
+    J. Atmos. Sci. 33, 2452. It includes reflections between the cloud and ground of this ``albedo``.
     """
     slant = np.log(900 / np.clip(dni, 2, 900))
     depth = 0.15 * slant * height
@@ -60,28 +60,28 @@ def vapour_transmittance(rows: Frame, site: Site) -> Floats:
 
 
 def guessed_coldest(site: Site, time: int) -> float:
-    """°C of the nights at a station with no thermometer: a rough and deliberately cold guess."""
+    """Estimates the night temperature in °C at a station with no thermometer. It is deliberately too cold."""
     return 22 - 0.007 * site.latitude**2 - 0.005 * site.altitude + 0.22 * site.latitude * _summer(time, peak=0.55)
 
 
 def is_night(site: Site, time: int) -> bool:
-    """Roughly, and quickly enough to ask of every record."""
+    """Whether the sun is below the horizon. It is approximate, and fast enough to call for every record."""
     phi, delta = math.radians(site.latitude), 0.409 * _summer(time, peak=0.47)
     turn = 2 * math.pi * (time / DAY + site.longitude / 360)
     return math.sin(phi) * math.sin(delta) < math.cos(phi) * math.cos(delta) * math.cos(turn)
 
 
 def _summer(time: int, peak: float) -> float:
-    """From −1 to 1, which it is at a fraction ``peak`` of the year."""
+    """A yearly cosine wave that has its maximum at the fraction ``peak`` of the year."""
     return math.cos(2 * math.pi * (time / (365.2425 * DAY) - peak))
 
 
 def steady(values: Floats, step: int) -> np.ndarray:
-    """Rows amid some ten minutes (for a slow logger, three rows) that bend as little as a cloudless sky's do."""
+    """Marks rows where the curve is as smooth as under a clear sky, over ten minutes or at least three rows."""
     reach = max(4 * MINUTE // step, 0)
     bend = np.full(len(values) + 2 * reach, np.inf)
     bend[reach + 1 : len(values) + reach - 1] = np.abs(np.diff(values, 2))
     worst = np.lib.stride_tricks.sliding_window_view(bend, 2 * reach + 1).mean(axis=1)
-    # The last term is the sun's own curve, which matters only for slow loggers.
+    # The last term is the curvature of the sun's daily course, which matters only for slow loggers.
     calm: np.ndarray = worst < 1.0 + 0.002 * np.sqrt(step / MINUTE) * values + 1500 * (2 * np.pi * step / DAY) ** 2
     return calm

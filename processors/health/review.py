@@ -1,4 +1,4 @@
-"""One day that has ended, beside those before it: what every slow diagnosis is given."""
+"""The input of every daily check: the day that has just ended, and the days before it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Review:
         rule: Rule | None = None,
         recovery: float | None = None,
     ) -> None:
-        """The day's evidence for one latch. Evidence against a fault is also recovery, unless that is given."""
+        """Adds the day's evidence to a latch. By default, evidence against the fault also counts as recovery."""
         weight, progress = np.array([[evidence], [max(-evidence, 0) if recovery is None else recovery]], float)
         time = np.array([self.day.start])
         self.memory.feed(key, time, DAY, weight, progress, lambda _, lasting: judge(lasting), rule or Rule())
@@ -41,7 +41,7 @@ class Review:
         return [day for day in [*self.earlier, self.day] if day.start >= start]
 
     def baseline_days(self, youngest: int) -> list[Day]:
-        """Sound days at least so many days before this one, since the instruments were last seen to."""
+        """Days with no fault, at least ``youngest`` days ago, and after the last cleaning or repair."""
         first, last = self.memory.baseline_from or -np.inf, self.day.start - youngest * DAY
         return [day for day in self.earlier if first <= day.start <= last and not day.troubled]
 

@@ -1,4 +1,4 @@
-"""A station day boiled down to the few figures from which slow faults are told."""
+"""The summary of a station day: the few figures that the daily checks use."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,15 +15,15 @@ from processors.site import Site
 
 _BAND_EDGES = np.sin(np.radians([12, 18, 25, 35, 50]))
 BANDS = range(len(_BAND_EDGES))
-"""Bands of solar elevation. Like is compared with like, so that cosine errors cancel."""
+"""Bands of solar elevation. Ratios are compared within one band, so that cosine errors cancel."""
 PLACES = range(2 * len(BANDS))
-"""Each band's morning and afternoon, which no instrument is level enough to read alike."""
+"""The morning and the afternoon of each band. They are separate because no instrument is perfectly level."""
 Figures = Iterator[tuple[str, float | None]]
 
 
 @dataclass
 class Day:
-    """A figure that the day could not give is absent; the functions below say what each one is."""
+    """The summary of one day. A figure that could not be computed is absent. The functions below define them."""
 
     start: int
     figures: dict[str, float] = field(default_factory=dict)
@@ -31,7 +31,7 @@ class Day:
     dips: list[list[float]] = field(default_factory=list)
     model: str | None = None
     troubled: bool = False
-    """Some fault touched it, so it is no baseline."""
+    """A fault affected this day, so it is not used as a baseline."""
 
 
 def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
@@ -55,7 +55,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     index, band = ratio(ghi, clear), np.digitize(height, _BAND_EDGES) - 1
     day.sunlight, day.dips = shadows.dips_of(rows, index, step)
 
-    # level: clear GHI over the reference. vapour: what humidity alone would make of it.
+    # level: clear-sky GHI divided by the reference. vapour: the transmittance of water vapour at those times.
     cloudless = reference.steady(ghi, step) & (index > 0.7) & (index < 1.3) & ~(dhi > 0.6 * ghi) & ~(dni < 200)
     vapour = reference.vapour_transmittance(rows, site)
     note(iter([("level", median(index, cloudless & (band >= 0), 45))]))
@@ -63,12 +63,12 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
         where = cloudless & (band == number)
         note(iter([(f"level_{number}", median(index, where, 8)), (f"vapour_{number}", median(vapour, where, 8))]))
 
-    # ratio: GHI over the sum of its components, in sunshine and with next to no beam.
+    # ratio: GHI divided by the sum of its components, in sunshine and under an overcast sky.
     beam = dni * height
     total = dhi + beam
     agreement = ratio(ghi, total)
     sunny = (dni > 250) & (band >= 0) & (ghi > 30) & (total > 30)
-    # Thermal offsets come and go with the weather, and in weak light would pass for drift.
+    # Thermal offsets change with the weather, and in weak light they would look like drift.
     offset = abs(day.figures.get("night_ghi", 0) - day.figures.get("night_dhi", 0))
     is_lit = np.fmax(ghi, dhi) > max(50, 30 * offset)
     place = np.where(sunny & is_lit, 2 * band + (rows["hour_angle"] > 0), -1)
@@ -77,7 +77,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     note(iter([("ratio_overcast", median(ratio(ghi - np.nan_to_num(beam), dhi), overcast, 20))]))
     note(iter([("beam_share", median(ratio(beam, total), sunny, 8))]))
     note(_closure(rows, agreement, (height > 0.2) & (np.fmax(ghi, total) > 100), sunny, step))
-    if day.figures.get("beam_share", 0) > 0.5:  # a weak beam gives a lean too little leverage
+    if day.figures.get("beam_share", 0) > 0.5:  # under a weak beam, a tilt has too little effect to measure
         note(_tilt(rows, total, sunny, step))
     note(_model_error(rows, day))
     return day
@@ -93,12 +93,12 @@ def _extremes(screened: Screened, step: int) -> Figures:
             yield from ((f"untimely_{name}", rows[name][untimely].max()), (f"untimely_from_{name}", times[0]))
     lit = rows["ghi"][rows["cos_zenith"] > 0.25]
     if (~np.isnan(lit)).sum() * step >= 3 * HOUR:
-        # At a pole the sun keeps its height all day, so steady light must not count as none.
+        # At a pole the sun keeps its height all day, so constant light must not count as darkness.
         yield "ghi_range", np.nanmax(rows["ghi"]) - min(np.nanmin(rows["ghi"]), NO_BEAM)
 
 
 def _habits(rows: Frame, step: int) -> Figures:
-    """Each sensor's smallest step, the share of rows in which it moves, and its longest rest in seconds."""
+    """Each sensor's resolution, the share of rows in which it changes, and its longest constant time in seconds."""
     for name in (name for name in CHANNELS if name in rows):
         steps = np.abs(np.diff(rows[name]))
         if len(moves := np.flatnonzero(steps > 0)) >= 3:
@@ -108,7 +108,7 @@ def _habits(rows: Frame, step: int) -> Figures:
 
 
 def _timing(rows: Frame, step: int, site: Site) -> Figures:
-    """Seconds by which the stamps seem late, according to each witness."""
+    """The clock error in seconds, as estimated from twilight and from the symmetry of GHI and DNI."""
     light = rows["ghi"] if not np.isnan(rows["ghi"]).all() else rows["dhi"]
     twilight, late, clear = timing.witnesses(rows, light, step, site)
     if twilight:
@@ -120,7 +120,7 @@ def _timing(rows: Frame, step: int, site: Site) -> Figures:
 
 
 def _closure(rows: Frame, agreement: Floats, bright: Bools, sunny: Bools, step: int) -> Figures:
-    """Minutes compared, in sunshine and failed; and the quartiles of the ratio where it failed."""
+    """The minutes that were compared, were sunny and failed closure, and the quartiles of the ratio that failed."""
     compared = bright & ~np.isnan(agreement)
     apart = compared & np.logical_or.reduce([failed(rows, name, "closure") for name in COMPONENTS])
     for name, where in (("compared", compared), ("sunny", compared & sunny), ("apart", apart)):
@@ -132,7 +132,7 @@ def _closure(rows: Frame, agreement: Floats, bright: Bools, sunny: Bools, step: 
 
 
 def _tilt(rows: Frame, total: Floats, sunny: Bools, step: int) -> Figures:
-    """Degrees by which the pyranometer would lean west to explain the morning's ratio against the afternoon's."""
+    """The pyranometer's tilt to the west, in degrees, that explains the difference between morning and afternoon."""
     west = (np.cos(np.radians(rows["declination"])) * np.sin(np.radians(rows["hour_angle"])))[sunny]
     if timing.on_both_sides(west, step):
         terms = np.column_stack([np.ones(len(west)), rows["dni"][sunny] * west / total[sunny]])
@@ -142,7 +142,7 @@ def _tilt(rows: Frame, total: Floats, sunny: Bools, step: int) -> Figures:
 
 
 def _model_error(rows: Frame, day: Day) -> Figures:
-    """Sums over the rows on which models are scored."""
+    """The sums that give the model's error, over the rows on which models are scored."""
     if "model" not in rows:
         return
     dhi, estimate = passed(rows, "dhi"), column(rows, "dhi_est")

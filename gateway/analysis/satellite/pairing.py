@@ -16,7 +16,7 @@ from processors.quality.usable import passed
 
 _DAYS_PER_BATCH = 32
 _SAME_DATE_WITHIN = 6 * HOUR
-"""Two midnights this near each other enclose the same daylight."""
+"""Two days whose midnights differ by less than this contain the same daylight."""
 
 
 def step_text(seconds: int) -> str:
@@ -60,7 +60,7 @@ def pairs(pipeline: Pipeline, station: str, series: Series, span: Span, step: in
 
 
 def _aligned(rows: Frame, grid: Grid, length: int) -> Frame:
-    """Refuses intervals that would each take in much of two of the station's."""
+    """Aligns the series with the station's intervals. Raises if the two are too far out of step."""
     late = (rows["time"] - grid.phase + grid.step // 2) % grid.step - grid.step // 2
     apart = int(np.median(np.abs(late)))
     if grid.step == DAY and apart <= _SAME_DATE_WITHIN:
@@ -90,7 +90,7 @@ def _measured(pipeline: Pipeline, station: str, inventory: Inventory, windows: F
 def _ground(
     pipeline: Pipeline, station: str, inventory: Inventory, windows: Frame
 ) -> Iterator[tuple[Frame, Floats, int]]:
-    """Batches with a row for every interval under the windows, each with its GHI that passed and its step."""
+    """Yields the station's rows in batches, with the GHI that passed quality control and the step in seconds."""
     start, end = inventory.days.covering((int(windows["time"][0]), int(windows["end"][-1])))
     if not inventory.minute_span:
         days = solar.daily_geometry(np.arange(start, end, DAY), pipeline.site(station).latitude)

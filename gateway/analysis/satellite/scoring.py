@@ -138,13 +138,13 @@ def _all_sky_column(series: Series, rows: Frame, notes: list[str]) -> str | None
 
 
 def _same(values: Floats, measured: Floats) -> bool:
-    """Equal but for rounding."""
+    """Whether the values equal the measurements, apart from rounding."""
     apart = np.abs(values - measured)
     return bool(np.isfinite(apart).any() and np.nanquantile(apart, 0.75) <= 0.5)
 
 
 def _is_far_off(factor: float) -> bool:
-    """No model's mean is off by so much, but one in another unit is."""
+    """Whether a series differs so much from the measurements that its unit is probably wrong."""
     return factor < 0.4 or factor > 2.5
 
 
@@ -170,7 +170,7 @@ def _results(rows: Frame, site: Site) -> dict[str, Any]:
 
 
 def _adaptation(rows: Frame, site: Site) -> dict[str, Any] | None:
-    """A line from the series to the measurements, fitted on the first two thirds of the days, scored on the rest."""
+    """Fits a linear site adaptation on the first two thirds of the days, and scores it on the rest."""
     days = np.unique(site.day_start(rows["time"]))
     if len(days) < _MIN_ADAPTATION_DAYS or len(rows["time"]) < _MIN_ADAPTATION_PAIRS:
         return None

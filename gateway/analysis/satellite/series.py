@@ -28,7 +28,7 @@ _MAX_HEADER, _LINES_PER_BATCH = 200, 100_000
 
 
 class Reading(NamedTuple):
-    """The user's word on a file; None leaves a matter to the file or the default."""
+    """The user's options for reading a file. Where one is None, the file or the default decides."""
 
     column: str | None = None
     clear_column: str | None = None
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """``rows`` has UTC ``time`` and ``end``, and values in W/m² under the names given by `key`.
+    """A modelled series. ``rows`` has UTC ``time`` and ``end``, and W/m² under the names given by `key`.
 
     ``all_sky`` are the columns that may hold the series, likeliest first. ``place`` is latitude and longitude.
     """
@@ -59,7 +59,7 @@ def key(column: str) -> str:
 
 
 def intervals(start: np.ndarray, step: int) -> Frame:
-    """``time`` and ``end``; for a monthly step, of the calendar months that hold each start."""
+    """The ``time`` and ``end`` of each interval. A monthly step gives whole calendar months."""
     if step != MONTH:
         return {"time": start, "end": start + step}
     months = month_number(start)
@@ -67,7 +67,7 @@ def intervals(start: np.ndarray, step: int) -> Frame:
 
 
 def ordered(parts: Sequence[Frame]) -> Frame:
-    """In order of time; of rows for one time, the last."""
+    """Joins rows in order of time. Where a time is repeated, the last row is kept."""
     rows = concatenate(parts)
     _, last = np.unique(rows["time"][::-1], return_index=True)
     return take(rows, len(rows["time"]) - 1 - last)
@@ -90,7 +90,7 @@ def joined(parts: Sequence[Series]) -> Series:
 
 
 def _lines(path: Path) -> Generator[str, None, None]:
-    """Without the quotes, padding and empty lines that a spreadsheet adds on saving."""
+    """Yields a file's lines without the quotes, padding and empty lines that a spreadsheet adds."""
     with path.open("rb") as file:
         opener: Any = gzip.open if file.read(2) == b"\x1f\x8b" else open
     with opener(path, "rb") as stream:
@@ -100,7 +100,7 @@ def _lines(path: Path) -> Generator[str, None, None]:
 
 
 def read_cams(path: Path, reading: Reading) -> Series | None:
-    """None if the file is no CAMS export."""
+    """Reads a CAMS export. Returns None if the file is not one."""
     try:
         with closing(_lines(path)) as lines:
             header: list[str] = []
@@ -115,13 +115,15 @@ def read_cams(path: Path, reading: Reading) -> Series | None:
     except TypeError:
         raise GatewayError(f"{path.name} is a damaged CAMS export: a column of irradiation holds text") from None
     except (ValueError, KeyError, AttributeError) as error:
-        reason = f"its header lacks or misstates {error}" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        reason = (
+            f"{error} is missing or wrong in its header" if isinstance(error, KeyError) else str(error).split("\n")[0]
+        )
         raise GatewayError(f"{path.name} is a damaged CAMS export: {reason}") from None
     return None
 
 
 def _cams_pieces(path: Path, header: str, lines: Iterator[str], reading: Reading) -> Iterator[Series]:
-    """Years of minutes would not fit in memory as pvlib reads them, so it gets the lines a block at a time."""
+    """Parses the rows with pvlib, a block at a time, because years of minutes would not fit in memory."""
     from pvlib import iotools
 
     if reading.timezone or reading.stamp or reading.unit:
@@ -133,7 +135,7 @@ def _cams_pieces(path: Path, header: str, lines: Iterator[str], reading: Reading
         table, about = iotools.read_cams(io.StringIO(header + "".join(block)), label="left", map_variables=False)
         step, columns = _CAMS_STEPS[about["time_step"]], list(table.columns[1:])
         rows = intervals(table.index.as_unit("s").asi8, step)
-        if re.search("solar|TST", about["Time reference"], re.IGNORECASE):  # pvlib takes every stamp for UTC
+        if re.search("solar|TST", about["Time reference"], re.IGNORECASE):  # pvlib reads every timestamp as UTC
             start, end = (solar_time_to_utc(rows[edge], about["longitude"]) for edge in ("time", "end"))
             rows = {"time": start, "end": end if step >= DAY else start + step}
         all_sky = named(reading.column, columns, path) if reading.column else "GHI" if "GHI" in columns else None

@@ -26,7 +26,10 @@ _NO_VALUE_BELOW = -98
 
 
 def read_table(path: Path, reading: Reading, day_offset: int) -> Series:
-    """Stamps are UTC and mark the start, unless the file or the user says otherwise; dates are station days."""
+    """Reads a series from a table.
+
+    Timestamps are UTC and mark the start, unless the file or the user says otherwise. Dates are station days.
+    """
     parts, refused, file_metadata = [], [], FileMetadata()
     for parsed in read_file(path, ReadingOptions(date_order=reading.date_order), file_metadata=file_metadata):
         parts += parsed.records
@@ -71,7 +74,7 @@ def _step(stamps: Ints, layout: Layout, path: Path) -> int:
     if len(gaps) and 28 * DAY <= gaps[0] <= 31 * DAY:
         return MONTH
     if not len(gaps) and not layout.interval:
-        raise GatewayError(f"{path.name} has a single row, which does not tell how long its intervals are")
+        raise GatewayError(f"{path.name} has a single row, so the length of its intervals is unknown")
     return layout.interval or min(int(gaps[counts.argmax()]), DAY)
 
 
@@ -113,7 +116,7 @@ def _in_utc(stamps: Ints, zone: str) -> Ints:
 
 
 def _place(records: Records, file_metadata: FileMetadata) -> tuple[float, float] | None:
-    """From the table's own columns, else from the lines above it."""
+    """The latitude and longitude, from the table's columns or else from its header."""
     names = map(str.casefold, records.layout.columns)
     first = file_metadata.position | dict(zip(names, records.values[0].tolist(), strict=True))
     place = first.get("latitude", first.get("lat", np.nan)), first.get("longitude", first.get("lon", np.nan))

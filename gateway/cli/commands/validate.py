@@ -39,19 +39,19 @@ def command(
     ] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of all-sky GHI.")] = None,
     clear_column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of clear-sky GHI.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Of a table's times; by default UTC.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="A table's time zone. Default: UTC.")] = None,
     stamp: Annotated[
-        Literal["start", "middle", "end"] | None, typer.Option(help="What a table's times mark; by default the start.")
+        Literal["start", "middle", "end"] | None, typer.Option(help="What a table's timestamps mark. Default: start.")
     ] = None,
     unit: Annotated[
-        str | None, typer.Option("--unit", metavar="UNIT", help="Of a table's values; by default W/m2.")
+        str | None, typer.Option("--unit", metavar="UNIT", help="The unit of a table. Default: W/m2.")
     ] = None,
     date_order: DateOrder = None,
     step: Annotated[str | None, typer.Option(metavar="PERIOD", help="Score means over this, such as 15min.")] = None,
     start: From = None,
     end: To = None,
     max_distance: Annotated[
-        float, typer.Option(metavar="KM", min=0, help="From the file's place to the station.")
+        float, typer.Option(metavar="KM", min=0, help="The greatest distance from the file's position to the station.")
     ] = 25,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Scatter plots, as .html, .png, .svg or .pdf.")
@@ -84,7 +84,7 @@ def command(
 
 
 def _checked(step: str | None, timezone: str | None, out: Path | None) -> int | None:
-    """The step in seconds."""
+    """Checks the options, and returns the step in seconds."""
     from gateway.analysis.report.document import check_writable
 
     try:
