@@ -30,14 +30,22 @@ def path(number):
     return FOLDER / f"{number:04}.db.xz"
 
 
+def content(number, folder):
+    """The bytes of a store of this format. A format that is not released yet has no saved store, so one is made."""
+    if path(number).exists():
+        return lzma.decompress(path(number).read_bytes())
+    folder.mkdir()
+    return make(folder)
+
+
 def rows():
-    """Those imported, then those that came live, and last one that is parked."""
+    """The imported rows, then the live ones, and last one that is quarantined."""
     minutes = SimulatedLogger().rows(START, START + DAYS * DAY + STEP * (LIVE + 1))
     return [line for time, line in minutes if (time + 60) % STEP == 0]
 
 
 def make(folder):
-    """Something of each kind: packed, loose and parked records, a reject, a flag, roll-ups, models and a backlog."""
+    """One of each kind: packed, loose and quarantined records, a reject, a flag, roll-ups, models and a backlog."""
     project = Project(folder).configure(f'[influxdb]\nurl = "http://127.0.0.1:{free_port()}"\n{STATION}')
     header, lines = SimulatedLogger().header(), rows()
     file = project.write("Minute.dat", header + b"".join(lines[: -LIVE - 1]) + b"junk\r\n")

@@ -1,4 +1,3 @@
-import lzma
 import sqlite3
 from contextlib import closing
 
@@ -19,10 +18,14 @@ def tables(store):
     return sorted(store.query("SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL"))
 
 
+def test_only_the_newest_format_may_lack_a_saved_store():
+    assert all(fixture.path(number).exists() for number in range(1, FORMAT))
+
+
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
-def test_a_store_of_each_released_format_opens_with_all_that_it_held(project, tmp_path, number):
+def test_a_store_of_each_format_opens_with_all_its_contents(project, tmp_path, number):
     (project.folder / "data").mkdir()
-    project.write("data/heliogate.db", lzma.decompress(fixture.path(number).read_bytes()))
+    project.write("data/heliogate.db", fixture.content(number, tmp_path / "unreleased"))
     pipeline = project.configure(fixture.STATION).pipeline()
     store = pipeline.store
     assert tables(store) == tables(Store(tmp_path / "new")), "a released format has changed: add a migration instead"
