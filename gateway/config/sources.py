@@ -1,4 +1,4 @@
-"""Keys of each kind of source."""
+"""The configuration keys of each type of source."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -19,7 +19,7 @@ def _parity(value: Any) -> Any:
 
 
 def _digits_as_number(value: Any) -> Any:
-    """``${NAME}`` always gives text."""
+    """Converts digits to a number, because ``${NAME}`` always gives text."""
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
@@ -35,7 +35,7 @@ ModbusAddress = Annotated[int, Field(ge=1, le=255)]
 
 
 class PortSource(Feed):
-    """Reached through a serial ``port``, or by TCP at ``host`` and a numeric ``port``."""
+    """A source on a serial ``port``, or on TCP at ``host`` and a numeric ``port``."""
 
     type: str
     port: Annotated[str | int | None, BeforeValidator(_digits_as_number)] = None
@@ -55,7 +55,7 @@ class PortSource(Feed):
         return self
 
     def tcp_address(self) -> tuple[str, int] | None:
-        """None for a serial port."""
+        """Returns the host and the TCP port, or None for a serial port."""
         if not self.host and not str(self.port).startswith("socket://"):
             return None
         text = self.host or str(self.port).removeprefix("socket://")
@@ -72,7 +72,7 @@ class PortSource(Feed):
 
     @property
     def endpoint(self) -> str:
-        """The same for all sources on one cable or connection."""
+        """The name of the cable or connection. Sources that share it have the same name."""
         if address := self.tcp_address():
             return f"[{address[0]}]:{address[1]}" if ":" in address[0] else f"{address[0]}:{address[1]}"
         return str(self.port)
@@ -210,7 +210,7 @@ Source = Annotated[
 
 
 def check_shared_ports(sources: Mapping[str, Source]) -> None:
-    """Raises ValueError if sources, given by their place in the file, cannot share the port that they name."""
+    """Raises ValueError if sources name one port but cannot share it. The keys are their places in the file."""
     first_on: dict[str, tuple[str, PortSource]] = {}
     for place, source in sources.items():
         if not isinstance(source, PortSource):

@@ -1,4 +1,4 @@
-"""The types of field in Campbell's binary tables."""
+"""Decodes the field types of Campbell's binary tables."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,10 @@ _FLAGS = np.array([float(f"{byte:08b}"[::-1]) for byte in range(256)])
 
 
 def as_written(values: NDArray[np.floating[Any]]) -> Floats:
-    """IEEE floats as a logger prints them, 7 digits of 4 bytes or 15 of 8, so that text and binary rows are equal."""
+    """Rounds floats as a logger prints them, so that text and binary files give equal records.
+
+    A 4-byte float keeps 7 significant digits, and an 8-byte float keeps 15.
+    """
     with np.errstate(all="ignore"):
         exact = values.astype(np.float64)
         result, printed = exact.copy(), np.isfinite(exact) & (exact != 0)
@@ -40,7 +43,7 @@ def as_written(values: NDArray[np.floating[Any]]) -> Floats:
 
 
 class FieldTypes:
-    """``dtype`` is that of one record, with fields f0, f1 and so on."""
+    """The field types of a table. ``dtype`` describes one record, with fields f0, f1 and so on."""
 
     def __init__(self, types: Sequence[str]) -> None:
         self._types = [name.upper() for name in types]
@@ -56,7 +59,7 @@ class FieldTypes:
             raise ValueError(f"its records are over the limit of {MAX_LINE_BYTES >> 20} MiB")
 
     def decode(self, rows: NDArray[Any], skip: int, names: Sequence[str]) -> tuple[Floats, NDArray[np.object_] | None]:
-        """The values and texts of the fields after the first ``skip``, as `Records` has them."""
+        """Returns the values and texts for `Records`, leaving out the first ``skip`` fields."""
         values = np.full((len(rows), len(names)), np.nan)
         texts: dict[str, list[str]] = {}
         for column, (name, kind) in enumerate(zip(names, self._types[skip:], strict=True)):

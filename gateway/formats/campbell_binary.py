@@ -1,4 +1,4 @@
-"""TOB1 and TOB3: Campbell's binary tables, read to the values that their TOA5 conversion shows."""
+"""Reads Campbell's binary TOB1 and TOB3 files, giving the same values as their conversion to TOA5."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -47,7 +47,7 @@ def read_binary(
     elif names[:2] == ["SECONDS", "NANOSECONDS"] and types[:2] == ["ULONG", "ULONG"]:
         header = header_of(names[2:], units[2:])
     else:
-        raise ValueError("its records have no time stamps: have the table written with them")
+        raise ValueError("its records have no timestamps: have the table written with them")
     header = replace(header, format=first[0], station=first[1], table=table)
     file_metadata.take(header)
     reader = _Reader(header, fields, options, origin)
@@ -72,27 +72,33 @@ class _Reader:
         self.fields, self.origin = fields, origin
         self.layout = layout_of(header, range(len(header.names)), options)
 
-    def parsed(self, rows: NDArray[Any], time: Ints, sound: Bools, numbers: Ints | None = None) -> Parsed:
-        """``time`` is in microseconds since 1990. TOB3 keeps its record ``numbers`` apart from the rows."""
-        reason = "a damaged record: its time stamp cannot be right"
-        rejects = [Reject(row.tobytes(), reason, self.origin) for row in rows[~sound]]
-        if not sound.any():
+    def parsed(self, rows: NDArray[Any], time: Ints, valid: Bools, numbers: Ints | None = None) -> Parsed:
+        """Decodes the valid rows and rejects the others.
+
+        ``time`` is in microseconds since 1990. ``numbers`` are TOB3's record numbers, which are not in the rows.
+        """
+        reason = "a damaged record: its timestamp cannot be right"
+        rejects = [Reject(row.tobytes(), reason, self.origin) for row in rows[~valid]]
+        if not valid.any():
             return Parsed(rejects=rejects)
         values, texts = self.fields.decode(
-            rows[sound], 2 * (numbers is None), self.layout.columns[numbers is not None :]
+            rows[valid], 2 * (numbers is None), self.layout.columns[numbers is not None :]
         )
         if numbers is not None:
-            values = np.column_stack([numbers[sound], values])
-        return Parsed([Records(self.layout, time[sound] + CAMPBELL_EPOCH * SECOND_US, values, texts)], rejects)
+            values = np.column_stack([numbers[valid], values])
+        return Parsed([Records(self.layout, time[valid] + CAMPBELL_EPOCH * SECOND_US, values, texts)], rejects)
 
 
 def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
-    """Blank memory reads as 1990 or 2126. A stamp far from both its neighbours, while they agree, is damage too."""
-    sound: Bools = (seconds > _YEAR) & (seconds < 110 * _YEAR) & (nanoseconds < 10**9)
+    """Returns which timestamps are plausible.
+
+    Blank memory reads as 1990 or 2126. A timestamp far from two neighbours that agree is also damaged.
+    """
+    valid: Bools = (seconds > _YEAR) & (seconds < 110 * _YEAR) & (nanoseconds < 10**9)
     in_microseconds = nanoseconds % 1000 == 0
-    if 10 * (sound & in_microseconds).sum() > sound.sum():  # then so are all its stamps, but hardly any noise
-        sound &= in_microseconds
-    at = np.flatnonzero(sound)
+    if 10 * (valid & in_microseconds).sum() > valid.sum():  # then all real timestamps are whole microseconds
+        valid &= in_microseconds
+    at = np.flatnonzero(valid)
     if len(at) > 3:
         times = seconds[at]
         reach = max(100 * float(np.median(np.abs(np.diff(times)))), 3600)
@@ -102,8 +108,8 @@ def _plausible(seconds: Ints, nanoseconds: Ints, numbers: Ints | None) -> Bools:
         for edge, inner, sign in ((0, 1, 1), (-1, -2, -1)):
             follows = numbers is None or abs(int(numbers[at[inner]] - numbers[at[edge]])) < 1 << 20
             lone[edge] &= not (follows and 0 < sign * (times[inner] - times[edge]) < _YEAR)
-        sound[at[lone]] = False
-    return sound
+        valid[at[lone]] = False
+    return valid
 
 
 def _tob1(stream: IO[bytes], reader: _Reader) -> Iterator[Parsed]:
@@ -113,9 +119,9 @@ def _tob1(stream: IO[bytes], reader: _Reader) -> Iterator[Parsed]:
         rows = np.frombuffer(data, reader.fields.dtype, len(data) // size)
         seconds, nanoseconds = (rows[name].astype(np.int64) for name in ("f0", "f1"))
         numbers = rows["f2"].astype(np.int64) if reader.layout.columns[:1] == ("RECORD",) else None
-        sound = _plausible(seconds, nanoseconds, numbers)
-        count, skip = _out_of_step(data, size, seconds, sound) or (len(rows), 0)
-        parsed = reader.parsed(rows[:count], (seconds * SECOND_US + nanoseconds // 1000)[:count], sound[:count])
+        valid = _plausible(seconds, nanoseconds, numbers)
+        count, skip = _out_of_step(data, size, seconds, valid) or (len(rows), 0)
+        parsed = reader.parsed(rows[:count], (seconds * SECOND_US + nanoseconds // 1000)[:count], valid[:count])
         if skip:
             lost = data[count * size : count * size + skip]
             parsed.rejects.append(Reject(lost, "a damaged record: bytes are missing or extra", reader.origin))
@@ -125,10 +131,13 @@ def _tob1(stream: IO[bytes], reader: _Reader) -> Iterator[Parsed]:
         yield Parsed(rejects=[Reject(data, "the file ends in the middle of a record", reader.origin)])
 
 
-def _out_of_step(data: bytes, size: int, seconds: Ints, sound: Bools) -> tuple[int, int] | None:
-    """Where bytes were lost or gained: the count of records before, and the bytes to skip to the next whole one."""
+def _out_of_step(data: bytes, size: int, seconds: Ints, valid: Bools) -> tuple[int, int] | None:
+    """Finds where bytes are missing or extra.
+
+    Returns the number of records before that place, and the bytes to skip to the next complete record.
+    """
     near = np.abs(np.diff(seconds)) < 86400 * 32
-    for last in np.flatnonzero(sound[:-1] & ~(near & sound[1:]))[:64].tolist():
+    for last in np.flatnonzero(valid[:-1] & ~(near & valid[1:]))[:64].tolist():
         if (np.abs(seconds[last + 2 : last + 4] - seconds[last]) < 86400 * 32).any():
             continue
         window = np.frombuffer(data, np.uint8)[last * size : (last + 6) * size].astype(np.int64)
@@ -144,7 +153,10 @@ def _out_of_step(data: bytes, size: int, seconds: Ints, sound: Bools) -> tuple[i
 
 
 def _follows_on(words: Ints, shift: int, size: int) -> bool:
-    """Tells a record's stamp from the time of a maximum within it, by the record number or the fraction after it."""
+    """Returns True if a record starts at ``shift``, judged by the record number or fraction after the time.
+
+    This separates a record's timestamp from a time-of-maximum field inside a record.
+    """
     if shift + 8 >= len(words):
         return False
     return bool(
@@ -153,7 +165,7 @@ def _follows_on(words: Ints, shift: int, size: int) -> bool:
 
 
 def _period(text: str) -> int:
-    """Nanoseconds in ``5 MSEC``, or in a resolution such as ``Sec100Usec``."""
+    """Returns the nanoseconds in a period such as ``5 MSEC``, or in a resolution such as ``Sec100Usec``."""
     match = re.fullmatch(r"(?:sec(?=.))?(\d{0,9}) ?([a-z]+)", text.lower())
     if not match or match[2] not in _NANOSECONDS or (period := int(match[1] or 1) * _NANOSECONDS[match[2]]) > 10**16:
         raise ValueError(f"its header has the unknown period {text[:40]!r}")
@@ -182,9 +194,9 @@ def _tob3(stream: IO[bytes], reader: _Reader, file_metadata: Sequence[str]) -> I
 
 
 def _frames(stream: IO[bytes], size: int, mark: int, record: int) -> Iterator[tuple[bytes, list[bytes] | None]]:
-    """Each frame of this file with its runs of records, and each damaged stretch with None.
+    """Yields each frame with its runs of records, and each damaged part with None.
 
-    A card's unused frames fail the same test as damaged ones, but the record numbers do not go on in or after them.
+    Unused frames on a card look like damaged ones, but the record numbers do not continue in or after them.
     """
     data, at, following = b"", 0, None
     while True:
@@ -213,9 +225,9 @@ def _word(data: bytes, at: int) -> int:
 
 
 def _runs(frame: bytes, mark: int, record: int) -> list[bytes] | None:
-    """A frame's runs of records, each after its own head. None if it is not a whole frame of this file."""
+    """Returns a frame's runs of records, each with its header, or None if it is not a valid frame of this file."""
     foot = _word(frame, len(frame) - _FRAME_FOOT)
-    if foot >> 16 not in (mark, mark ^ 0xFFFF):  # the mark is inverted each time that the ring comes round
+    if foot >> 16 not in (mark, mark ^ 0xFFFF):  # the mark is inverted each time the ring memory wraps
         return None
     if not foot & _MINOR:
         whole = (len(frame) - _FRAME_HEAD - _FRAME_FOOT) // record * record
@@ -237,5 +249,5 @@ def _tob3_records(runs: Sequence[bytes], reader: _Reader, interval: int, resolut
     within = np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
     seconds, nanoseconds, numbers = heads[:, 0], heads[:, 1] * resolution, heads[:, 2]
     time = (seconds * SECOND_US + nanoseconds // 1000).repeat(counts) + within * interval // 1000
-    sound = _plausible(seconds, nanoseconds, numbers).repeat(counts)
-    return reader.parsed(rows, time, sound, numbers.repeat(counts) + within)
+    valid = _plausible(seconds, nanoseconds, numbers).repeat(counts)
+    return reader.parsed(rows, time, valid, numbers.repeat(counts) + within)

@@ -1,4 +1,4 @@
-"""JSON: Campbell's CSIJSON and GeoJSON, and flat objects of names and values."""
+"""Decodes JSON records: Campbell's CSIJSON and GeoJSON, and flat objects of names and values."""
 
 import logging
 import math
@@ -26,13 +26,13 @@ START = re.compile(rb"\{|\[\s*[{\]]")
 _BARE_WORDS = re.compile(rb'("(?:[^"\\]|\\.)*+"?)|([+-]?(?:nan|inf(?:inity)?))', re.I | re.S)
 _ISO = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?")
 _MAX_TABLES = 256
-_DEEPEST = 8
+_MAX_DEPTH = 8
 _KINDS: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 _CAMPBELL_TRUE = -1.0
 
 
 def loads(payload: bytes) -> Any:
-    """JSON, with the bare NAN and INF that loggers write. Raises ValueError."""
+    """Parses JSON, allowing the bare NAN and INF that loggers write. Raises ValueError."""
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError:
@@ -48,17 +48,17 @@ def loads(payload: bytes) -> Any:
 
 
 def without_comments(text: bytes) -> bytes:
-    """Without the comment lines and code fences that come with pasted JSON."""
+    """Removes the comment lines and code fences that come with pasted JSON."""
     return re.sub(rb"(?m)^[ \t]*(?:```|//|#)[^\r\n]*", b"", text).lstrip()
 
 
 def is_one_a_line(start: bytes) -> bool:
-    """Whether text is a run of objects, each on a line of its own, and not one document."""
+    """Returns True if the text has one JSON object on each line, and is not a single document."""
     return re.match(rb"\{[^\r\n]*\}[ \t]*[\r\n]\s*\{", without_comments(start)) is not None
 
 
 class JsonDecoder:
-    """After `add`, ``more`` says whether the logger cut its reply short, and ``header`` is the latest one met."""
+    """Decodes JSON documents. After `add`, ``more`` is True if the logger has more, and ``header`` is the latest."""
 
     def __init__(self, options: ReadingOptions) -> None:
         self._options = options
@@ -69,7 +69,7 @@ class JsonDecoder:
 
     def add(self, document: Any, batch: Batch, origin: str, arrived: float | None) -> None:
         items = document if isinstance(document, list) else [document]
-        # A whole file's stamps settle what one could not, such as the order of day and month.
+        # All the timestamps of a file together can show the order of day and month, where one cannot.
         peers = items if arrived is None else ()
         for item in items:
             try:
@@ -100,11 +100,11 @@ class JsonDecoder:
             raise ValueError("a field has no name")
         header = replace(header_of(["TIMESTAMP", *names], ["", *(str(unit or "") for unit in units)]), **file_metadata)
         if header.table and self._options.table is None:
-            self._warn_of_a_rival(header)
+            self._warn_of_shared_column(header)
         return Table(header, Clock({"stamp": 0}, self._options.date_order), Dialect(), self._options)
 
-    def _warn_of_a_rival(self, header: Header) -> None:
-        """A logger's tables often share column names, and an hour's mean would then pass for a minute's."""
+    def _warn_of_shared_column(self, header: Header) -> None:
+        """Warns if two tables have a channel's column, because an hourly mean could then be used as a minute's."""
         mapped = self._options.mapped_columns()
         for name in (name for name in header.names if name.casefold() in mapped):
             if (first := self._first_to_feed.setdefault(name.casefold(), header.table)) != header.table:
@@ -165,7 +165,7 @@ class JsonDecoder:
         try:
             return _flat_row(table, values, arrived)
         except ValueError:
-            # A sender's first stamp, perhaps from before its clock was set, must not condemn all later ones.
+            # The first timestamp may be from before the clock was set. It must not get all later ones rejected.
             anew = table if peers else self._flat_table(item, ())
             if anew is table or not (anew.clock and anew.clock.is_unmistakable and anew.kept == table.kept):
                 raise
@@ -185,7 +185,7 @@ class JsonDecoder:
         table = fit_table(replace(header_of(list(item)), format="JSON"), sample, ",", self._options)
         if not table.kept:
             raise ValueError("a time with no values")
-        # Any object could pass for a record with no stamp, so it has to name a channel's column.
+        # Any object could look like a record with no timestamp, so it must name a channel's column.
         if table.clock is None and not (
             self._may_lack_stamp() and self._options.mapped_columns() & set(map(str.casefold, item))
         ):
@@ -216,8 +216,8 @@ def _is_list_of_records(value: Any) -> bool:
 
 
 def _flattened(value: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if depth > _DEEPEST:
-        raise ValueError(f"JSON nested more than {_DEEPEST} deep")
+    if depth > _MAX_DEPTH:
+        raise ValueError(f"JSON nested more than {_MAX_DEPTH} deep")
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _flattened(inner, f"{name}.{key}" if name else key, depth + 1)

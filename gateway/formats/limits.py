@@ -1,4 +1,4 @@
-"""How much input is read at once. Each limit is far above real use."""
+"""Limits on the size of input. Each is far above normal use."""
 
 from gateway.common.records import Reject
 from gateway.config.parsing import MAX_COLUMNS
@@ -8,9 +8,9 @@ __all__ = ["MAX_COLUMNS", "MAX_DOCUMENT_BYTES", "MAX_LINE_BYTES", "MAX_MESSAGE_B
 MAX_LINE_BYTES = 1 << 20
 MAX_MESSAGE_BYTES = 16 << 20
 MAX_DOCUMENT_BYTES = 64 << 20
-"""Of a file that can only be read whole: JSON, or a BSRN month."""
+"""For a file that must be read whole: JSON, or a BSRN month."""
 ROWS_PER_BATCH = 24_576
-"""Each piece of a file is one write transaction, beside a running service."""
+"""Each batch is one write transaction, which a running service must wait for."""
 _KEPT = 4096
 
 

@@ -1,4 +1,4 @@
-"""What a running source receives."""
+"""Decodes the messages and lines that a live source receives."""
 
 import logging
 import time
@@ -34,16 +34,16 @@ class MessageDecoder:
         return self._json.more
 
     def decode(self, payload: bytes, origin: str, arrived: float | None = None) -> Parsed:
-        """A whole message, or any number of whole lines. What cannot be read becomes a reject; it never raises.
+        """Decodes a complete message, or complete lines. It never raises: unreadable input becomes a reject.
 
-        Rows with no stamp take ``arrived``, in seconds since 1970 UTC; by default, now.
+        Rows with no timestamp get ``arrived``, in seconds since 1970 UTC. The default is the current time.
         """
         self._json.more = False
         if len(payload) > MAX_MESSAGE_BYTES:
             return Parsed(rejects=[too_long(payload, "message", MAX_MESSAGE_BYTES, origin)])
         try:
             return self._decode(payload, origin, time.time() if arrived is None else arrived)
-        except Exception as error:  # a fault of ours must cost one message, not the source
+        except Exception as error:  # a bug here must affect only this message, not the source
             _log.exception("cannot decode a message from %s", origin)
             return Parsed(rejects=[Reject(payload, f"could not be decoded: {error!r}", origin)])
 

@@ -1,4 +1,4 @@
-"""Writing TOA5: a logger's records as it would have, or derived rows."""
+"""Writes TOA5 files, of raw records or of derived rows."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
@@ -35,7 +35,7 @@ def header_text(layout: Layout, station: str = "", table: str = "", program: str
 
 
 def record_lines(records: Records) -> list[str]:
-    """A line for each record, which reads back as the very same one under `header_text`."""
+    """Returns a line for each record. Under `header_text`, the lines read back as exactly the same records."""
     lines = []
     for stamp, values, texts in zip(records.time.tolist(), records.values.tolist(), records.text_rows(), strict=True):
         row = [_SPECIAL.get(text, text.removesuffix(".0")) for text in map(repr, values)]
@@ -63,7 +63,10 @@ def _cells(name: str, values: NDArray[Any]) -> list[str]:
 def write_toa5(
     out: TextIO, frames: Iterable[Frame], names: Sequence[str], station: str, level: str, interval: int | None
 ) -> None:
-    """Stamps are UTC and start their ``interval`` (seconds; None for months). The first line says so."""
+    """Writes derived rows. Each timestamp is the UTC start of its interval, as the first line says.
+
+    ``interval`` is in seconds, or None for months.
+    """
     layout = Layout(("RECORD", *names), ("RN", *map(_unit, names)))
     out.write(header_text(layout, station, level, OWN_EXPORT + (f"{interval} s" if interval else level)))
     count = 0

@@ -1,4 +1,4 @@
-"""The one writer of live input: commits what the sources hand over in groups, and only then acknowledges."""
+"""The only writer of live input. It commits the sources' input in groups, and acknowledges it afterwards."""
 
 import logging
 import threading
@@ -20,7 +20,7 @@ from gateway.store.database import STORE_ERRORS
 _log = logging.getLogger(__name__)
 NAME = STORE_PART
 _OBJECT_BYTES = 1000
-"""About what the objects around a piece of input take in memory."""
+"""The approximate memory overhead of one piece of input."""
 LANE_BYTES = 64 << 20
 GROUP_BYTES = 1 << 20
 _COMMIT_SECONDS = 20
@@ -30,7 +30,7 @@ QUIET_SECONDS, _QUIET_INTERVALS = 900, 3
 
 @dataclass(frozen=True)
 class Submission:
-    """``cursor`` is stored in the same transaction as the records; ``on_stored`` is called once that is on disk."""
+    """Input to store. ``cursor`` is stored in the same transaction; ``on_stored`` is called once it is on disk."""
 
     station: str
     source: str
@@ -66,7 +66,7 @@ def _size(submissions: Sequence[Submission]) -> int:
 
 
 def _longest_quiet(config: Config) -> float:
-    """How long all sources together may send nothing. One silent station among others is an alert, not this."""
+    """Returns how long all sources together may be silent. A single silent station raises an alert instead."""
     limits = [
         station.silent_after or max(QUIET_SECONDS, _QUIET_INTERVALS * source.interval)
         for station in config.stations.values()
@@ -77,7 +77,7 @@ def _longest_quiet(config: Config) -> float:
 
 
 class RecordWriter:
-    """Each sender has a lane of its own. Lanes take turns, and a full one holds up only its sender."""
+    """Stores live input. Each sender has its own queue (lane), so a full queue blocks only that sender."""
 
     def __init__(self, pipeline: Pipeline, monitor: Monitor, on_commit: Callable[[], None]) -> None:
         self._store, self._monitor, self._on_commit = pipeline.store, monitor, on_commit
@@ -91,7 +91,7 @@ class RecordWriter:
         self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
 
     def submit(self, submission: Submission) -> None:
-        """Waits only while its source's lane is full. A source's deliveries are stored in the order submitted."""
+        """Queues input, waiting only while the source's lane is full. A source's input is stored in order."""
         lane = (submission.station, submission.source)
         self.wait_for_room(lane)
         self.submit_all(lane, [submission], submission.on_stored)
@@ -104,7 +104,7 @@ class RecordWriter:
     def submit_all(
         self, lane: Hashable, submissions: Sequence[Submission], on_stored: Callable[[], None] | None
     ) -> None:
-        """For a sender that serves many sources. It never waits: ask `wait_for_room` before reading more."""
+        """Queues input for several sources, without waiting. Call `wait_for_room` before reading more."""
         entry = _Entry(submissions, on_stored, _size(submissions))
         with self._changed:
             waiting = self._lanes.get(lane) or self._lanes.setdefault(lane, _Lane())
@@ -114,7 +114,7 @@ class RecordWriter:
             self._changed.notify_all()
 
     def wait_until_stored(self, seconds: float) -> bool:
-        """Waits until all that was submitted is on disk; False if it is not in time."""
+        """Waits until all submitted input is on disk. Returns False after ``seconds``."""
         with self._changed:
             return self._changed.wait_for(lambda: self._stored == self._submitted, seconds)
 
@@ -180,7 +180,7 @@ class RecordWriter:
             self._monitor.ok(_part(*key))
 
     def _commit_apart(self, submissions: list[Submission]) -> None:
-        """For a group with a piece that cannot be stored: that piece is parked, and the rest go on."""
+        """Stores each submission separately. One that cannot be stored is quarantined, and the others are stored."""
         with self._store.transaction():
             faults = {
                 (submission.station, submission.source): fault
@@ -196,7 +196,7 @@ class RecordWriter:
             if key not in self._faulty:
                 _log.error("a record of %s/%s could not be stored", *key, exc_info=fault)
             self._faulty.add(key)
-            self._monitor.failing(_part(*key), "records are being set aside; see 'heliogate rejects'")
+            self._monitor.failing(_part(*key), "records are being quarantined; see 'heliogate rejects'")
 
     def _move_cursors(self, submissions: list[Submission]) -> None:
         cursors = {(each.source, each.station): each.cursor for each in submissions if each.cursor is not None}

@@ -1,4 +1,4 @@
-"""Playing rows at a chosen speed."""
+"""Plays rows at a chosen speed."""
 
 import threading
 import time
@@ -11,7 +11,7 @@ _Row = TypeVar("_Row")
 
 
 def paced(rows: Iterable[tuple[int, _Row]], speed: float, stop: threading.Event) -> Iterator[_Row]:
-    """Rows, given with their UTC start, at ``speed`` times real time but never before their minute has ended."""
+    """Yields rows at ``speed`` times real time, but never before their minute ends. Each comes with its UTC start."""
     previous = None
     for start, row in rows:
         gap = 0 if previous is None else min(max(start - previous, 0), HOUR)

@@ -31,7 +31,7 @@ def _strings(*texts: str) -> bytes:
 
 
 class RingTable:
-    """``interval`` is in seconds, and 0 for a table that is written on events."""
+    """A table in ring memory. ``interval`` is in seconds, or 0 for a table that is written on events."""
 
     def __init__(self, name: str, fields: Sequence[Field], interval: int = 60, capacity: int = 100_000) -> None:
         self.interval = interval * NANOSECONDS
@@ -54,11 +54,11 @@ class RingTable:
         self.records.clear()
         self.next_number = 0
 
-    def since(self, number: int, most: int) -> list[Record]:
-        """From the oldest, if ``number`` is neither held nor the next."""
+    def since(self, number: int, limit: int) -> list[Record]:
+        """Returns records from ``number`` on, or from the oldest if that record is neither stored nor the next one."""
         index = (number - self.records[0].number) & 0xFFFFFFFF if self.records else 0
         start = index if index <= len(self.records) else 0
-        return list(islice(self.records, start, start + most))
+        return list(islice(self.records, start, start + limit))
 
 
 class PakbusLogger:
@@ -126,7 +126,7 @@ class PakbusLogger:
 
 
 def _blocks(number: int, interval: int, records: Sequence[Record]) -> bytes:
-    """A gap in an interval table starts a new block."""
+    """Encodes records as blocks. A gap in an interval table starts a new block."""
     starts = [
         i for i in range(len(records)) if not i or (interval and records[i].time != records[i - 1].time + interval)
     ]
@@ -139,7 +139,7 @@ def _blocks(number: int, interval: int, records: Sequence[Record]) -> bytes:
 
 
 def minute_table() -> RingTable:
-    """The table of `SimulatedLogger`."""
+    """Returns an empty table with the columns of `SimulatedLogger`."""
     return RingTable("Minute", [Field(column, IEEE4, unit, process) for column, unit, process, _ in TABLE.values()])
 
 
@@ -151,7 +151,7 @@ def log_row(table: RingTable, line: bytes) -> None:
 
 
 def play(simulated: SimulatedLogger, lines: Iterable[bytes], terminal: Terminal, stop: threading.Event) -> None:
-    """Logs the rows as they come, and answers on the terminal until told to stop."""
+    """Logs the rows as they come, and answers on the terminal until ``stop`` is set."""
     table = minute_table()
     logger, deframer = PakbusLogger([table], clock_offset=simulated.site.day_offset), Deframer()
 

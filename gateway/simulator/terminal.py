@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 
 class Terminal:
-    """``path`` is the port that a reader opens."""
+    """A pseudo-terminal. ``path`` is the port that a reader opens."""
 
     def __init__(self) -> None:
         self.descriptor, self._reader_end = pty.openpty()
@@ -18,7 +18,7 @@ class Terminal:
         self.path = os.ttyname(self._reader_end)
 
     def write(self, data: bytes, stop: threading.Event | None = None) -> None:
-        """Waits while the reader lags, unless told to stop."""
+        """Writes the data, waiting for a slow reader until ``stop`` is set."""
         left = memoryview(data)
         while left and not (stop and stop.is_set()):
             if select.select([], [self.descriptor], [], 0.2)[1]:

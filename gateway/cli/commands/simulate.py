@@ -13,14 +13,16 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a TOA5 file instead; - is standard output.")
     ] = None,
-    days: Annotated[float | None, typer.Option(min=0, help="Stop after so many; 1 for a file.")] = None,
+    days: Annotated[
+        float | None, typer.Option(min=0, help="Stop after this many days. A file gets 1 by default.")
+    ] = None,
     start: From = None,
     speed: Speed = 1,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the weather.")] = 0,
     protocol: Annotated[Literal["text", "pakbus"], typer.Option(help="Send rows, or answer PakBus.")] = "text",
     fault: Faults = None,
 ) -> None:
-    """Be a CR1000 at Huancayo, sending simulated minutes on a pseudo-terminal whose name is printed."""
+    """Simulate a CR1000 at Huancayo on a pseudo-terminal, and print the terminal's name."""
     import signal
     import threading
     import time

@@ -19,7 +19,7 @@ def signature(data: bytes) -> int:
 
 
 def nullified(data: bytes) -> bytes:
-    """With the two bytes appended that make its signature zero."""
+    """Returns the data followed by the two bytes that make its signature zero."""
     high, low = divmod(signature(data), 256)
     return data + bytes([-((low << 1 | low >> 7) + high) & 0xFF, -low & 0xFF])
 
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
     hops: int = 0
 
     def route(self) -> bytes:
-        """The header's last two words."""
+        """Returns the last two words of the header."""
         return struct.pack(">HH", (self.protocol or 0) << 12 | self.to_node, self.hops << 12 | self.from_node)
 
     def encode(self) -> bytes:
@@ -69,7 +69,7 @@ def _decode(quoted: bytes) -> Frame | None:
 
 
 class Deframer:
-    """Finds the intact frames in a stream, however it is cut up. ``damaged`` counts the runs of other bytes."""
+    """Finds the valid frames in a stream that arrives in pieces. ``damaged`` counts the runs of other bytes."""
 
     def __init__(self) -> None:
         self._unfinished = b""

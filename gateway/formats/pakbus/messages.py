@@ -1,6 +1,6 @@
-"""Commands and replies. Each function makes or reads what follows the type and transaction bytes.
+"""Builds commands and parses replies: the part that follows the type and transaction bytes.
 
-Commands leave out the security code that opens them, and replies their result code.
+The security code at the start of a command, and the result code at the start of a reply, are not included.
 """
 
 import struct
@@ -44,12 +44,12 @@ def hello_reply(hello: bytes) -> bytes:
 
 
 def parse_clock(reply: bytes) -> int:
-    """Nanoseconds since 1990."""
+    """Returns the logger's time in nanoseconds since 1990."""
     return TIMES[NSEC][1](Reader(reply, "clock").take(8))
 
 
 def parse_program(reply: bytes) -> tuple[str, str, str]:
-    """The operating system, the serial number and the running program."""
+    """Returns the operating system, the serial number and the running program."""
     reader = Reader(reply, "program statistics")
     system, _signature, serial = reader.text(), reader.number(2), reader.text()
     _on_power_up, _state, program = reader.text(), reader.number(1), reader.text()
@@ -61,13 +61,13 @@ def upload(name: str, offset: int, size: int) -> bytes:
 
 
 def parse_upload(reply: bytes) -> tuple[int, bytes]:
-    """The offset and the data."""
+    """Returns the offset and the data."""
     reader = Reader(reply, "file")
     return reader.number(4), reader.take(reader.left)
 
 
 def collect(table: Table, mode: int, *parameters: int) -> bytes:
-    """Asks for all fields."""
+    """Builds a command that collects all fields of a table."""
     return struct.pack(f">BHH{len(parameters)}IH", mode, table.number, table.signature, *parameters, 0)
 
 
@@ -95,7 +95,7 @@ def parse_collected(reply: bytes, table: Table) -> Collected:
 
 
 def whole_record(fragment: Fragment, table: Table) -> Record | None:
-    """The record, once a fragment that starts at offset 0 has grown to hold all of it."""
+    """Returns the record if a fragment that starts at offset 0 holds all of it, else None."""
     time_size, time_of = TIMES[table.time_type]
     if len(fragment.data) < time_size + table.record_size:
         return None

@@ -1,10 +1,10 @@
-"""Taking the fields of a message one after another."""
+"""Reads the fields of a message in order."""
 
 from gateway.common.errors import GatewayError
 
 
 class MalformedError(GatewayError):
-    """Bytes that came intact but are not what the protocol describes."""
+    """A message has a valid signature, but its content does not follow the protocol."""
 
 
 def text_of(data: bytes) -> str:
@@ -15,7 +15,7 @@ def text_of(data: bytes) -> str:
 
 
 class Reader:
-    """``what`` names the bytes in errors."""
+    """Reads from ``data``. ``what`` names the data in error messages."""
 
     def __init__(self, data: bytes, what: str) -> None:
         self.data, self.at, self._what = data, 0, what
@@ -37,6 +37,6 @@ class Reader:
         return int.from_bytes(self.take(size))
 
     def text(self) -> str:
-        """Up to a zero byte, which is taken too."""
+        """Reads text up to and including a zero byte."""
         end = self.data.find(0, self.at)
         return text_of(self.take(end + 1 - self.at if end >= 0 else -1)[:-1])

@@ -12,12 +12,12 @@ from gateway.formats.pakbus.frames import signature
 from gateway.formats.pakbus.reader import Reader
 from gateway.formats.pakbus.values import NSEC, STRING, TIMES, TYPES, Type, quoted, time_text
 
-LARGEST_RECORD = 1 << 18
+MAX_RECORD_BYTES = 1 << 18
 _MAX_DIMENSIONS = 8
 
 
 class Field(NamedTuple):
-    """``first`` and ``length`` select elements of an array of ``dimensions``; in a string field they count letters."""
+    """A field of a table. ``first`` and ``length`` select elements of an array, or characters of a string."""
 
     name: str
     type: int
@@ -57,7 +57,7 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        """Raises if the table cannot be collected, which is no reason to refuse a logger's other tables."""
+        """The table's columns. Raises if this table cannot be collected; other tables are not affected."""
         if self.time_type not in TIMES:
             raise GatewayError(f"table {self.name} has time type {self.time_type}, which is not supported")
         columns: list[Column] = []
@@ -68,9 +68,9 @@ class Table:
             for column in _columns_of(field):
                 columns.append(column)
                 size += column.type.size
-                if len(columns) + 2 > MAX_COLUMNS or size > LARGEST_RECORD:
+                if len(columns) + 2 > MAX_COLUMNS or size > MAX_RECORD_BYTES:
                     raise GatewayError(
-                        f"table {self.name} has more than {MAX_COLUMNS} columns or {LARGEST_RECORD} bytes a record"
+                        f"table {self.name} has more than {MAX_COLUMNS} columns or {MAX_RECORD_BYTES} bytes a record"
                     )
         if not columns:
             raise GatewayError(f"table {self.name} has no columns")
@@ -78,7 +78,7 @@ class Table:
 
     @cached_property
     def record_size(self) -> int:
-        """Without its time."""
+        """The size of a record in bytes, without its timestamp."""
         return sum(column.type.size for column in self.columns)
 
     def toa5_header(self) -> bytes:
@@ -125,7 +125,7 @@ def _columns_of(field: Field) -> Iterator[Column]:
 
 
 def parse_definitions(data: bytes) -> list[Table]:
-    """The tables in a logger's ``.TDF`` file."""
+    """Returns the tables in a logger's ``.TDF`` file."""
     reader = Reader(data, "table definitions")
     if (version := reader.number(1)) != 1:
         raise reader.malformed(f"they have version {version}, not 1")
@@ -133,7 +133,7 @@ def parse_definitions(data: bytes) -> list[Table]:
     while reader.left:
         start = reader.at
         name, capacity, time_type = reader.text(), reader.number(4), reader.number(1)
-        reader.take(8)  # the offset into the interval, which each record's stamp already includes
+        reader.take(8)  # the offset into the interval, which each record's timestamp already includes
         interval = TIMES[NSEC][1](reader.take(8))
         fields = []
         while code := reader.number(1):

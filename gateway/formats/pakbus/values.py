@@ -1,4 +1,4 @@
-"""Campbell's data types, each written as a TOA5 file has it."""
+"""Converts Campbell's data types to the text that a TOA5 file has for them."""
 
 import math
 import struct

@@ -1,1 +1,1 @@
-"""Sources move bytes. Each is a function that reads until told to stop, and is called again if it raises."""
+"""The live sources. Each has a function that reads until the service stops, and is restarted if it raises."""

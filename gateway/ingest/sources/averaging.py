@@ -1,4 +1,4 @@
-"""A logger's job, for sensors that have none: samples to one record an interval."""
+"""Averages samples into one record per interval, for sensors that have no logger."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,14 +14,14 @@ from gateway.common.records import MICROSECONDS, Records
 
 _STATISTICS: dict[str, Callable[[list[float]], float]] = {
     "mean": fmean,
-    "least": min,
-    "most": max,
+    "minimum": min,
+    "maximum": max,
     "deviation": pstdev,
     "count": len,
     "bits": lambda samples: reduce(or_, map(int, samples)),
 }
-_LARGEST = 1e100
-"""Beyond this a sample is no measurement, and sums of squares would overflow."""
+_MAX_SAMPLE = 1e100
+"""Larger samples are ignored: they cannot be measurements, and their squares would overflow."""
 
 
 class Column(NamedTuple):
@@ -32,14 +32,17 @@ class Column(NamedTuple):
 
 
 def spread(quantity: str, unit: str) -> list[Column]:
-    """Named as a Campbell logger would. The deviation is the population's, as its is."""
-    suffixes = {"Avg": "mean", "Min": "least", "Max": "most", "Std": "deviation"}
+    """Returns the mean, minimum, maximum, standard deviation and count columns of a quantity.
+
+    The names, and the use of the population standard deviation, are those of a Campbell logger.
+    """
+    suffixes = {"Avg": "mean", "Min": "minimum", "Max": "maximum", "Std": "deviation"}
     columns = [Column(f"{quantity}_{suffix}", unit, quantity, statistic) for suffix, statistic in suffixes.items()]
     return [*columns, Column(f"{quantity}_Count", "", quantity, "count")]
 
 
 class Averager:
-    """The samples of the interval under way. ``saved`` is an earlier run's `state`."""
+    """Collects the samples of the current interval. ``saved`` is the `state` of an earlier run."""
 
     def __init__(self, interval: int, saved: Any = None) -> None:
         self._interval, self._start = interval, 0
@@ -49,18 +52,18 @@ class Averager:
             self._start, self._samples = saved["start"], saved["samples"]
 
     def state(self) -> dict[str, Any]:
-        """Lets a run that starts within the same interval complete it."""
+        """Returns the samples so far, so that a restart within this interval can complete it."""
         samples = {quantity: list(values) for quantity, values in self._samples.items()}
         return {"interval": self._interval, "start": self._start, "samples": samples}
 
     def add(self, values: Mapping[str, float]) -> None:
         for quantity, value in values.items():
-            if abs(value) < _LARGEST:
+            if abs(value) < _MAX_SAMPLE:
                 self._samples.setdefault(quantity, []).append(value)
                 self._unrecorded = True
 
     def move_to(self, now: float, columns: Sequence[Column]) -> Records | None:
-        """Later samples belong to the interval that holds ``now``. Gives the record of one that this ends."""
+        """Moves to the interval that contains ``now``. Returns the record of the previous interval if it has ended."""
         start = int(now // self._interval) * self._interval
         if start == self._start:
             return None
@@ -69,7 +72,7 @@ class Averager:
         return ended
 
     def record(self, columns: Sequence[Column]) -> Records | None:
-        """Of the samples so far; None if there is no new one."""
+        """Returns a record of the samples so far, or None if no sample was added since the last record."""
         if not self._unrecorded:
             return None
         self._unrecorded = False

@@ -1,8 +1,8 @@
-"""Following a table in a Campbell logger's memory, by PakBus or HTTP alike.
+"""Collects new records from a table in a Campbell logger, over PakBus or HTTP.
 
-A logger that lacks the record asked for starts at its oldest, without saying so, and a reset table may
-have grown past the cursor. So each poll asks again for the last record stored. If that comes back with
-its old stamp, nothing was missed; if not, what came instead tells an overwrite from a reset.
+If a logger does not have the requested record, it silently starts at its oldest one. A table that was reset may also
+have grown past our cursor. So each poll requests the last stored record again. If it comes back with the same
+timestamp, nothing was missed. Otherwise the reply shows whether records were overwritten or the table was reset.
 """
 
 import logging
@@ -16,12 +16,17 @@ _log = logging.getLogger(__name__)
 
 
 class Mark(NamedTuple):
+    """A record's number and timestamp."""
+
     number: int
     stamp: str
 
 
 class Page(NamedTuple):
-    """One reply. ``definition`` changes when the table's does; ``decode`` gives the records from an index on."""
+    """One reply of the logger.
+
+    ``definition`` changes when the table definition changes. ``decode`` returns the records from an index onward.
+    """
 
     definition: str
     marks: list[Mark]
@@ -30,7 +35,7 @@ class Page(NamedTuple):
 
 
 class Collector:
-    """``fetch`` gives the page that starts at a record number, or for None at the oldest."""
+    """Follows one table. ``fetch`` returns the page that starts at a record number, or at the oldest for None."""
 
     def __init__(self, context: SourceContext, fetch: Callable[[int | None], Page]) -> None:
         self._context, self._fetch = context, fetch
@@ -42,7 +47,7 @@ class Collector:
         self._catching_up = False
 
     def step(self) -> bool:
-        """Collects one page; True if more are waiting."""
+        """Collects one page. Returns True if more pages are waiting."""
         last, resuming, self._catching_up = self._last, self._catching_up, False
         page = self._fetch(None if last is None else (last.number + resuming) & 0xFFFFFFFF)
         first = page.marks[0] if page.marks else None
@@ -76,7 +81,7 @@ class Collector:
         return True
 
     def remarks(self) -> list[str]:
-        """For the source's status."""
+        """Returns notes for the source's status."""
         remarks = ["catching up"] if self._catching_up else []
         if self._overwritten:
             remarks.append(f"{self._overwritten} record(s) were overwritten in the logger before collection")

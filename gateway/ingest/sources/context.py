@@ -1,4 +1,4 @@
-"""All that a source knows of the service."""
+"""The interface between a source and the service."""
 
 import threading
 from collections.abc import Callable
@@ -33,29 +33,29 @@ class SourceContext:
         return f"source {self.station}/{self.source}"
 
     def submit(self, parsed: Parsed, cursor: Any = None, on_stored: Callable[[], None] | None = None) -> None:
-        """Hands input over. ``cursor``, any JSON value, is stored in the same transaction."""
+        """Queues input for storing. ``cursor`` is any JSON value, and is stored in the same transaction."""
         self.record_writer.submit(Submission(self.station, self.source, parsed, cursor, on_stored))
         self._cursor = self._cursor if cursor is None else cursor
 
     def submit_paced(self, parsed: Parsed, cursor: Any = None) -> None:
-        """`deliver` for input that can wait where it is, so that a long catch-up does not pile up in memory."""
+        """Like `submit`, but waits for earlier input to be stored, so that a long catch-up uses little memory."""
         while not self._room.acquire(timeout=0.25) and not self.stop.is_set():
             pass
         self.submit(parsed, cursor, self._room.release)
 
     def cursor(self) -> Any:
-        """The last one delivered, in this run or an earlier one; None if there is none."""
+        """Returns the last cursor submitted in this run or an earlier one, or None."""
         if self._cursor is None:
             self._cursor = state.get(self.store, cursor_key(self.source), self.station)
         return self._cursor
 
     def known_layouts(self) -> list[Layout]:
-        """Those that this source has stored, the most recently used last."""
+        """Returns the layouts that this source has stored, with the most recently used last."""
         entries = sorted(layouts.of_station(self.store, self.station), key=lambda entry: entry.arrived)
         return [entry.layout for entry in entries if entry.source == self.source]
 
     def ok(self, detail: str = "") -> None:
-        """Say this once connected: the service goes ``online`` when each source has said it or has failed."""
+        """Reports that the source works. The service is ``online`` once every source has reported ok or failing."""
         self.monitor.ok(self.name, detail)
 
     def failing(self, detail: str) -> None:

@@ -1,4 +1,4 @@
-"""A table of a Campbell logger, collected from its web server with the DataQuery command."""
+"""Collects a table from a Campbell logger's web server with the DataQuery command."""
 
 import base64
 import http.client
@@ -69,7 +69,7 @@ def _download(source: HttpSource, mode: str, parameter: int) -> bytes:
 
 
 def _document(body: bytes) -> Any:
-    """A reply that was cut short gives its whole records, so that even a poor link makes progress."""
+    """Parses a reply. A truncated reply gives its complete records, so that a poor link still makes progress."""
     try:
         return json_forms.loads(body)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Files that another program writes, such as LoggerNet: growing, overwritten, rotated or newly arrived."""
+"""Follows files that another program, such as LoggerNet, appends to, overwrites, renames or creates."""
 
 import logging
 import os
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 _HEADERS_KEPT = 64
 _ORIGINS_TRIED = 8
 _SAVE_EVERY = 2.0
-"""Seconds. The cursor names every file, so it is not written anew for each one of thousands."""
+"""Seconds. The cursor names every file, so it is not saved after each one of thousands of files."""
 
 
 class Folder:
@@ -48,13 +48,12 @@ class Folder:
         if self._progress() != self._saved:
             self._submit(Parsed(), save=True)
         self._report()
-        self._context.stop.wait(
-            min(10 * looking, 30)
-        )  # looking at a huge or distant folder is not to be a full-time job
+        # Listing a large or remote folder is slow, so spend at most a tenth of the time on it.
+        self._context.stop.wait(min(10 * looking, 30))
         return False
 
     def _remember(self, name: str) -> None:
-        """Only the files read last keep their headers in memory."""
+        """Marks a file as recently read. Only such files keep their headers in memory."""
         self._recent.pop(name, None)
         self._recent[name] = self._files[name]
         if len(self._recent) > _HEADERS_KEPT:
@@ -65,21 +64,21 @@ class Folder:
         return (known.inode, known.version) == (status.st_ino, version_of(status))
 
     def _find(self) -> dict[str, os.stat_result]:
-        """Also a followed file that was renamed, to whatever name in its folder, until it has been read to its end."""
+        """Returns the files to follow. A file renamed within its folder is included until it is read to its end."""
         found = listing.files_of(self._path)
         inodes = {status.st_ino for status in found.values()}
-        strayed = {file.progress.inode: file for file in self._files.values() if file.progress.inode not in inodes}
-        for folder in {file.path.parent for file in strayed.values()}:
+        renamed = {file.progress.inode: file for file in self._files.values() if file.progress.inode not in inodes}
+        for folder in {file.path.parent for file in renamed.values()}:
             with suppress(OSError):
                 for name, status in listing.files_in(folder).items():
-                    file = strayed.get(status.st_ino)
-                    # A deleted file's inode is soon another's, so the content must agree too.
+                    file = renamed.get(status.st_ino)
+                    # The inode of a deleted file is soon reused, so the content must match too.
                     if file and file.progress.version != version_of(status) and _continues(name, file.progress):
                         found[name] = status
         return found
 
     def _follow(self, found: Mapping[str, os.stat_result], changed: list[str]) -> None:
-        """Lets each changed file take up the progress made under its former name, if it had one."""
+        """Gives each changed file the progress that it had under its previous name, if it was renamed."""
         unsettled = set(changed)
         origins = {name: file.progress for name, file in self._files.items() if name not in found or name in unsettled}
         by_inode = {progress.inode: progress for progress in origins.values()}
@@ -96,24 +95,24 @@ class Folder:
         if self._context.stop.is_set():
             return
         file = self._files[name]
-        told = file.problem
+        reported = file.problem
         try:
             for parsed in file.news():
                 self._submit(parsed, save=time.monotonic() - self._saved_at > _SAVE_EVERY)
                 if self._context.stop.is_set():
                     return
         except FileNotFoundError:
-            pass  # renamed this instant; the next look finds it
+            pass  # it was just renamed; the next poll finds it
         except OSError as error:
             file.problem = error.strerror or str(error)
         except Exception as error:  # it must not keep the other files from being read
             file.problem = repr(error)
             file.forget_header()
-            if file.problem != told:
+            if file.problem != reported:
                 _log.exception("%s cannot decode %r", self._context.name, name)
 
     def _progress(self) -> dict[str, Progress]:
-        """Not of refused files: the next run tries them again, and its settings may be better."""
+        """Returns each file's progress. Rejected files are left out, so that the next run tries them again."""
         return {name: file.progress for name, file in self._files.items() if not file.problem}
 
     def _submit(self, parsed: Parsed, save: bool) -> None:
@@ -134,7 +133,7 @@ class Folder:
 
 
 def _continues(name: str, progress: Progress) -> bool:
-    """Whether the file begins with what was read. If it cannot be opened, reading it will say why."""
+    """Returns True if the file starts with the bytes already read. Open errors are reported later, on reading."""
     with suppress(OSError), Path(name).open("rb") as file:
         return progress.offset + progress.unended > 0 and progress.describes(file)
     return False

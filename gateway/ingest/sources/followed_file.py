@@ -1,4 +1,4 @@
-"""Reading on in one file from where the last reading ended."""
+"""Reads one file from the position where the last read ended."""
 
 import os
 import time
@@ -17,16 +17,17 @@ from gateway.formats.text import TABLE_START_BYTES, GrowingFile
 _PIECE = MAX_LINE_BYTES + 1
 _SAMPLE = 4096
 UNENDED_LINE_WAIT = 15.0
-"""Seconds for which a file must rest before a last line with no ending is taken to be whole."""
+"""Seconds for which a file must be unchanged before a last line with no ending counts as complete."""
 _WHOLE_FILE_WAIT = 2.0
 
 
 class Progress(NamedTuple):
     """How far a file has been read.
 
-    Lines are read up to ``offset``, and ``unended`` bytes after it were taken as a line without their ending.
-    A file that is not plain lines is read whole each time, less the ``records`` (else None) that it has given.
-    ``fingerprint`` is of the bytes read; ``version`` is the file's size and time once nothing in it is left to read.
+    Lines are read up to ``offset``. The ``unended`` bytes after it were read as a line that has no line ending. A
+    file that is not plain lines is read whole each time, and its first ``records`` records are skipped; for plain
+    lines ``records`` is None. ``fingerprint`` is a checksum of the bytes read. ``version`` is the file's size and
+    modification time, set once the file is read to its end.
     """
 
     inode: int = 0
@@ -37,7 +38,7 @@ class Progress(NamedTuple):
     version: str = ""
 
     def describes(self, file: BinaryIO) -> bool:
-        """Whether the file still begins with what was read, under whatever name."""
+        """Returns True if the file still starts with the bytes that were read, whatever its name is now."""
         return _fingerprint(file, self.offset + self.unended) == self.fingerprint
 
 
@@ -56,7 +57,7 @@ def _fingerprint(file: BinaryIO, end: int) -> int:
 
 
 class FollowedFile:
-    """``problem`` says why the file was refused, if it was."""
+    """One file that may grow. ``problem`` says why the file was rejected, if it was."""
 
     def __init__(self, path: Path, source: FileSource, progress: Progress) -> None:
         self.path, self.progress, self._source = path, progress, source
@@ -65,11 +66,11 @@ class FollowedFile:
         self._seen = ("", 0.0)
 
     def forget_header(self) -> None:
-        """Frees memory. If the file grows again it is first read over, silently."""
+        """Frees the header's memory. If the file grows, it is read again from the start to find the header."""
         self._text = None
 
     def news(self) -> Iterator[Parsed]:
-        """What has not been given before, a bounded piece at a time. `progress` covers each as it is given."""
+        """Yields the new records in pieces of limited size. `progress` includes each piece when it is yielded."""
         with self.path.open("rb", buffering=0) as file:
             status = os.fstat(file.fileno())
             rested = self._seconds_at_rest(status)
@@ -88,13 +89,16 @@ class FollowedFile:
                 yield from self._whole(file, status)
 
     def _seconds_at_rest(self, status: os.stat_result) -> float:
-        """By this computer's clock alone: a file server's may differ, and a copy can carry an old time."""
+        """Returns how long the file has been unchanged, by this computer's clock.
+
+        The file's own time is not used: a file server's clock may differ, and a copy can keep an old time.
+        """
         if self._seen[0] != version_of(status):
             self._seen = (version_of(status), time.monotonic())
         return time.monotonic() - self._seen[1]
 
     def _opened(self, file: BinaryIO, has_ended: bool) -> GrowingFile | None:
-        """A reader that stands at the offset. None if the file cannot be read line by line."""
+        """Returns a reader positioned at the offset, or None if the file cannot be read line by line."""
         head = _read(file, 0, TABLE_START_BYTES)
         if not is_plain_text(head):
             return None
@@ -107,7 +111,7 @@ class FollowedFile:
         if (at := text.body) is not None:
             if self.progress.offset < at:
                 self.progress = self._advanced(file, at)
-            # The header in force may be anywhere before the offset, as files get joined.
+            # Files can be joined, so the active header may be anywhere before the offset.
             while data := _whole_lines(file, at, self.progress.offset):
                 text.decode(data, self.path.name)
                 at += len(data)
@@ -131,18 +135,21 @@ class FollowedFile:
             yield parsed
 
     def _unended_line(self, text: GrowingFile, file: BinaryIO, size: int) -> Iterator[Parsed]:
-        """The offset stays before it. Should the line grow after all, it is read again and the later value wins."""
+        """Reads a last line that has no line ending.
+
+        The offset stays before the line. If the line grows, it is read again and the later value is used.
+        """
         offset = self.progress.offset
         line = _read(file, offset, min(max(size - offset, 0), _PIECE))
         if text.body is not None and len(line) > self.progress.unended:
             after = self._advanced(file, offset, len(line))
             parsed, self.progress = text.decode(line + b"\n", self.path.name), after
             if not parsed.records:
-                self.forget_header()  # it may have been taken for part of one
+                self.forget_header()  # the line may have been read as part of a header
             yield parsed
 
     def _whole(self, file: BinaryIO, status: os.stat_result) -> Iterator[Parsed]:
-        # The last record comes again, as it may have been half written. A file that has not grown was edited inside.
+        # The last record is read again, as it may have been half written. A file that has not grown was edited inside.
         to_skip = max((self.progress.records or 0) - 1, 0) if status.st_size > self.progress.offset else 0
         count, self.problem = 0, ""
         fingerprint = _fingerprint(file, status.st_size)
@@ -161,7 +168,7 @@ class FollowedFile:
 
 
 def _whole_lines(file: BinaryIO, start: int, end: int) -> bytes:
-    """Those in the next piece. A piece with no line end is given as it is, for the decoder to refuse."""
+    """Returns the complete lines of the next piece. A full piece with no line ending is returned to be rejected."""
     data = _read(file, start, min(max(end - start, 0), _PIECE))
     length = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
     return data[:length] if length or len(data) < _PIECE else data

@@ -1,4 +1,4 @@
-"""Which files a ``path`` stands for."""
+"""Lists the files that a source's ``path`` matches."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from gateway.common.errors import GatewayError
 
 MAX_FILES = 20_000
 _WILDCARD = re.compile(r"[*?\[]")
-_UNDER_WAY = re.compile(r"^[.~]|\.(tmp|part|partial|filepart|crdownload|lock|swp)$", re.IGNORECASE)
+_UNFINISHED = re.compile(r"^[.~]|\.(tmp|part|partial|filepart|crdownload|lock|swp)$", re.IGNORECASE)
 _BACKUP_ENDING = re.compile(r"(\.\d+)?\.(bak\d*|backup)$|\.\d+$", re.IGNORECASE)
 
 
@@ -26,26 +26,26 @@ def _folders(path: Path) -> Iterator[Path]:
 
 
 def _matches(name: str, pattern: str) -> bool:
-    """Also what LoggerNet or logrotate renames such a file to: ``X.dat.bak``, ``X.bak1``, ``X.dat.1``."""
+    """Returns True for a matching name, or for its backup such as ``X.dat.bak``, ``X.bak1`` or ``X.dat.1``."""
     if name == pattern:
         return True
     original = _BACKUP_ENDING.sub("", name)
     names = {name, original, original + Path(pattern).suffix} if original != name else {name}
-    return not _UNDER_WAY.search(name) and any(each == pattern or fnmatchcase(each, pattern) for each in names)
+    return not _UNFINISHED.search(name) and any(each == pattern or fnmatchcase(each, pattern) for each in names)
 
 
 def files_in(folder: Path, pattern: str = "*") -> dict[str, os.stat_result]:
     found = {}
     with os.scandir(folder) as entries:
         for entry in entries:
-            with suppress(FileNotFoundError):  # renamed this instant
+            with suppress(FileNotFoundError):  # it was just renamed
                 if _matches(entry.name, pattern) and stat.S_ISREG((status := entry.stat()).st_mode):
                     found[entry.path] = status
     return found
 
 
 def files_of(path: Path) -> dict[str, os.stat_result]:
-    """The regular files of a folder, or those that a name or pattern matches."""
+    """Returns the regular files of a folder, or those that a name or pattern matches."""
     folders, pattern = ([path], "*") if path.is_dir() else (_folders(path.parent), path.name)
     found: dict[str, os.stat_result] = {}
     for folder in folders:

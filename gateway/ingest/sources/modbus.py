@@ -1,4 +1,4 @@
-"""Sensors on Modbus, sampled each second and stored as minutes."""
+"""Samples Modbus sensors every second, and stores one record per interval."""
 
 import time
 from collections.abc import Sequence
@@ -17,9 +17,9 @@ from gateway.ingest.sources.modbus_devices import Device, Sample, devices_of
 from gateway.ingest.sources.transport import TransportError
 
 _MISSES_ALLOWED = 2
-"""In a row, before a device counts as dead: noise on a long cable costs a reply now and then."""
+"""Missed replies in a row before a device counts as dead. Noise on a long cable sometimes destroys a reply."""
 _DEAD_PAUSE = 3.0
-"""Seconds between tries of any dead device on a bus, so that waiting for them costs the living no samples."""
+"""Seconds between retries of dead devices on a bus, so that the working devices lose no samples."""
 _MAX_INTERVAL = 3600
 
 
@@ -37,7 +37,7 @@ class _Watched:
 
 
 class Sampler:
-    """One source's devices."""
+    """Samples the devices of one source."""
 
     def __init__(self, source: ModbusSource, context: SourceContext, bus: Bus) -> None:
         self._source, self._context, self._bus = source, context, bus
@@ -49,20 +49,20 @@ class Sampler:
         poll = self._source.poll
         return poll - now % poll if now // poll == self._tick else 0.0
 
-    def sample(self, now: float, revived: _Watched | None = None) -> None:
-        """Reads each device once, but of the dead only ``revived``."""
+    def sample(self, now: float, retried: _Watched | None = None) -> None:
+        """Reads each working device once. Of the dead devices, only ``retried`` is read."""
         self._tick = int(now // self._source.poll)
         if now < CLOCK_IS_SET:
-            self._context.failing("this computer's clock is not set, so samples cannot be stamped")
+            self._context.failing("this computer's clock is not set, so samples cannot get a timestamp")
             return
         self._submit(self._averager.move_to(now, self._columns()))
         try:
             for watched in self.watched:
-                if (not watched.is_dead or watched is revived) and not self._context.stop.is_set():
+                if (not watched.is_dead or watched is retried) and not self._context.stop.is_set():
                     self._read(watched)
         except TransportError as error:
             for watched in self.watched:
-                watched.misses = 0  # all deserve a try as soon as the port is back
+                watched.misses = 0  # try every device as soon as the port is back
             self._context.failing(f"{error}; retrying")
         else:
             self._report()
@@ -81,12 +81,12 @@ class Sampler:
 
     def _report(self) -> None:
         faults = [f"{_label(each.device)}: {each.fault}" for each in self.watched if each.fault]
-        sound = [
+        working = [
             f"{each.device.name} ({', '.join(filter(None, [each.device.model, each.warning]))})"
             for each in self.watched
             if not each.fault
         ]
-        reading = f"reading {', '.join(sound) or 'nothing'} on {self._source.endpoint}"
+        reading = f"reading {', '.join(working) or 'nothing'} on {self._source.endpoint}"
         (self._context.failing if faults else self._context.ok)("; ".join([*faults, reading]))
 
     def _columns(self) -> list[Column]:
@@ -109,18 +109,18 @@ def _label(device: Device) -> str:
 
 
 def read(sharers: Sequence[tuple[ModbusSource, SourceContext]]) -> None:
-    stop, next_revival = sharers[0][1].stop, 0.0
+    stop, next_retry = sharers[0][1].stop, 0.0
     with closing(Bus(sharers[0][0])) as bus:
         samplers = [Sampler(source, context, bus) for source, context in sharers]
         try:
             while not stop.wait(min(sampler.seconds_to_wait(time.time()) for sampler in samplers)):
                 due = [sampler for sampler in samplers if not sampler.seconds_to_wait(time.time())]
                 dead = [each for sampler in due for each in sampler.watched if each.is_dead]
-                revived = None
-                if dead and time.monotonic() >= next_revival:
-                    revived, next_revival = min(dead, key=lambda each: each.tried), time.monotonic() + _DEAD_PAUSE
+                retried = None
+                if dead and time.monotonic() >= next_retry:
+                    retried, next_retry = min(dead, key=lambda each: each.tried), time.monotonic() + _DEAD_PAUSE
                 for sampler in due:
-                    sampler.sample(time.time(), revived)
+                    sampler.sample(time.time(), retried)
         finally:
             for sampler in samplers:
                 sampler.finish()

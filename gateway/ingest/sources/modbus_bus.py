@@ -1,6 +1,6 @@
-"""Reading registers from the devices on one Modbus RTU bus or TCP connection.
+"""Reads registers from the devices on one Modbus RTU bus or TCP connection.
 
-pymodbus makes and reads the frames. Its clients are not used, as they hide why a port did not open.
+pymodbus builds and parses the frames. Its clients are not used, because they hide why a port did not open.
 """
 
 import logging
@@ -28,7 +28,7 @@ _REFUSALS = {
 }
 _MAX_FRAME = 260
 _DEAD_AFTER = 30.0
-"""Seconds without a reply from anyone, after which the port or connection is opened afresh."""
+"""Seconds without a reply from any device, after which the port or connection is reopened."""
 
 
 class DeviceError(GatewayError):
@@ -39,7 +39,7 @@ class Bus:
     """A ``host`` speaks Modbus TCP. A ``port``, which can be a ``socket://`` device server, speaks RTU."""
 
     def __init__(self, source: ModbusSource) -> None:
-        self.transport = Transport(source, patience=0.05)
+        self.transport = Transport(source, read_timeout=0.05)
         self._is_rtu = not source.host
         self._framer = (FramerRTU if self._is_rtu else FramerSocket)(DecodePDU(is_server=False))
         self._transaction = 0
@@ -76,7 +76,7 @@ class Bus:
         return None
 
     def _reply_in(self, received: bytes, request: ModbusPDU, sent: bytes) -> ModbusPDU | None:
-        """Looks past noise, other devices' late replies, and the echo that some two-wire adapters give."""
+        """Finds the reply among noise, late replies of other devices, and the echo of some two-wire adapters."""
         refusal = bytes([request.dev_id, request.function_code | 0x80])
         openings = (sent[:2], refusal) if self._is_rtu else (sent[:4],)
         for start in range(len(received)):

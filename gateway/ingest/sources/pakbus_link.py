@@ -16,7 +16,7 @@ from gateway.ingest.sources.transport import Transport, TransportError
 
 _TRIES = 3
 _MAX_WAIT = 300.0
-"""Seconds for one reply, however often the logger asks for patience."""
+"""Seconds for one reply, however often the logger sends please-wait."""
 _AWAKE = 20.0
 """Seconds of quiet after which a logger's port may have gone to sleep."""
 _WAKE_UP = frames.SYNC * 8
@@ -39,7 +39,7 @@ class Link:
     """Serves all sources that name the port or host of ``source``."""
 
     def __init__(self, source: PakbusSource, stop: threading.Event) -> None:
-        self._transport, self._own, self._stop = Transport(source, patience=0.1), source.own_address, stop
+        self._transport, self._own, self._stop = Transport(source, read_timeout=0.1), source.own_address, stop
         self._deframer = Deframer()
         self._received: deque[Frame] = deque()
         self._transactions = cycle(range(1, 256))

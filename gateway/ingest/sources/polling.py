@@ -1,4 +1,4 @@
-"""Sources that ask for their data, taking turns where they share a cable."""
+"""Schedules the sources that request their data. Sources on one cable take turns."""
 
 import logging
 import time
@@ -13,7 +13,7 @@ _FIRST_PAUSE, _MAX_PAUSE = 0.25, 10.0
 
 
 class Task(NamedTuple):
-    """``step`` does a bounded piece of work, and returns whether more is waiting."""
+    """One source's polling. ``step`` does a limited amount of work, and returns True if more is waiting."""
 
     context: SourceContext
     period: float
@@ -21,7 +21,10 @@ class Task(NamedTuple):
 
 
 def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = None) -> None:
-    """Until the service stops. ``idle`` passes up to so many seconds. A task's failure is its own."""
+    """Runs the tasks until the service stops. A task that fails does not affect the others.
+
+    ``idle`` is called between tasks with the longest time that it may take, in seconds.
+    """
     stop = tasks[0].context.stop
     due, pauses = [0.0] * len(tasks), [_FIRST_PAUSE] * len(tasks)
     traced = None
@@ -42,6 +45,6 @@ def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = N
                 _log.exception("%s failed unexpectedly", task.context.name)
             task.context.failing(f"{error}; retrying")
             now = time.monotonic()
-            # A dead logger's silence takes time from the others on its cable: let them have most of it.
+            # Waiting for a dead logger blocks the cable, so leave most of the time to the other loggers.
             due[turn] = now + max(pauses[turn], 3 * (now - began) if len(tasks) > 1 else 0)
             pauses[turn] = min(pauses[turn] * 2, max(task.period, _MAX_PAUSE))

@@ -1,6 +1,6 @@
-"""The kinds of source that have a thread of their own. MQTT sources share one connection, in `mqtt`.
+"""Finds the module that reads each type of source, and imports it only when it is needed.
 
-Each kind's module is imported only when a source needs it.
+MQTT sources are not here: they share one connection, in `mqtt`.
 """
 
 from collections import defaultdict
@@ -23,7 +23,7 @@ def _module(source: Source) -> ModuleType | None:
 
 
 def readers(config: Config, contexts: Mapping[tuple[str, str], SourceContext]) -> dict[str, Callable[[], None]]:
-    """The work of each reading thread, by the name under which it reports. Sources on one bus share a thread."""
+    """Returns the function of each reading thread, by its name in the status. Sources on one bus share a thread."""
     found: dict[str, Callable[[], None]] = {}
     buses: dict[tuple[ModuleType, str], list[tuple[Source, SourceContext]]] = defaultdict(list)
     for (station, name), context in contexts.items():
@@ -39,6 +39,6 @@ def readers(config: Config, contexts: Mapping[tuple[str, str], SourceContext]) -
 
 
 def probe(source: Source) -> str | None:
-    """Tries a source once, for ``check``: what was found, or None if there is nothing to try. Raises if it fails."""
+    """Tests a source once, for ``check``. Returns what it found, or None if there is nothing to test."""
     module = _module(source)
     return str(module.probe(source)) if module else None

@@ -1,4 +1,4 @@
-"""Lines of text from a serial port or a serial device server."""
+"""Reads lines of text from a serial port or a serial device server."""
 
 import re
 import time
@@ -13,14 +13,14 @@ from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.transport import Transport, TransportError
 
 _QUIET = 0.25
-"""Seconds of silence after which the next byte is taken to begin a line."""
+"""Seconds of silence after which the next byte is assumed to start a line."""
 _REOPEN_AFTER = 0.5
 _LINE_END = re.compile(rb"[\r\n]")
 _MAYBE_CUT_NUMBER = re.compile(rb"(?!\d{4}-\d\d-\d\d[ T]\d)[-+.\d]")
 
 
 class LineCutter:
-    """Finds whole lines in a stream. With ``mid_line`` the stream may have been joined in the middle of one."""
+    """Splits a stream into complete lines. ``mid_line`` means that the stream may start in the middle of a line."""
 
     def __init__(self, origin: str, mid_line: bool) -> None:
         self._origin, self._mid_line = origin, mid_line
@@ -28,7 +28,7 @@ class LineCutter:
         self._overlong = False
 
     def feed(self, data: bytes) -> tuple[bytes, list[Reject]]:
-        """The lines that these bytes complete, and what is no whole line."""
+        """Returns the lines that these bytes complete, and rejects for what is not a complete line."""
         rejects: list[Reject] = []
         if self._overlong:
             if not (ending := _LINE_END.search(data)):
@@ -45,11 +45,11 @@ class LineCutter:
             self._mid_line = False
             if _MAYBE_CUT_NUMBER.match(lines):  # "812.4,95" may have lost its 8, and would still look like a row
                 first, lines = _LINE_END.split(lines, 1)
-                rejects += self._refused(first, "the port was opened in mid-line")
+                rejects += self._refused(first, "the port was opened in the middle of a line")
         return lines, rejects
 
     def rest(self, reason: str) -> list[Reject]:
-        """Gives up the unfinished line."""
+        """Returns the unfinished line as a reject, and forgets it."""
         unfinished, self._unfinished = bytes(self._unfinished), bytearray()
         return self._refused(unfinished, reason)
 
@@ -66,7 +66,7 @@ def probe(source: SerialSource) -> str:
 def read(source: SerialSource, context: SourceContext) -> None:
     decoder = MessageDecoder(source, context.known_layouts())
     while not context.stop.is_set():
-        # Not left to the worker's back-off: whatever the logger sends while the port is closed is gone.
+        # Retry sooner than the worker would: what the logger sends while the port is closed is lost.
         try:
             with closing(Transport(source, _QUIET)) as transport:
                 _listen(transport, decoder, context)
@@ -81,7 +81,7 @@ def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
     if now < CLOCK_IS_SET and any(
         (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
     ):
-        return Parsed(rejects=[Reject(lines, "no stamp, and this computer's clock is not set", origin)])
+        return Parsed(rejects=[Reject(lines, "no timestamp, and this computer's clock is not set", origin)])
     return parsed
 
 
@@ -100,5 +100,5 @@ def _listen(transport: Transport, decoder: MessageDecoder, context: SourceContex
                 return
             data = transport.read()
     finally:
-        if rejects := cutter.rest("the port closed in mid-line"):
+        if rejects := cutter.rest("the port closed in the middle of a line"):
             context.submit(Parsed(rejects=rejects))

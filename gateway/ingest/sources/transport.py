@@ -1,4 +1,4 @@
-"""A serial port or a TCP connection, as one kind of thing."""
+"""One interface to a serial port or a TCP connection."""
 
 import errno
 import os
@@ -23,15 +23,15 @@ _REMEDIES = {
 
 
 class TransportError(GatewayError):
-    """The port or connection could not be opened, or has gone."""
+    """The port or connection could not be opened, or was lost."""
 
 
 class Transport:
-    """Opens when used, and closes when it fails. A read waits at most ``patience`` seconds."""
+    """Opens on first use, and closes after an error. A read waits at most ``read_timeout`` seconds."""
 
-    def __init__(self, source: PortSource, patience: float) -> None:
+    def __init__(self, source: PortSource, read_timeout: float) -> None:
         self.name = source.endpoint
-        self._source, self._timeout = source, patience
+        self._source, self._timeout = source, read_timeout
         self._line: serial.Serial | socket.socket | None = None
 
     @property
@@ -39,7 +39,7 @@ class Transport:
         return self._line is not None
 
     def seconds_for(self, size: int) -> float:
-        """How long so many bytes take on the cable."""
+        """Returns the time that ``size`` bytes take on a serial cable."""
         return 0.0 if self._source.host else size * 11 / self._source.baud
 
     def open(self) -> serial.Serial | socket.socket:
@@ -53,7 +53,7 @@ class Transport:
 
     def _connect(self, address: tuple[str, int]) -> socket.socket:
         connection = socket.create_connection(address, _SECONDS_TO_CONNECT)
-        # A peer that lost power says nothing, and a reader would wait for it for ever.
+        # Without keepalive, a reader would wait for ever for a peer that has lost power.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option, value in _KEEPALIVE.items():
             if hasattr(socket, option):
@@ -78,7 +78,7 @@ class Transport:
         )
 
     def read(self) -> bytes:
-        """All that has come, as soon as anything has."""
+        """Returns the bytes received so far, as soon as there are any. Returns no bytes after the timeout."""
         line = self.open()
         try:
             if not isinstance(line, socket.socket):
@@ -87,7 +87,7 @@ class Transport:
                 return data
             raise ConnectionError("the other end closed the connection")
         except OSError as error:
-            if isinstance(error, TimeoutError) and error.errno is None:  # a failed keepalive has a number
+            if isinstance(error, TimeoutError) and error.errno is None:  # a keepalive failure has an errno
                 return b""
             raise self._lost(error) from None
 
@@ -112,7 +112,7 @@ class Transport:
             raise self._lost(error) from None
 
     def was_replaced(self) -> bool:
-        """Whether the port's name has passed to another device, as when an adapter is plugged in again."""
+        """Returns True if the port's name now belongs to another device, as after an adapter is plugged in again."""
         if not isinstance(self._line, serial.Serial):
             return False
         try:

@@ -36,7 +36,7 @@ def test_good_topic_filters(project, topic):
 
 
 @pytest.mark.parametrize(
-    ("keys", "told"),
+    ("keys", "message"),
     [
         ('type = "pakbus"', "needs a serial port"),
         ('type = "serial", port = 4001', "needs a serial port"),
@@ -60,8 +60,8 @@ def test_good_topic_filters(project, topic):
         ('type = "mqtt", topic = "a\\u0000"', "must be printable"),
     ],
 )
-def test_mistakes_are_named_without_secrets(project, keys, told):
-    with pytest.raises(UsageError, match=f"sources.logger.*{told}") as raised:
+def test_mistakes_are_named_without_secrets(project, keys, message):
+    with pytest.raises(UsageError, match=f"sources.logger.*{message}") as raised:
         source(project, keys)
     assert "98765" not in str(raised.value)
 
@@ -79,16 +79,16 @@ def test_modbus_sensors_named_after_channels_need_no_map(project):
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "told"),
+    ("first", "second", "message"),
     [
         ("serial", 'type = "serial"', "only pakbus sources, or modbus ones, can share"),
         ("pakbus", 'type = "modbus"', "only pakbus sources, or modbus ones, can share"),
         ("modbus", 'type = "modbus", baud = 9600', "needs the same baud"),
     ],
 )
-def test_sources_that_cannot_share_a_port(project, first, second, told):
+def test_sources_that_cannot_share_a_port(project, first, second, message):
     configure(project, a=f'type = "{first}", port = "/dev/ttyS0"', b=f'{second}, port = "/dev/ttyS0"')
-    with pytest.raises(UsageError, match=f"sources.b: .*{told}"):
+    with pytest.raises(UsageError, match=f"sources.b: .*{message}"):
         load(project.config)
 
 

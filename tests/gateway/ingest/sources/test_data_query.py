@@ -100,7 +100,7 @@ def test_replies_that_are_always_cut_short_still_give_everything(project, logger
     assert_holds(held, range(80))
 
 
-def test_an_outage_of_the_server_is_told_and_outlived(project, logger):
+def test_an_outage_of_the_server_is_reported_and_survived(project, logger):
     logger.records, logger.status = records(range(3)), 503
     logger.send = lambda body: body.replace(b"   1\n", b" NAN\n")
     with running(configure(project, logger=logger.keys)) as held:
@@ -117,7 +117,7 @@ def test_a_real_cr6s_reply(real_data):
     assert dict(zip(found.layout.columns, found.values[0], strict=True))["SlrkW"] == 0.357
 
 
-def test_probes_name_what_to_mend_and_no_password(project, logger):
+def test_probes_name_what_to_fix_and_no_password(project, logger):
     logger.records, logger.account = records(range(3)), "admin:sécret".encode()
     with pytest.raises(GatewayError, match="401: set username and password") as raised:
         probe(configure(project, logger=f'{logger.keys}, username = "admin", password = "wrong"'))

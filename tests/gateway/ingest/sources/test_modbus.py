@@ -200,6 +200,6 @@ def test_a_register_map_and_its_probe(project):
             probe(configure(project, registers.format(keys=keys, last=500)))
 
 
-def test_a_missing_port_is_told(project):
+def test_a_missing_port_is_reported(project):
     with running(configure(project, logger=f'type = "modbus", port = "{project.folder}/tty"')) as held:
         held.wait_for_status("no such port; is the adapter plugged in?", ok=False)

@@ -94,7 +94,7 @@ def test_records_larger_than_a_message_come_in_fragments(project):
     assert list(held.table().iloc[4, 1:]) == list(range(4, 404)) and held.table().columns[-1] == "x(399)"
 
 
-def test_an_overwritten_ring_is_counted_and_told_even_after_a_restart(project, caplog):
+def test_an_overwritten_ring_is_counted_and_reported_even_after_a_restart(project, caplog):
     logger, table = logger_with(range(10), capacity=20)
     with Network(logger) as network:
         with running(configure(project, logger=network.keys)) as held:
@@ -230,7 +230,7 @@ def test_loggers_behind_a_router_share_a_port_and_a_missing_one_stops_no_other(p
     assert_holds(held, range(5, 70), "b")
 
 
-def test_the_clock_error_is_told_and_the_logger_is_only_read(project, caplog):
+def test_the_clock_error_is_reported_and_the_logger_is_only_read(project, caplog):
     logger, _ = logger_with(range(3))
     logger.clock_offset = offset = -5 * 3600 - 95
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
@@ -251,23 +251,23 @@ def test_a_tables_own_interval_overrides_the_stations(project):
 
 
 @pytest.mark.parametrize(
-    ("keys", "told"),
+    ("keys", "message"),
     [
         ("security_code = 4321", "logger 1 denies access: set security_code"),
         ("security_code = 1234", "several tables; set table to one of Minute, Fast"),
         ('security_code = "1234", table = "Minuet"', "no table 'Minuet'; did you mean 'Minute'"),
     ],
 )
-def test_a_probe_names_what_to_mend(project, keys, told):
+def test_a_probe_names_what_to_fix(project, keys, message):
     with Network(PakbusLogger([ring(), ring("Fast")], security_code=1234)) as network:
-        with pytest.raises(GatewayError, match=told) as raised:
+        with pytest.raises(GatewayError, match=message) as raised:
             probe(configure(project, logger=f"{network.keys}, {keys}"))
         assert "4321" not in str(raised.value)
         found = probe(configure(project, logger=f'{network.keys}, security_code = 1234, table = "fast"'))
     assert "CR1000.Std.32" in found and "Fast has ghi, dhi; it is empty" in found
 
 
-def test_a_probe_of_a_wrong_address_tells_who_answers(project):
+def test_a_probe_of_a_wrong_address_reports_who_answers(project):
     def complaint():
         with pytest.raises(GatewayError, match="no reply from PakBus address 2 ") as raised:
             probe(project)

@@ -88,7 +88,7 @@ def test_an_adapter_that_is_absent_unplugged_and_replaced(project):
     assert {content.strip() for content, _ in held.rejects()} >= {row(0)[12:].strip(), b"\x00\xf8", row(3)[:-3]}
 
 
-def test_lines_with_no_stamp_take_their_arrival_time_once_the_clock_is_set(project, monkeypatch):
+def test_lines_with_no_timestamp_take_their_arrival_time_once_the_clock_is_set(project, monkeypatch):
     terminal = Terminal()
     keys = f'type = "serial", port = "{terminal.path}", columns = ["ghi", "dhi"]'
     with running(configure(project, logger=keys)) as held:
