@@ -80,7 +80,7 @@ def test_a_record_that_cannot_be_stored_costs_no_other_and_can_be_retried(projec
         assert admission.retry_quarantined(pipeline).rejected == 1
     assert record_writer.wait_until_stored(0) and [stored(pipeline.store, name) for name in "ab"] == [1, 1]
     assert "a bug" in rejects.newest(pipeline.store, "a", 9)[0].reason
-    assert "set aside" in problem(monitor, "records of a/logger")
+    assert "quarantined" in problem(monitor, "records of a/logger")
 
     assert project.json("rejects", "--retry")["stored"] == 1
     assert stored(pipeline.store, "a") == 2 and admission.retry_quarantined(pipeline).repeated == 0
