@@ -1,4 +1,4 @@
-"""pvlib's ephemeris and turbidity climatology, without the second it takes to import all of pvlib."""
+"""Loads pvlib's ephemeris and turbidity climatology without importing all of pvlib, which takes a second."""
 
 import importlib.util
 from functools import cache
@@ -18,7 +18,7 @@ def _pvlib_folder() -> Path:
 
 @cache
 def spa() -> ModuleType:
-    """``pvlib.spa``, which needs nothing but numpy."""
+    """Load the module ``pvlib.spa``, which needs only numpy."""
     spec = importlib.util.spec_from_file_location("_pvlib_spa", _pvlib_folder() / "spa.py")
     if spec is None or spec.loader is None:
         raise ModuleNotFoundError("pvlib.spa is not installed")
@@ -36,7 +36,7 @@ def _turbidity_table() -> Any:
 
 @cache
 def monthly_turbidity(latitude: float, longitude: float) -> Floats:
-    """Linke turbidity, January to December, from the 5-arc-minute grid of Remund et al. (2003)."""
+    """Return the Linke turbidity for January to December, from the 5-arc-minute grid of Remund et al. (2003)."""
     row = min(max(round((90 - latitude) * 12 - 0.5), 0), 2159)
     column = min(max(round((longitude + 180) * 12 - 0.5), 0), 4319)
     turbidity: Floats = _turbidity_table()[row, column] / 20.0

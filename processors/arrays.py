@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 __all__ = ["Bools", "Floats", "Frame", "Ints"]
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
+"""An array of floating-point numbers. Missing values are NaN."""
 Ints: TypeAlias = NDArray[np.int64]
+"""An array of 64-bit integers."""
 Bools: TypeAlias = NDArray[np.bool_]
+"""An array of booleans."""
 Frame: TypeAlias = dict[str, NDArray[Any]]
-"""Columns of equal length by name; ``time`` is always among them."""
+"""A table: arrays of equal length, by column name. It always has ``time``, in seconds since 1970 (UTC)."""
 
 MINUTE = 60
 HOUR = 3600
@@ -24,7 +27,7 @@ def nans(length: int) -> Floats:
 
 
 def column(frame: Frame, name: str) -> Floats:
-    """A column, or all NaN where the station lacks it."""
+    """Return a column, or all NaN if the frame does not have it."""
     return frame[name] if name in frame else nans(len(frame["time"]))
 
 
@@ -33,13 +36,13 @@ def take(frame: Frame, rows: slice | Bools | Ints) -> Frame:
 
 
 def between(frame: Frame, start: int, end: int) -> Frame:
-    """The rows of a time-ordered frame from ``start`` up to, not including, ``end``."""
+    """Return the rows of a time-ordered frame from ``start`` up to, but not including, ``end``."""
     first, last = frame["time"].searchsorted((start, end))
     return take(frame, slice(first, last))
 
 
 def concatenate(frames: Sequence[Frame]) -> Frame:
-    """Frames end to end; a column that some lack is NaN there."""
+    """Join frames one after another. A column is NaN in the rows of a frame that does not have it."""
     if not frames:
         return {"time": np.empty(0, np.int64)}
     if len(frames) == 1:
@@ -49,7 +52,7 @@ def concatenate(frames: Sequence[Frame]) -> Frame:
 
 
 def shift(values: Floats, steps: int) -> Floats:
-    """Each row's value from ``steps`` rows earlier, or later if negative; NaN past the ends."""
+    """Return each row's value from ``steps`` rows earlier, or later if ``steps`` is negative. NaN past the ends."""
     shifted = nans(len(values))
     if steps > 0:
         shifted[steps:] = values[:-steps]
@@ -59,7 +62,7 @@ def shift(values: Floats, steps: int) -> Floats:
 
 
 def ratio(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:
-    """The quotient, NaN where the denominator is not positive."""
+    """Divide, giving NaN where the denominator is not positive."""
     quotient: Floats = numerator / np.where(denominator > 0, denominator, np.nan)
     return quotient
 
@@ -77,17 +80,17 @@ def trailing_sum(values: Floats | Bools, window: int) -> Floats:
 
 
 def day_of_year(time: Ints) -> Ints:
-    """1 on 1 January, in UTC."""
+    """Return the day of the year in UTC, with 1 for 1 January."""
     days = (time // DAY).astype("datetime64[D]")
     number: Ints = (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
     return number
 
 
 def month_number(time: Ints) -> Ints:
-    """Months since January 1970, in UTC; add the day offset to ``time`` for a station's months."""
+    """Return the months since January 1970, in UTC. For a station's months, add its day offset to ``time``."""
     return time.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 def month_start(number: Ints) -> Ints:
-    """The inverse of `month_number`."""
+    """Return the time at which each month starts. This is the inverse of `month_number`."""
     return number.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)

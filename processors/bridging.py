@@ -1,4 +1,4 @@
-"""Summing rows into periods, with small gaps bridged and large ones giving no value."""
+"""Summing rows into periods. Small gaps are filled (bridged); a period with a large gap is NaN."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,28 @@ __all__ = ["Periods", "daylight"]
 
 _TWILIGHT_ZENITH = 96
 _REACHES = (1, 2)
-"""Hours to either side from which a day's empty hour borrows its index, before it takes the whole day's."""
+"""An hour with too few data takes the index of this many hours on each side. Failing that, it takes the day's."""
 
 
 def daylight(sun: Frame, step: int, latitude: float | Floats) -> Floats:
-    """The share of each interval with the sun up; a minute counts whole, by its middle."""
+    """Compute the share of each interval in which the sun is up.
+
+    An interval of a minute or less is either light or dark, as the sun is at its middle.
+
+    Parameters
+    ----------
+    sun : Frame
+        The result of `processors.solar.geometry`.
+    step : int
+        The length of an interval, in seconds.
+    latitude : float or array of float
+        Degrees north.
+
+    Returns
+    -------
+    array of float
+        Shares from 0 to 1.
+    """
     lit = sun["ghi_extra"] > 0
     if step <= MINUTE:
         return lit.astype(float)
@@ -27,7 +44,11 @@ def daylight(sun: Frame, step: int, latitude: float | Floats) -> Floats:
 
 
 class Gathered(NamedTuple):
-    """A series summed by blocks: its amount, what it is in proportion to, and how much of that was seen."""
+    """A series summed over blocks of rows.
+
+    ``amount`` is the sum of the known values. ``weight`` is the sum of the quantity to which they are proportional.
+    The ``seen_`` fields are the weight, the daylight and the number of the rows that are not missing.
+    """
 
     amount: Floats
     weight: Floats
@@ -37,9 +58,21 @@ class Gathered(NamedTuple):
 
 
 class Periods:
-    """Rows ``step`` seconds apart, cut into periods of ``length`` seconds from the first.
+    """Divides rows into periods of equal length, and sums them.
 
-    A day is summed by blocks of an hour, so what hourly periods gather serves the days too.
+    Rows are first summed over blocks of an hour, or of one period if that is shorter. So hours and days can share
+    the same block sums.
+
+    Parameters
+    ----------
+    minutes : Frame
+        Derived rows on a regular grid. The first period begins at the first row.
+    step : int
+        Seconds between rows.
+    length : int
+        The length of a period, in seconds.
+    min_coverage : float
+        The share of a period's daylight, from 0 to 1, that must have data.
     """
 
     def __init__(self, minutes: Frame, step: int, length: int, min_coverage: float) -> None:
@@ -51,24 +84,74 @@ class Periods:
         self.daylight = self.joined(self._block_daylight)
         self._counted = (self._daylight > 0) | (minutes["zenith"] < _TWILIGHT_ZENITH)
         for name in (*SHORT_WAVE, "sunshine"):
-            # A slower source's sunrise hour is repeated over its dark minutes too, and all of it is light.
+            # A slower source's mean for the hour of sunrise is repeated over the dark minutes too, so count them.
             if f"{name}_repeated" in minutes:
                 self._counted |= minutes[f"{name}_repeated"] & (minutes["zenith"] < 90 + 15)
 
     def by_block(self, values: Floats | Bools) -> Floats:
+        """Sum rows over each block.
+
+        Parameters
+        ----------
+        values : array of float or bool
+            One value for each row.
+
+        Returns
+        -------
+        array of float
+            One sum for each block.
+        """
         sums: Floats = np.add.reduceat(values, np.arange(0, len(values), self.block_rows), dtype=float)
         return sums
 
     def joined(self, by_block: Floats) -> Floats:
+        """Sum blocks over each period.
+
+        Parameters
+        ----------
+        by_block : array of float
+            One value for each block.
+
+        Returns
+        -------
+        array of float
+            One sum for each period.
+        """
         sums: Floats = by_block.reshape(-1, self.blocks).sum(axis=1) if self.blocks > 1 else by_block
         return sums
 
     def total(self, values: Floats | Bools) -> Floats:
-        """The plain sum of each period."""
+        """Sum rows over each period, without filling gaps.
+
+        Parameters
+        ----------
+        values : array of float or bool
+            One value for each row.
+
+        Returns
+        -------
+        array of float
+            One sum for each period.
+        """
         return self.joined(self.by_block(values))
 
     def gather(self, values: Floats, weight: Floats) -> Gathered:
-        """Values below zero, and any after civil twilight, are a sensor's offset and count as nothing."""
+        """Sum a series over each block, and note how much of it is missing.
+
+        Values below zero, and values after civil twilight, are the sensor's offset. They count as zero.
+
+        Parameters
+        ----------
+        values : array of float
+            One value for each row. Missing values are NaN.
+        weight : array of float
+            For each row, the quantity in proportion to which gaps are filled.
+
+        Returns
+        -------
+        Gathered
+            The sums, for `bridged`.
+        """
         known, whole = values == values, self.by_block(weight)
         amount = self.by_block(np.fmax(values, 0) * self._counted)
         if known.all():
@@ -76,16 +159,55 @@ class Periods:
         return Gathered(amount, whole, self.by_block(weight * known), *self.seen(known))
 
     def seen(self, known: Bools) -> tuple[Floats, Floats]:
-        """By block, the daylight in some rows, and their number."""
+        """Measure how much of each block some rows cover.
+
+        Parameters
+        ----------
+        known : array of bool
+            The rows to count.
+
+        Returns
+        -------
+        daylight, count : array of float
+            For each block, the daylight in those rows (in rows), and their number.
+        """
         return self.by_block(self._daylight * known), self.by_block(known)
 
     def coverage(self, seen_daylight: Floats, count: Floats) -> Floats:
-        """The share of the daylight that was seen. A period with none is covered by any one value."""
+        """Compute the share of each period's daylight that has data.
+
+        A period with no daylight is fully covered by any one value.
+
+        Parameters
+        ----------
+        seen_daylight, count : array of float
+            The result of `seen`.
+
+        Returns
+        -------
+        array of float
+            Shares from 0 to 1.
+        """
         share = ratio(self.joined(seen_daylight), self.daylight).round(9)
         return np.where(self.daylight > 0, share, self.joined(count) > 0)
 
     def bridged(self, series: Gathered) -> tuple[Floats, Floats]:
-        """Each period's sum and coverage. What is missing gets the index, amount over weight, of what was seen."""
+        """Sum a series over each period, filling its gaps.
+
+        Missing rows get the same index, which is amount divided by weight, as the known rows near them.
+
+        Parameters
+        ----------
+        series : Gathered
+            The result of `gather`.
+
+        Returns
+        -------
+        total : array of float
+            The sum of each period's rows. NaN where the coverage is under ``min_coverage``.
+        coverage : array of float
+            The share of each period's daylight that has data.
+        """
         index = ratio(series.amount, series.seen_weight)
         if self.blocks > 1:
             index = self._borrowed(series, np.where(series.seen_daylight >= self._block_daylight / 2, index, np.nan))
@@ -102,17 +224,45 @@ class Periods:
         for reach in (*_REACHES, self.blocks):
             first, last = np.maximum(hours - reach, 0), np.minimum(hours + reach + 1, self.blocks)
             amount, seen = (running[:, :, last] - running[:, :, first]).reshape(2, -1)
-            # A sliver of sunrise says little about the hours beside it.
+            # A few minutes at sunrise are too little evidence for the hours beside them.
             enough = (seen >= series.weight / 2) | (reach == self.blocks)
             index = np.where((index != index) & enough, ratio(amount, seen), index)
         return index
 
     def gather_irradiance(self, values: Floats, beam: bool = False) -> Gathered:
-        """Global and diffuse go with the extraterrestrial irradiance, the ``beam`` with its clear-sky value."""
+        """Call `gather` with the weight that suits an irradiance.
+
+        Parameters
+        ----------
+        values : array of float
+            Irradiance in W/m².
+        beam : bool
+            True for DNI, whose weight is the clear-sky DNI. Otherwise the weight is the extraterrestrial irradiance.
+
+        Returns
+        -------
+        Gathered
+            The sums, for `bridged`.
+        """
         weight = self._minutes["dni_climatology"] + self._daylight if beam else self._minutes["ghi_extra"]
         return self.gather(values, weight)
 
     def irradiation(self, values: Floats, beam: bool = False) -> tuple[Floats, Floats]:
-        """MJ/m² and coverage, from W/m²."""
+        """Integrate an irradiance over each period, filling its gaps.
+
+        Parameters
+        ----------
+        values : array of float
+            Irradiance in W/m².
+        beam : bool
+            True for DNI.
+
+        Returns
+        -------
+        irradiation : array of float
+            MJ/m². NaN where the coverage is under ``min_coverage``.
+        coverage : array of float
+            The share of each period's daylight that has data.
+        """
         total, coverage = self.bridged(self.gather_irradiance(values, beam))
         return total * (self._step / 1e6), coverage

@@ -18,15 +18,31 @@ _MIN_NIGHT = 30 * MINUTE
 
 
 def _half_day_integral(phi: float, delta: Floats) -> Floats:
-    """The cosine of the zenith angle, integrated over the hour angle from noon to sunset; radians."""
+    """Integrate the cosine of the zenith angle over the hour angle, from noon to sunset. Angles are in radians."""
     sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))
     integral: Floats = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
     return integral
 
 
 def drummond_factor(latitude: float, declination: Floats, width: float, radius: float) -> Floats:
-    """What diffuse irradiance under a sliding flat band is multiplied by, for a uniform sky. Angles in degrees.
+    """Compute the correction for diffuse irradiance measured under a sliding flat band, for a uniform sky.
 
+    Parameters
+    ----------
+    latitude : float
+        Degrees north.
+    declination : array of float
+        The solar declination in degrees.
+    width, radius : float
+        The band's size, both in the same unit.
+
+    Returns
+    -------
+    array of float
+        The factor by which to multiply the measured DHI.
+
+    References
+    ----------
     Drummond (1956).
     """
     phi, delta = np.radians(latitude), np.radians(declination)
@@ -35,8 +51,24 @@ def drummond_factor(latitude: float, declination: Floats, width: float, radius: 
 
 
 def melo_escobedo_factor(latitude: float, declination: Floats, width: float, radius: float) -> Floats:
-    """The same for a fixed ring with a sliding pyranometer; signed degrees. NaN where the ring hides half the sky.
+    """Compute the correction for diffuse irradiance under a fixed ring with a sliding pyranometer, for a uniform sky.
 
+    Parameters
+    ----------
+    latitude : float
+        Degrees north; negative in the south.
+    declination : array of float
+        The solar declination in degrees.
+    width, radius : float
+        The ring's size, both in the same unit.
+
+    Returns
+    -------
+    array of float
+        The factor by which to multiply the measured DHI. NaN where the ring hides half of the sky or more.
+
+    References
+    ----------
     Souza et al. (2023), Atmosphere 14, 1289, Eq. 1 and 2.
     """
     phi, delta = np.radians(latitude), np.radians(declination)
@@ -46,15 +78,27 @@ def melo_escobedo_factor(latitude: float, declination: Floats, width: float, rad
 
 
 def anisotropic_factor(kt: Floats) -> Floats:
-    """The Melo–Escobedo ring's factor for the bright sky near the sun, by sky class; 1 where Kt is NaN.
+    """Look up the Melo–Escobedo ring's further correction for the bright sky near the sun.
 
-    Dal Pai et al., in Souza et al. (2023), Table 1.
+    Parameters
+    ----------
+    kt : array of float
+        The clearness index, which gives the sky class.
+
+    Returns
+    -------
+    array of float
+        The factor by which to multiply DHI. It is 1 where ``kt`` is NaN.
+
+    References
+    ----------
+    Dal Pai et al., in Souza et al. (2023), Atmosphere 14, 1289, Table 1.
     """
     return _ANISOTROPIC.take(sky.escobedo_class(kt))
 
 
 def ring_corrected(rows: Frame, ring: Ring, latitude: float) -> Floats:
-    """DHI for the whole sky, from minutes or days with ``declination`` and ``ghi_extra``."""
+    """Return DHI corrected for the ring. ``rows`` are minutes or days with ``declination`` and ``ghi_extra``."""
     geometric = drummond_factor if ring.type == "drummond" else melo_escobedo_factor
     factor = geometric(latitude, rows["declination"], ring.width, ring.radius)
     if ring.anisotropic:
@@ -65,9 +109,23 @@ def ring_corrected(rows: Frame, ring: Ring, latitude: float) -> Floats:
 
 
 def night_offset(values: Floats, zenith: Floats, step: int, largest: float) -> Floats:
-    """The mean reading in full darkness over the last 24 hours, ignoring any beyond ±``largest``.
+    """Estimate a radiometer's zero offset as its mean reading in full darkness over the last 24 hours.
 
-    It is 0 until there has been half an hour of darkness, as in a polar summer.
+    Parameters
+    ----------
+    values : array of float
+        Irradiance in W/m², on a regular grid.
+    zenith : array of float
+        The solar zenith angle in degrees.
+    step : int
+        Seconds between rows.
+    largest : float
+        Readings further from zero than this, in W/m², are ignored.
+
+    Returns
+    -------
+    array of float
+        The offset in W/m². It is 0 with less than half an hour of darkness, as in a polar summer.
     """
     dark = (zenith > _DARK_ZENITH) & (np.abs(values) <= largest)
     count = trailing_sum(dark, DAY // step)
@@ -76,7 +134,7 @@ def night_offset(values: Floats, zenith: Floats, step: int, largest: float) -> F
 
 
 def corrected(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """The channels that the stations' corrections change, for windows laid end to end at ``spans``."""
+    """Return the channels that the stations' corrections change. ``spans`` gives each window's rows in ``minutes``."""
     settings, changed = windows[0].settings, {}
     for name in (name for name in SHORT_WAVE if settings.night_offset_correction and name in minutes):
         offset = night_offset(minutes[name], minutes["zenith"], windows[0].step, settings.limits.night_offset)

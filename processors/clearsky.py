@@ -15,7 +15,7 @@ _MONTH_SECONDS = 365.2425 * DAY / 12
 
 
 def between_months(time: Ints) -> tuple[Ints, Ints, Floats]:
-    """The months, from 0, whose middles lie before and after each time, and the way gone from one to the other."""
+    """Return the months (from 0) whose middles are before and after each time, and its position from 0 to 1 between."""
     months = time / _MONTH_SECONDS - 0.5
     whole = np.floor(months)
     before = whole.astype(np.int64) % 12
@@ -23,7 +23,7 @@ def between_months(time: Ints) -> tuple[Ints, Ints, Floats]:
 
 
 def through_the_year(monthly: Floats, which: Ints | int, time: Ints) -> Floats:
-    """Row ``which`` of a table with a column for each month, interpolated between the middles of months."""
+    """Interpolate row ``which`` of a table of monthly values, which apply at the middle of each month."""
     before, after, share = between_months(time)
     first = monthly.take(which * 12 + before)
     interpolated: Floats = first + (monthly.take(which * 12 + after) - first) * share
@@ -31,13 +31,46 @@ def through_the_year(monthly: Floats, which: Ints | int, time: Ints) -> Floats:
 
 
 def climatological_turbidity(time: Ints, site: Site) -> Floats:
-    """Linke turbidity from pvlib's climatology."""
+    """Look up the Linke turbidity in pvlib's monthly climatology.
+
+    Parameters
+    ----------
+    time : array of int
+        Seconds since 1970.
+    site : Site
+        The station's position.
+
+    Returns
+    -------
+    array of float
+        The Linke turbidity, interpolated between the middles of months.
+
+    References
+    ----------
+    Remund et al. (2003), Worldwide Linke turbidity information, ISES Solar World Congress.
+    """
     return through_the_year(_pvlib_tables.monthly_turbidity(site.latitude, site.longitude), 0, time)
 
 
 def ineichen(sun: Frame, turbidity: Floats, altitude: float | Floats) -> tuple[Floats, Floats]:
-    """Clear-sky GHI and DNI in W/m², from ``airmass``, ``dni_extra`` and ``ghi_extra``; altitude in metres.
+    """Compute clear-sky GHI and DNI with the Ineichen–Perez model.
 
+    Parameters
+    ----------
+    sun : Frame
+        The columns ``airmass`` (corrected for pressure), ``dni_extra`` and ``ghi_extra`` (W/m²).
+    turbidity : array of float
+        The Linke turbidity.
+    altitude : float or array of float
+        Metres above sea level.
+
+    Returns
+    -------
+    ghi, dni : array of float
+        Irradiance in W/m².
+
+    References
+    ----------
     Ineichen and Perez (2002), Solar Energy 73, 151.
     """
     rayleigh, aerosol = np.exp(-altitude / 8000), np.exp(-altitude / 1250)
@@ -51,7 +84,24 @@ def ineichen(sun: Frame, turbidity: Floats, altitude: float | Floats) -> tuple[F
 
 
 def precipitable_water(temp_air: Floats, relative_humidity: Floats) -> Floats:
-    """The air column's water in cm, from °C and per cent at the ground. Gueymard (1994), Solar Energy 53, 57."""
+    """Estimate the water in the air column from the weather at the ground.
+
+    Parameters
+    ----------
+    temp_air : array of float
+        Air temperature in °C.
+    relative_humidity : array of float
+        Per cent.
+
+    Returns
+    -------
+    array of float
+        Precipitable water in cm.
+
+    References
+    ----------
+    Gueymard (1994), Solar Energy 53, 57.
+    """
     kelvin = temp_air + 273.15
     theta, hundredth = kelvin / 273.15, 100 / kelvin
     height_km = 0.4976 + 1.5265 * theta + np.exp(theta * (13.6897 - 14.9188 * theta * theta))
@@ -61,9 +111,27 @@ def precipitable_water(temp_air: Floats, relative_humidity: Floats) -> Floats:
 
 
 def solis(ghi_extra: Floats, dni_extra: Floats, water: Floats, aod700: Floats, pressure: float | Floats) -> Floats:
-    """Clear-sky GHI in W/m² with the sun up; water in cm, aerosol optical depth at 700 nm, pressure in hPa.
+    """Compute clear-sky GHI with the simplified Solis model. The sun must be up.
 
-    The simplified Solis model: Ineichen (2008), Solar Energy 82, 758.
+    Parameters
+    ----------
+    ghi_extra, dni_extra : array of float
+        Extraterrestrial irradiance on a horizontal surface and normal to the sun, in W/m².
+    water : array of float
+        Precipitable water in cm.
+    aod700 : array of float
+        Aerosol optical depth at 700 nm.
+    pressure : float or array of float
+        Air pressure in hPa.
+
+    Returns
+    -------
+    array of float
+        GHI in W/m².
+
+    References
+    ----------
+    Ineichen (2008), Solar Energy 82, 758.
     """
     water = np.maximum(water, 0.2)
     w, p = np.log(water), np.log(pressure / 1013.25)
@@ -76,7 +144,7 @@ def solis(ghi_extra: Floats, dni_extra: Floats, water: Floats, aod700: Floats, p
 
 
 def climatology(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """``ghi_climatology`` and ``dni_climatology``, which depend on no reading and no fit."""
+    """Return ``ghi_climatology`` and ``dni_climatology``, a clear sky that depends on no reading and no fit."""
     lit = np.flatnonzero(minutes["ghi_extra"] > 0)
     sun = {name: minutes[name][lit] for name in ("time", "airmass", "dni_extra", "ghi_extra", "altitude")}
     monthly = np.array([_pvlib_tables.monthly_turbidity(w.site.latitude, w.site.longitude) for w in windows])

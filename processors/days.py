@@ -1,4 +1,4 @@
-"""Days from their minutes and from daily records."""
+"""Day rows, made from rolled-up minutes and from daily records."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,13 @@ DAY_MJ = DAY / 1e6
 
 
 def sun_by_day(day_start: Ints, latitude: float) -> Frame:
+    """Return `solar.daily_geometry` with the day's mean ``ghi_extra`` in W/m²."""
     sun = solar.daily_geometry(day_start, latitude)
     return sun | {"ghi_extra": sun["ghi_extra_mj"] / DAY_MJ}
 
 
 def _empty(count: int) -> Frame:
-    """The columns that days always have."""
+    """Return days with no data, with the columns that every day has."""
     days: Frame = {f"{name}_{share}": np.zeros(count) for name in COMPONENTS for share in ("coverage", "passed")}
     days |= {name + unit: nans(count) for name in COMPONENTS for unit in ("", "_mj")}
     days |= {"sunshine": nans(count), "sunshine_measured": nans(count)}
@@ -31,7 +32,22 @@ def _empty(count: int) -> Frame:
 
 
 def join_days(rolled: Frame | None, daily: Window) -> Frame:
-    """A row for each of ``daily``'s. A usable daily record stands; else the day ``rolled`` up from minutes does."""
+    """Combine daily records with the days that were rolled up from minutes.
+
+    For each channel, a daily record that is not ``bad`` is used. Otherwise the rolled-up value is.
+
+    Parameters
+    ----------
+    rolled : Frame or None
+        Days from `processors.rollup.roll_up`, one for each row of ``daily``. None if the station has no minutes.
+    daily : Window
+        The daily records, with the site and settings.
+
+    Returns
+    -------
+    Frame
+        One row for each row of ``daily``. Irradiance is in W/m², and ``…_mj`` columns are in MJ/m².
+    """
     sun = sun_by_day(daily.readings["time"], daily.site.latitude)
     days = (rolled or _empty(len(sun["time"]))) | sun
     days["present"] = days["present"] | daily.readings["present"]

@@ -1,4 +1,4 @@
-"""Months from their days."""
+"""Month rows, made from day rows."""
 
 import numpy as np
 
@@ -11,11 +11,19 @@ from processors.site import Site
 __all__ = ["Months", "roll_up_months"]
 
 _TOO_MANY_MISSING = 10
-"""Days; the rule of the World Radiation Data Centre."""
+"""A month with this many missing days has no total. This is the rule of the World Radiation Data Centre."""
 
 
 class Months:
-    """The months that some day rows fall in. Days with no row count as missing."""
+    """Groups day rows by month. A day that has no row counts as missing.
+
+    Parameters
+    ----------
+    days : Frame
+        Day rows, in time order.
+    site : Site
+        Gives the latitude, and the time at which the station's day begins.
+    """
 
     def __init__(self, days: Frame, site: Site) -> None:
         self._days = days
@@ -29,38 +37,143 @@ class Months:
         """The mean over every day of the month, recorded or not."""
 
     def total(self, values: Floats) -> Floats:
-        """The sum of the days that have a value."""
+        """Sum the days that are not missing.
+
+        Parameters
+        ----------
+        values : array of float
+            One value for each day row. Missing values are NaN.
+
+        Returns
+        -------
+        array of float
+            One sum for each month, in the unit of ``values``.
+        """
         return np.bincount(self._month, np.where(values == values, values, 0), len(self.time)).astype(float)
 
     def count(self, values: Floats) -> Floats:
+        """Count the days that are not missing.
+
+        Parameters
+        ----------
+        values : array of float
+            One value for each day row.
+
+        Returns
+        -------
+        array of float
+            The number of days in each month.
+        """
         return np.bincount(self._month, values == values, len(self.time)).astype(float)
 
     def if_complete(self, monthly: Floats, values: Floats) -> Floats:
+        """Remove the results of months that have ten or more missing days.
+
+        Parameters
+        ----------
+        monthly : array of float
+            One result for each month.
+        values : array of float
+            The daily values from which the results were made.
+
+        Returns
+        -------
+        array of float
+            ``monthly``, with NaN for incomplete months.
+        """
         return np.where(self.lengths - self.count(values) < _TOO_MANY_MISSING, monthly, np.nan)
 
     def mean(self, values: Floats) -> Floats:
+        """Average the days that are not missing.
+
+        Parameters
+        ----------
+        values : array of float
+            One value for each day row.
+
+        Returns
+        -------
+        array of float
+            Each month's mean, in the unit of ``values``. NaN for an incomplete month.
+        """
         return self.if_complete(ratio(self.total(values), self.count(values)), values)
 
     def mean_day(self, values: Floats, weight: str = "ghi_extra_mj") -> Floats:
-        """The mean day of a daily sum. Missing days get the index, value over ``weight``, of the others."""
+        """Average a daily total over the month, filling in the missing days.
+
+        A missing day gets the same ratio of value to ``weight`` as the other days have together.
+
+        Parameters
+        ----------
+        values : array of float
+            One total for each day row.
+        weight : str
+            The column to which the totals are proportional: ``"ghi_extra_mj"`` or ``"day_length"``.
+
+        Returns
+        -------
+        array of float
+            The total of each month's mean day. NaN if the month is incomplete, or if its known days have less than half
+            of its ``weight``.
+        """
         seen, whole = self.total(self._days[weight] + 0 * values), self.sun[weight]
         bridged = np.where(seen >= whole * self.lengths / 2, ratio(self.total(values), seen) * whole, np.nan)
         return np.where(whole > 0, self.if_complete(bridged, values), self.mean(values))
 
     def share(self, shares: Floats, of_daylight: bool) -> Floats:
-        """The month's coverage from that of its days."""
+        """Compute each month's coverage from the coverage of its days.
+
+        Parameters
+        ----------
+        shares : array of float
+            Each day's coverage, from 0 to 1.
+        of_daylight : bool
+            Whether coverage is a share of the daylight hours, and not of all 24.
+
+        Returns
+        -------
+        array of float
+            Each month's coverage, from 0 to 1.
+        """
         plain, hours = self.total(shares) / self.lengths, self.sun["day_length"] * self.lengths
         lit = ratio(self.total(shares * self._days["day_length"]), hours)
         return np.where(of_daylight & (hours > 0), lit, plain).round(9)
 
     def extreme(self, pick: np.ufunc, values: Floats) -> Floats:
+        """Find each month's lowest or highest daily value.
+
+        Parameters
+        ----------
+        pick : numpy.ufunc
+            ``numpy.fmin`` or ``numpy.fmax``.
+        values : array of float
+            One value for each day row.
+
+        Returns
+        -------
+        array of float
+            Each month's extreme. NaN for an incomplete month.
+        """
         found = np.full(len(self.time), np.nan)
         pick.at(found, self._month, values)
         return self.if_complete(found, values)
 
 
 def roll_up_months(days: Frame, site: Site) -> Frame:
-    """Each month's mean day, from the rows of the days that have records; but rain is its total."""
+    """Roll days up to months.
+
+    Parameters
+    ----------
+    days : Frame
+        The rows of the days that have records, in time order.
+    site : Site
+        The station's position and the start of its day.
+
+    Returns
+    -------
+    Frame
+        One row for each month. Values describe the month's mean day, except rain, which is the total in mm.
+    """
     months = Months(days, site)
     frame: Frame = {"time": months.time, "present": np.ones(len(months.time), bool), **months.sun}
     for name in (name for name in days if name.endswith("_mj") and name not in frame):
@@ -83,7 +196,7 @@ def roll_up_months(days: Frame, site: Site) -> Frame:
             frame[f"{name}_mean"] = months.mean(values)
         else:
             frame[name] = months.mean(values)
-    # The month names the least direct source that any of its days took.
+    # The month's source is the least direct one among its days.
     source = months.extreme(np.fmax, codes(days["sunshine_source"]) + 0 * days["sunshine"])
     frame |= {
         "sunshine_source": codes(source + 0 * frame["sunshine"]).astype(np.int8),

@@ -1,4 +1,4 @@
-"""The period chain: roll-ups with their estimates."""
+"""Roll-ups with their estimates: quarter hours, hours, days and months."""
 
 from collections.abc import Collection
 
@@ -15,11 +15,27 @@ _LENGTHS = {"15min": 900, "hour": HOUR}
 
 
 def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Collection[str]) -> dict[str, Frame]:
-    """``day``, and those of ``15min`` and ``hour`` that are asked for and that the logger's step allows.
+    """Roll minutes and daily records up to periods, and add estimates and best values.
 
-    ``minutes`` are derived rows, ``step`` seconds apart, of the station days that ``daily`` has a row for;
-    None at a station with only daily records. Results are right for ``daily.wanted``, the other days
-    being margin for models that look at neighbouring days; the caller cuts them off.
+    The results are right for the days in ``daily.wanted``. The other days are a margin for the models that look at
+    neighbouring days, and the caller removes them.
+
+    Parameters
+    ----------
+    minutes : Frame or None
+        Rows from `processors.minutes.derive_minutes`, for every station day that ``daily`` has a row for. None at a
+        station that has only daily records.
+    step : int
+        Seconds between the rows of ``minutes``.
+    daily : Window
+        The daily records of whole station days, with the site, settings and models.
+    levels : collection of str
+        The levels wanted besides ``"day"``: ``"15min"``, ``"hour"`` or both.
+
+    Returns
+    -------
+    dict of str to Frame
+        The rows of ``"day"``, and of each wanted level whose length is a multiple of ``step``.
     """
     wanted = {level: length for level, length in _LENGTHS.items() if level in levels and length % step == 0}
     rolled = {} if minutes is None else roll_up(minutes, step, [*wanted.values(), DAY], daily.site, daily.settings)
@@ -29,5 +45,18 @@ def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Coll
 
 
 def derive_months(days: Frame, daily: Window) -> Frame:
-    """Months from the ``day`` rows of whole months; ``daily`` gives the site, settings and models."""
+    """Roll days up to months, and add estimates and best values.
+
+    Parameters
+    ----------
+    days : Frame
+        The ``"day"`` rows of whole months, from `derive_periods`.
+    daily : Window
+        Gives the site, settings and models. Its readings are not used.
+
+    Returns
+    -------
+    Frame
+        One row for each month. Irradiation is that of the month's mean day, in MJ/m².
+    """
     return estimate_months(roll_up_months(days, daily.site), daily)

@@ -1,4 +1,4 @@
-"""The clear sky of one site: a published model, a fit to the site's history, and the last clear minutes."""
+"""The clear-sky GHI of one site: a published model, corrected by the site's history and its last clear minutes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,19 +22,19 @@ INPUTS = ("time", "ghi_solis", "solar_path")
 _SEA_LEVEL_AOD700, _AEROSOL_HEIGHT = 0.07, 2000
 _MAX_PATH = 8
 _LARGEST_CHANGE = 0.25
-"""Of the logarithm of the irradiance, by the fit and by recent minutes each."""
+"""The fit, and the recent minutes, may each change the logarithm of the irradiance by this much at most."""
 _WATER_MINUTES = 20
 _STEADY_MINUTES = 10
 _LAG_MINUTES = 17
-"""A quarter hour and the two minutes that detection looks ahead: no period's value depends on its own GHI."""
+"""A quarter hour plus the two minutes that detection looks ahead, so that no period depends on its own GHI."""
 _RECENT_TENTHS = {15: 10, 40: 3, 80: 1}
-"""A clear minute's weight, from each of these windows that holds it; "no change" weighs `_PRIOR_TENTHS`."""
+"""Windows in minutes, with the weight that each adds to a clear minute in it. "No change" has `_PRIOR_TENTHS`."""
 _PRIOR_TENTHS = 10
 _EASING_MINUTES = 10
 _MIN_DAYS = 5
 _MEMORY = 730 * DAY
 _RIDGE = np.array([1.0, 0.1, *[2.0] * 12])
-"""In clear days: a month with fewer stays near the site's mean."""
+"""The penalty on each coefficient, in clear days. A month with fewer clear days stays near the site's mean."""
 
 
 def _as_row(coefficients: Mapping[str, Any]) -> list[float]:
@@ -50,18 +50,56 @@ def _fitted(rows: Frame, table: Floats, which: Ints | int) -> Floats:
 
 
 def predict(rows: Frame, coefficients: Mapping[str, Any]) -> Floats:
-    """Clear-sky GHI in W/m²: Solis · exp(level + slope · ln m + month · √m). No coefficients give Solis."""
+    """Compute the clear-sky GHI as Solis · exp(level + slope · ln m + month · √m), where m is ``solar_path``.
+
+    Parameters
+    ----------
+    rows : Frame
+        The columns `INPUTS`: ``time`` in seconds since 1970, ``ghi_solis`` in W/m², and ``solar_path``, the secant of
+        the zenith angle.
+    coefficients : mapping
+        The result of `fit`. An empty mapping gives the Solis model unchanged.
+
+    Returns
+    -------
+    array of float
+        Clear-sky GHI in W/m².
+    """
     return _fitted(rows, np.array([_as_row(coefficients)]), 0)
 
 
 def training_rows(hours: Frame) -> Frame:
-    """The hours that hold a quarter hour of clear, good GHI: `INPUTS` and ``ghi`` as the means of those minutes."""
+    """Select the hours that have at least 15 minutes of clear, good GHI.
+
+    Parameters
+    ----------
+    hours : Frame
+        Hour rows from `processors.rollup.roll_up`.
+
+    Returns
+    -------
+    Frame
+        `INPUTS` and ``ghi`` (W/m²) as means over the clear minutes, and their number as ``minutes``.
+    """
     means = {name: column(hours, f"clear_{name}") for name in ("ghi", *INPUTS[1:], "minutes")}
     return take({"time": hours["time"], **means}, means["minutes"] >= 15)
 
 
 def fit(rows: Frame) -> dict[str, Any]:
-    """Coefficients from `training_rows`, by ridge regression; later and brighter hours count for more."""
+    """Fit the site's coefficients by ridge regression. Recent and bright hours have more weight.
+
+    Raises ValueError if the rows come from fewer than five days.
+
+    Parameters
+    ----------
+    rows : Frame
+        The result of `training_rows`.
+
+    Returns
+    -------
+    dict
+        ``level``, ``slope`` and twelve ``months``, for `predict`.
+    """
     days, day = np.unique(rows["time"] // DAY, return_inverse=True)
     if len(days) < _MIN_DAYS:
         raise ValueError(f"clear periods on {len(days)} days, and {_MIN_DAYS} are needed")
@@ -80,7 +118,7 @@ def fit(rows: Frame) -> dict[str, Any]:
 
 
 def summarise(minutes: Frame, hours: Periods) -> Frame:
-    """What each hour keeps for `training_rows`, so that a fit need not derive the minutes again."""
+    """Return the hourly means that `training_rows` needs, so that a fit does not have to derive the minutes again."""
     chosen = minutes["steadily_clear"] & (minutes["ghi_qc"] == GOOD)
     count = hours.total(chosen)
     sums = {name: hours.total(np.where(chosen, column(minutes, name), 0)) for name in ("ghi", *INPUTS[1:])}
@@ -88,7 +126,7 @@ def summarise(minutes: Frame, hours: Periods) -> Frame:
 
 
 def _water(minutes: Frame, lit: Ints, step: int) -> Floats:
-    """Precipitable water in cm at the lit rows: from the air if it is measured, else typical of such a place."""
+    """Return precipitable water in cm for the daylight rows: from temperature and humidity, or else a typical value."""
     typical = (0.8 + 3 * np.cos(np.radians(minutes["latitude"][lit])) ** 3) * np.exp(-minutes["altitude"][lit] / 2200)
     if "temp_air" not in minutes or "relative_humidity" not in minutes:
         return typical  # type: ignore[no-any-return]
@@ -99,8 +137,8 @@ def _water(minutes: Frame, lit: Ints, step: int) -> Floats:
     return np.where(mean == mean, mean, typical)
 
 
-def _in_force(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats, Ints]:
-    """A table of coefficients, the first row being no fit, and each minute's row in it."""
+def _active_coefficients(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats, Ints]:
+    """Return a table of coefficients, and the row that is active at each minute. Row 0 means no fit."""
     table, which = [_as_row({})], np.zeros(spans[-1].stop, np.int64)
     for window, span in zip(windows, spans, strict=True):
         for version, rows in window.models.spans(FAMILY, window.readings["time"]):
@@ -111,7 +149,7 @@ def _in_force(windows: Sequence[Window], spans: Sequence[slice]) -> tuple[Floats
 
 
 def _tapered_sum(values: Ints) -> Ints:
-    """Each row's earlier values, summed with `_RECENT_TENTHS`. Whole numbers keep it the same in any batch."""
+    """Sum each row's earlier values with the weights `_RECENT_TENTHS`. Integers give the same sum in any batch."""
     running = values.cumsum()
     total: Ints = running * sum(_RECENT_TENTHS.values())
     for length, tenths in _RECENT_TENTHS.items():
@@ -120,7 +158,7 @@ def _tapered_sum(values: Ints) -> Ints:
 
 
 def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floats) -> Floats:
-    """The factor that recent clear minutes call for, as a change of optical depth; it fades as they age."""
+    """Return the correction factor from recent clear minutes. It acts as a change of optical depth, and fades."""
     rows = steady.nonzero()[0]
     millionths, depth = np.zeros(len(ghi), np.int64), np.zeros(len(ghi))
     millionths[rows] = 1e6 * np.log(ghi[rows] / expected[rows]) / root_path[rows]
@@ -131,7 +169,7 @@ def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floa
 
 
 def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """``ghi_clear``, and what the fit needs, for windows laid end to end at ``spans``."""
+    """Return ``ghi_clear`` and the inputs of its fit. ``spans`` gives each window's rows in ``minutes``."""
     lit = np.flatnonzero(minutes["ghi_extra"] > 0)
     extra, normal, pressure = (minutes[name][lit] for name in ("ghi_extra", "dni_extra", "standard_pressure"))
     aerosol = _SEA_LEVEL_AOD700 * np.exp(-minutes["altitude"][lit] / _AEROSOL_HEIGHT)
@@ -142,7 +180,7 @@ def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence
     }
     ghi_solis, path, fitted = np.zeros((3, len(minutes["time"])))
     ghi_solis[lit], path[lit] = rows["ghi_solis"], rows["solar_path"]
-    table, which = _in_force(windows, spans)
+    table, which = _active_coefficients(windows, spans)
     fitted[lit] = _fitted(rows, table, which[lit]) if len(table) > 1 else rows["ghi_solis"]
     steady = sustained(minutes["clear_by_lusi"] == 1, _STEADY_MINUTES)
     recent = _recent_change(minutes["ghi_alone"], fitted, steady, np.sqrt(path)) if np.count_nonzero(steady) else 1

@@ -11,35 +11,95 @@ from processors.settings import RENO_HANSEN_MINUTES, Settings
 __all__ = ["clear_by_lusi", "clear_by_reno_hansen", "clearness", "escobedo_class", "ineichen_zone", "kt_prime"]
 
 MIN_EXTRA = 10
-"""W/m² of extraterrestrial irradiance, under which an index would only show twilight and the sensor's offset."""
+"""W/m² of extraterrestrial irradiance. Below this, an index would show only twilight and the sensor's offset."""
 LOWEST_SUN = 83
-"""The zenith angle from which clear minutes are not looked for."""
+"""Clear minutes are detected only at zenith angles under this, in degrees."""
 
 
 def clearness(ghi: Floats, ghi_extra: Floats) -> Floats:
-    """The clearness index from two irradiances in W/m²."""
+    """Compute the clearness index kt.
+
+    Parameters
+    ----------
+    ghi : array of float
+        Global horizontal irradiance in W/m².
+    ghi_extra : array of float
+        Extraterrestrial irradiance on a horizontal surface, in W/m².
+
+    Returns
+    -------
+    array of float
+        ``ghi / ghi_extra``. NaN where ``ghi_extra`` is under 10 W/m².
+    """
     index: Floats = ghi / np.where(ghi_extra >= MIN_EXTRA, ghi_extra, np.nan)
     return index
 
 
 def kt_prime(kt: Floats, airmass: Floats) -> Floats:
-    """The zenith-independent clearness index of Perez et al. (1990), Solar Energy 45, 111."""
+    """Compute kt′, the clearness index without its dependence on the zenith angle.
+
+    Parameters
+    ----------
+    kt : array of float
+        The clearness index.
+    airmass : array of float
+        The optical air mass.
+
+    Returns
+    -------
+    array of float
+        kt′, which has no unit.
+
+    References
+    ----------
+    Perez et al. (1990), Solar Energy 45, 111.
+    """
     index: Floats = kt / (1.031 * np.exp(-1.4 / (0.9 + 9.4 / airmass)) + 0.1)
     return index
 
 
 def ineichen_zone(index: Floats) -> NDArray[np.int8]:
-    """1 cloudy, 2 intermediate, 3 clear, 0 no kt′. Ineichen et al. (2009), Int. J. Remote Sens. 30, 5549."""
+    """Classify the sky by kt′.
+
+    Parameters
+    ----------
+    index : array of float
+        The result of `kt_prime`.
+
+    Returns
+    -------
+    array of int8
+        1 for cloudy, 2 for intermediate, 3 for clear, and 0 where kt′ is missing.
+
+    References
+    ----------
+    Ineichen et al. (2009), International Journal of Remote Sensing 30, 5549.
+    """
     return (index == index).view(np.int8) + (index > 0.3) + (index > 0.65)  # type: ignore[no-any-return]
 
 
 def escobedo_class(kt: Floats) -> NDArray[np.int8]:
-    """1 cloudy, 2 partly cloudy, 3 partly clear, 4 clear, 0 no value. Souza et al. (2023), Table 1."""
+    """Classify the sky by the clearness index.
+
+    Parameters
+    ----------
+    kt : array of float
+        The clearness index of each period.
+
+    Returns
+    -------
+    array of int8
+        1 for cloudy, 2 for partly cloudy, 3 for partly clear, 4 for clear, and 0 where ``kt`` is missing.
+
+    References
+    ----------
+    Souza et al. (2023), Atmosphere 14, 1289, Table 1.
+    """
     return (kt == kt).view(np.int8) + (kt >= 0.35) + (kt >= 0.55) + (kt >= 0.65)  # type: ignore[no-any-return]
 
 
 def _step_variance(values: Floats) -> Floats:
-    """The sample variance of the four differences among rows t−2 to t+2."""
+    """Return the sample variance of the four differences among rows t−2 to t+2."""
     steps = values[1:] - values[:-1]
     squares, variance = steps * steps, nans(len(values))
     if len(values) > 4:
@@ -49,10 +109,26 @@ def _step_variance(values: Floats) -> Floats:
 
 
 def clear_by_lusi(index: Floats, zenith: Floats) -> Floats:
-    """1 where consecutive minutes' kt′ says clear, 0 where not, NaN where it cannot be tested.
+    """Detect clear minutes from the level and the steadiness of kt′.
 
-    Lusi et al. (2023): 0.65 < kt′ ≤ 1, the sun above 7°, and a sample standard deviation under 0.01
-    for the four differences among minutes t−2 to t+2.
+    A minute is clear if 0.65 < kt′ ≤ 1, the sun is above 7°, and the four differences among minutes t−2 to t+2 have
+    a sample standard deviation under 0.01.
+
+    Parameters
+    ----------
+    index : array of float
+        kt′ of consecutive minutes.
+    zenith : array of float
+        The solar zenith angle in degrees.
+
+    Returns
+    -------
+    array of float
+        1 for clear, 0 for not clear, and NaN for a minute that cannot be tested.
+
+    References
+    ----------
+    Lusi et al. (2023), Anales AFA 34(3), 76.
     """
     variance = _step_variance(index)
     clear = (index > 0.65) & (index <= 1) & (variance < 0.01**2)
@@ -60,10 +136,28 @@ def clear_by_lusi(index: Floats, zenith: Floats) -> Floats:
 
 
 def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats, scale: Floats | None = None) -> Floats:
-    """1 where a clear ten-minute window holds the minute, 0 where none does, NaN where all have a gap.
+    """Detect clear minutes by comparing ten-minute windows with a clear-sky model.
 
-    Reno and Hansen (2016), with pvlib's default thresholds, in W/m². Their one scale for the clear sky is fitted
-    to the whole series, which cannot be done live; here each window takes ``scale`` at its first minute.
+    The thresholds are pvlib's defaults. The paper fits one scale for the clear sky to the whole series, which is not
+    possible with live data. Here each window uses ``scale`` at its first minute.
+
+    Parameters
+    ----------
+    ghi, ghi_clear : array of float
+        Measured and clear-sky GHI of consecutive minutes, in W/m².
+    zenith : array of float
+        The solar zenith angle in degrees.
+    scale : array of float, optional
+        A factor for ``ghi_clear``.
+
+    Returns
+    -------
+    array of float
+        1 if the minute is in a clear window, else 0. NaN if all its windows have a gap, or the sun is under 7°.
+
+    References
+    ----------
+    Reno and Hansen (2016), Renewable Energy 90, 520.
     """
     size = RENO_HANSEN_MINUTES
     if len(ghi) < size:
@@ -89,13 +183,13 @@ def clear_by_reno_hansen(ghi: Floats, ghi_clear: Floats, zenith: Floats, scale: 
 
 
 def _own_minutes(minutes: Frame) -> Floats:
-    """GHI as clear-sky detection may use it. A slower source's repeated mean would always look steady."""
+    """Return GHI for clear-sky detection, without a slower source's repeated means, which always look steady."""
     ghi = minutes["ghi_alone"]
     return np.where(minutes["ghi_repeated"], np.nan, ghi) if "ghi_repeated" in minutes else ghi
 
 
 def indices(minutes: Frame, step: int) -> Frame:
-    """The indices, and ``clear_by_lusi``, from which the site's clear sky learns whichever method is shown."""
+    """Return the indices and ``clear_by_lusi``. The site's clear sky learns from it, whatever method is configured."""
     ghi, extra = usable(minutes, "ghi"), minutes["ghi_extra"]
     kt = clearness(ghi, extra)
     per_watt = kt_prime(clearness(np.ones(len(kt)), extra), minutes["airmass"])
@@ -111,7 +205,7 @@ def indices(minutes: Frame, step: int) -> Frame:
 
 
 def state(minutes: Frame, step: int, settings: Settings) -> Frame:
-    """``clear_sky``, ``cloudless`` and ``cloud_enhancement``."""
+    """Return the columns ``clear_sky``, ``cloudless`` and ``cloud_enhancement``."""
     clear, kt = minutes["clear_by_lusi"], minutes["kt"]
     if step != MINUTE:
         return {name: nans(len(kt)) for name in ("clear_sky", "cloudless", "cloud_enhancement")}

@@ -18,7 +18,7 @@ _DELTA_T_SECONDS = 67.0
 
 @lru_cache(maxsize=256)
 def _ephemeris_block(block: int) -> Floats:
-    """Declination (rad), equation of time (rad) and normal irradiance at the midnights of one block."""
+    """Return declination (rad), equation of time (rad) and normal irradiance (W/m²) at each midnight of a block."""
     midnights = (block * _BLOCK_DAYS + np.arange(_BLOCK_DAYS + 1.0)) * DAY
     spa = _pvlib_tables.spa()
     arguments = (midnights, 0, 0, 0, 0, 0, _DELTA_T_SECONDS, 0, 1)
@@ -29,7 +29,7 @@ def _ephemeris_block(block: int) -> Floats:
 
 
 def _ephemeris(instant: Floats) -> Floats:
-    """`_ephemeris_block`'s three rows, interpolated between midnights; that errs by under 0.001°."""
+    """Interpolate the three rows of `_ephemeris_block` between midnights. The error is under 0.001°."""
     days = instant / DAY
     whole = np.floor(days).astype(np.int64)
     blocks, index = np.divmod(whole, _BLOCK_DAYS)
@@ -44,11 +44,24 @@ def _ephemeris(instant: Floats) -> Floats:
 
 
 def position(instant: Floats, latitude: float | Floats, longitude: float | Floats) -> Frame:
-    """The sun at instants given in seconds since 1970, without refraction.
+    """Compute the sun's position, without refraction.
 
-    Gives ``zenith``, ``azimuth`` (east of north), ``declination`` and ``hour_angle`` in degrees,
-    ``cos_zenith`` (0 at night), apparent ``solar_time`` in hours and ``dni_extra`` in W/m².
-    Reda and Andreas (2004), Solar Energy 76, 577, through pvlib.
+    Parameters
+    ----------
+    instant : array of float
+        Seconds since 1970, UTC.
+    latitude, longitude : float or array of float
+        Degrees north and east.
+
+    Returns
+    -------
+    Frame
+        ``zenith``, ``azimuth`` (east of north), ``declination`` and ``hour_angle`` in degrees; ``cos_zenith``, which is
+        0 at night; apparent ``solar_time`` in hours; and ``dni_extra`` in W/m².
+
+    References
+    ----------
+    Reda and Andreas (2004), Solar Energy 76, 577, as implemented in pvlib.
     """
     declination, equation_of_time, dni_extra = _ephemeris(instant)
     turns = instant / DAY + longitude / 360 + equation_of_time / (2 * np.pi)
@@ -72,7 +85,22 @@ def position(instant: Floats, latitude: float | Floats, longitude: float | Float
 
 
 def geometry(time: Ints, step: int, latitude: float | Floats, longitude: float | Floats) -> Frame:
-    """`position` at the middle of intervals ``step`` seconds long, and their mean ``ghi_extra`` in W/m²."""
+    """Compute the sun's position at the middle of each interval, and the interval's extraterrestrial irradiance.
+
+    Parameters
+    ----------
+    time : array of int
+        The start of each interval, in seconds since 1970.
+    step : int
+        The length of an interval, in seconds.
+    latitude, longitude : float or array of float
+        Degrees north and east.
+
+    Returns
+    -------
+    Frame
+        ``time``, the columns of `position`, and ``ghi_extra``: the mean on a horizontal surface, in W/m².
+    """
     sun = position(time + step / 2, latitude, longitude)
     cos_zenith = sun["cos_zenith"]
     if step > MINUTE:
@@ -85,9 +113,22 @@ def geometry(time: Ints, step: int, latitude: float | Floats, longitude: float |
 
 
 def daily_geometry(day_start: Ints, latitude: float) -> Frame:
-    """For the 24 hours from each start: ``ghi_extra_mj`` (MJ/m²), ``day_length`` (hours),
-    ``declination`` and ``sunset_angle`` (degrees).
+    """Compute each day's extraterrestrial irradiation and length.
 
+    Parameters
+    ----------
+    day_start : array of int
+        The start of each day of 24 hours, in seconds since 1970.
+    latitude : float
+        Degrees north.
+
+    Returns
+    -------
+    Frame
+        ``time``; ``ghi_extra_mj`` in MJ/m²; ``day_length`` in hours; ``declination`` and ``sunset_angle`` in degrees.
+
+    References
+    ----------
     Duffie and Beckman (2013), Solar Engineering of Thermal Processes, Eq. 1.6.10 and 1.10.3.
     """
     declination, _, dni_extra = _ephemeris(day_start + DAY / 2)
@@ -104,13 +145,42 @@ def daily_geometry(day_start: Ints, latitude: float) -> Frame:
 
 
 def pressure_at(altitude: float) -> float:
-    """Pressure in hPa of the standard atmosphere (ISO 2533) at an altitude in metres."""
+    """Compute the pressure of the standard atmosphere.
+
+    Parameters
+    ----------
+    altitude : float
+        Metres above sea level.
+
+    Returns
+    -------
+    float
+        Pressure in hPa.
+
+    References
+    ----------
+    ISO 2533.
+    """
     return float(1013.25 * (1 - altitude / 44331.514) ** 5.255877)
 
 
 def airmass(zenith: Floats, pressure: float | Floats = 1013.25) -> Floats:
-    """Optical air mass at a zenith angle in degrees and a pressure in hPa; NaN at night.
+    """Compute the optical air mass, corrected for pressure.
 
+    Parameters
+    ----------
+    zenith : array of float
+        The solar zenith angle in degrees.
+    pressure : float or array of float
+        Air pressure in hPa.
+
+    Returns
+    -------
+    array of float
+        The air mass. NaN at night.
+
+    References
+    ----------
     Kasten and Young (1989), Applied Optics 28, 4735.
     """
     daytime = np.where(zenith < 90, zenith, np.nan)

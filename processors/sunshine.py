@@ -1,4 +1,4 @@
-"""Sunshine duration from a heliograph, the beam or the global irradiance."""
+"""Sunshine duration from a heliograph, from DNI or from GHI."""
 
 import numpy as np
 
@@ -9,21 +9,52 @@ from processors.quality.usable import usable
 __all__ = ["carpentras_threshold", "sunny_by_dni"]
 
 _MAX_SHARP_STEP = 10 * MINUTE
-"""A longer mean mixes sun and shade, and is given a share of sunshine instead of all or none."""
+"""A longer interval mixes sun and shade, so it gets a share of sunshine instead of all or none."""
 _BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.7), (0.65, 1.4)
 
 
 def carpentras_threshold(day_of_year: Floats, cos_zenith: Floats, a: float = 0.73, c: float = 0.06) -> Floats:
-    """The GHI in W/m² above which the sun shines; the defaults are for southern France.
+    """Compute the GHI above which the sun is taken to shine (Oliviéri's Carpentras method).
 
-    Oliviéri's Carpentras method, WMO Guide No. 8.
+    Parameters
+    ----------
+    day_of_year : array of float
+        1 on 1 January.
+    cos_zenith : array of float
+        The cosine of the solar zenith angle.
+    a, c : float
+        The site's mean factor and its seasonal amplitude. The defaults are for southern France.
+
+    Returns
+    -------
+    array of float
+        The threshold in W/m².
+
+    References
+    ----------
+    WMO Guide No. 8, chapter 8.
     """
     threshold: Floats = (a + c * np.cos(2 * np.pi * day_of_year / 365)) * 1080 * cos_zenith**1.25
     return threshold
 
 
 def sunny_by_dni(dni: Floats) -> Floats:
-    """1 where DNI exceeds 120 W/m², else 0 or NaN. WMO Guide No. 8, chapter 8."""
+    """Apply the WMO's definition of sunshine: DNI over 120 W/m².
+
+    Parameters
+    ----------
+    dni : array of float
+        Direct normal irradiance in W/m².
+
+    Returns
+    -------
+    array of float
+        1 for sunshine, 0 for none, and NaN where ``dni`` is missing.
+
+    References
+    ----------
+    WMO Guide No. 8, chapter 8.
+    """
     return np.where(dni == dni, dni > 120, np.nan)
 
 
@@ -35,7 +66,7 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
     ghi = usable(minutes, "ghi")
     cosine = minutes["ghi_extra"] / minutes["dni_extra"]
     high = np.flatnonzero(cosine > np.sin(np.radians(3)))
-    # The seasonal term is for 44° N; it fades towards the equator and turns over beyond it.
+    # The seasonal term is for 44° N; it shrinks towards the equator and changes sign south of it.
     a, c = carpentras or (0.73, 0.06 * min(max(latitude / 44, -1), 1))
     day_of_year = minutes["time"][high] * (365 / 365.2425 / DAY) + 0.5  # and whole years, which the cosine ignores
     share = ghi[high] / carpentras_threshold(day_of_year, cosine[high], a, c)
@@ -45,7 +76,7 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
 
 
 def by_source(minutes: Frame, step: int, latitude: float, carpentras: tuple[float, float] | None) -> dict[int, Floats]:
-    """Hours of sunshine in each row by every source that the station has, the best first."""
+    """Return each row's hours of sunshine from every source that the station has, the best source first."""
     hours, found = minutes["daylight"] * (step / HOUR), {}
     if "sunshine" in minutes:
         found[FROM_HELIOGRAPH] = usable(minutes, "sunshine")

@@ -1,4 +1,4 @@
-"""A tracker that has stopped, that points the pyrheliometer beside the sun, or whose shade misses the dome."""
+"""Detects a stopped tracker, a pyrheliometer that points beside the sun, and a shade that misses the dome."""
 
 from typing import NamedTuple
 
@@ -13,22 +13,23 @@ from processors.site import Site
 _LOWEST_SUN = 0.12
 """The sine of about 7°."""
 _HAZIEST = 0.9
-"""Weeks of smoke must not lower the level of a clear sky to that of a bright overcast."""
+"""The lowest clear-sky level. Weeks of smoke must not lower it to the level of a bright overcast."""
 _NO_DIRECT_SHARE = 0.88
-"""DHI over GHI from which the shade is doing nothing, allowing for two sensors that differ."""
+"""From this ratio of DHI to GHI, the shade hides no sun. It allows for a difference between the two sensors."""
 _SUNSHINE = 120.0
 """W/m² of beam, as the WMO defines it."""
 _FULL_SUN = 0.88
-"""Of the clear sky's GHI."""
+"""A share of the clear-sky GHI."""
 _GRASS, _SNOW = 0.2, 0.85
 
 
 class _Sky(NamedTuple):
-    """``brightness`` is ``light`` over the station's clear sky; NaN with the sun too low to tell anything.
+    """What the tracker checks need to know about each row.
 
-    ``light`` is GHI, or DHI at a station without. ``beam`` is the DNI that the pyranometers show.
-    ``leap`` is the change in diffuse light since the row before, over the clear sky's GHI, and ``peak`` its
-    higher end. ``snow`` is from 0 to 1, how likely the cold makes it that the ground is white.
+    ``light`` is GHI, or DHI at a station without GHI. ``brightness`` is ``light`` divided by the station's clear
+    sky, and is NaN when the sun is too low. ``beam`` is the DNI that follows from the two pyranometers. ``leap`` is
+    the change in diffuse light since the row before, as a share of the clear-sky GHI, and ``peak`` is the higher of
+    the two values. ``snow`` is the chance, from 0 to 1 and judged by temperature, that the ground is white.
     """
 
     time: Ints
@@ -48,7 +49,7 @@ class _Sky(NamedTuple):
 
 
 def watch(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> None:
-    """``since`` says for how long each value has been the same."""
+    """Run the three tracker checks on the next rows. ``since`` is the time at which each value last changed."""
     if not ({"dni", "dhi"} & memory.held.keys()) or not (rows["cos_zenith"] > _LOWEST_SUN).any():
         return
     sky = _sky(memory, rows, since, step, site)
@@ -56,7 +57,7 @@ def watch(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> N
     sun_is_out &= (sky.brightness > 0.6) & (sky.brightness < 1.4) & (sky.height > 0.17)
     aligned = sun_is_out & (sky.dni > 0.85 * sky.beam) & (sky.dni < 1.2 * sky.beam)
     last_aligned = memory.latest("aligned", sky.time, aligned)
-    # Rows of the night come here in some batches and not in others, so they must count for nothing.
+    # Only some batches include night rows, so these must not affect the result.
     is_stopped = _watch_stop(memory, sky, sun_is_out) & (sky.brightness == sky.brightness)
     _watch_pyrheliometer(memory, sky, sun_is_out, last_aligned, is_stopped, rows["hour_angle"])
     _watch_shade(memory, sky, aligned, last_aligned, is_stopped)
@@ -69,7 +70,7 @@ def _sky(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> _S
     has_ghi, has_dhi, has_dni = (np.isfinite(since[n]) if n in since else np.zeros(len(time), bool) for n in names)
     frosty = (air < reference.FROST_BELOW) | memory.frosty
     clear = reference.clear_ghi(rows, site)
-    if memory.late:  # the stamps are in doubt: take the higher of the two suns
+    if memory.late:  # the clock may be wrong: use the higher of the two possible suns
         clear = np.maximum(clear, reference.clear_ghi(rows, site, memory.late))
         height = np.maximum(height, reference.sun_height(rows, site, memory.late))
     level = max(memory.level, _HAZIEST) if memory.level else np.where(frosty, 1.04, 0.97)
@@ -88,7 +89,7 @@ def _sky(memory: Memory, rows: Frame, since: Frame, step: int, site: Site) -> _S
 
 
 def _moving(rows: Frame, since: Frame, name: str, step: int) -> Floats:
-    """A component, with NaN where it may be stuck but is not yet flagged so."""
+    """Return a component, with NaN where it may be stuck but is not flagged yet."""
     values = rows[name]
     if name not in since:
         return values
@@ -96,7 +97,7 @@ def _moving(rows: Frame, since: Frame, name: str, step: int) -> Floats:
 
 
 def _watch_stop(memory: Memory, sky: _Sky, sun_is_out: Bools) -> Bools:
-    """No beam, under a sky that is too bright to hide the sun, or whose light leaps as only the beam does."""
+    """Detect a stop: no beam, although the sky is too bright for the sun to be hidden or changes too fast for it."""
     step, key = sky.step, "tracker/stopped"
     unshaded = sky.dhi > _NO_DIRECT_SHARE * sky.light
     beamless = np.where(sky.has_dni, (sky.dni < NO_BEAM) & (unshaded | ~sky.has_dhi), unshaded & (sky.beam == sky.beam))
@@ -106,15 +107,15 @@ def _watch_stop(memory: Memory, sky: _Sky, sun_is_out: Bools) -> Bools:
     is_recent = sky.time - memory.latest("cloudless_time", sky.time, cloudless) < 2 * HOUR
     last_cloudless = np.where(is_recent, memory.latest("cloudless", sky.brightness, cloudless), 1)
     was_blind = memory.latest("blind", sky.dni < NO_BEAM, sun_is_out) == 1
-    beamless &= ~was_blind | ((sky.height > 0.3) & (sky.brightness > _FULL_SUN))  # else its silence says nothing
+    beamless &= ~was_blind | ((sky.height > 0.3) & (sky.brightness > _FULL_SUN))  # a blind pyrheliometer proves nothing
     if key not in memory.latches and not beamless.any():
         return beamless
     excess = _beyond_cloud(sky)
     # No cloud leaves the light both as steady and as strong as it was under a clear sky.
     unchanged = is_calm & (np.abs(sky.brightness - last_cloudless) < 0.05) & (is_recent | (sky.height > 0.25))
     bright = np.maximum(np.interp(excess, [-0.02, 0.17], [0, 1]), unchanged)
-    least_leap = np.interp(sky.height, [_LOWEST_SUN, 0.3], [0.14, 0.05]) + 0.03 * sky.snow
-    leaping = np.interp(np.nan_to_num(sky.leap) - least_leap, [0, 0.2], [0, 1]) * (step <= 5 * MINUTE)
+    min_leap = np.interp(sky.height, [_LOWEST_SUN, 0.3], [0.14, 0.05]) + 0.03 * sky.snow
+    leaping = np.interp(np.nan_to_num(sky.leap) - min_leap, [0, 0.2], [0, 1]) * (step <= 5 * MINUTE)
     leaping *= np.interp(sky.peak, [0.65, 0.85], [0, 1])  # cloud above fog or dust makes a dim sky leap too
     signs = np.minimum(bright * step / (12 * MINUTE) + leaping / 7, 0.5)
     working = (sky.brightness > 0) & np.where(sky.has_dni, sky.dni > 100, sky.dhi < 0.75 * sky.light) | sun_is_out
@@ -135,7 +136,7 @@ def _watch_stop(memory: Memory, sky: _Sky, sun_is_out: Bools) -> Bools:
 
 
 def _beyond_cloud(sky: _Sky) -> Floats:
-    """By what share of the clear sky's light it is brighter than cloud that hides the sun would leave it."""
+    """Return how far the light exceeds what cloud that hides the sun lets through, as a share of the clear sky."""
     # Two pyranometers can differ by enough to hide a faint beam.
     faint = np.where(sky.has_dni, sky.dni, np.maximum(sky.beam, 0) + 0.02 * sky.light / sky.height)
     sheet = reference.brightest_cloud(sky.height, faint, _GRASS + sky.snow * (_SNOW - _GRASS))
@@ -149,7 +150,7 @@ def _beyond_cloud(sky: _Sky) -> Floats:
 def _watch_pyrheliometer(
     memory: Memory, sky: _Sky, sun_is_out: Bools, last_aligned: Floats, is_stopped: Bools, hour_angle: Floats
 ) -> None:
-    """The pyranometers show a beam, and the pyrheliometer little of it."""
+    """Detect a pyrheliometer that measures little of the beam that the two pyranometers show."""
     step, key = sky.step, "tracker/blind"
     seen = sky.dni / np.maximum(sky.beam, _SUNSHINE)
     blind, dim = sun_is_out & (seen < 0.3), sun_is_out & (seen < 0.6) & (sky.beam > 250) & (sky.height > 0.2)
@@ -172,7 +173,7 @@ def _watch_pyrheliometer(
 
 
 def _watch_shade(memory: Memory, sky: _Sky, aligned: Bools, last_aligned: Floats, is_stopped: Bools) -> None:
-    """DHI is all of GHI under a beam. A shade that slides off and on again in the day is left to ``closure``."""
+    """Detect DHI equal to GHI in sunshine. A shade that is off for only part of each day is left to ``closure``."""
     step, key = sky.step, "tracker/unshaded"
     sunny = (sky.dni > _SUNSHINE) & (sky.dni * sky.height > 0.15 * sky.light) & (sky.brightness > 0.6)
     bare = sunny & (np.abs(sky.dhi - sky.light) < 0.06 * sky.light)

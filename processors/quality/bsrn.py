@@ -11,10 +11,10 @@ _LOW_SUN = 85
 
 
 def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, limits: Limits) -> None:
-    """A value exactly on a limit fails, as in pvanalytics.
+    """Test the physically possible and extremely rare limits. A value exactly on a limit fails, as in pvanalytics.
 
-    A thermopile reads a little below zero in the dark. At night the lower limits are not applied to such
-    an offset, and with the sun low it is only suspect.
+    A thermopile reads a little below zero in the dark. At night the lower limits are not applied to such an offset.
+    With the sun low, it is only suspect.
     """
     lit = cosine > 0
     shapes: dict[float, Floats] = {0: minutes["dni_extra"]}
@@ -36,7 +36,7 @@ def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, 
 
 
 def repeated_limit(channel: Verdicts, repeated: Bools, minutes: Frame, cosine: Floats, limits: Limits) -> None:
-    """The physical limit for a slower source's mean, which may hold light from up to an hour away."""
+    """Test the physical limit for a slower source's mean, which may include light from up to an hour away."""
     _, factor, exponent, addend = getattr(limits, f"{channel.name}_physical")
     high = factor * minutes["dni_extra"] * np.minimum(cosine + np.radians(15), 1) ** exponent + addend
     failing = (channel.values < -limits.night_offset) | (channel.values >= high)

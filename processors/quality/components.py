@@ -18,14 +18,28 @@ __all__ = ["rayleigh_limit"]
 
 _BRIGHT = 50
 _GLOOM = 2.5
-"""Times ``dark_kt``: a storm can be this dark, but seldom for as long as a dead sensor is."""
+"""A multiple of ``dark_kt``. A storm can be this dark, but it seldom lasts as long as a dead sensor does."""
 _TRACKER_PROOF_MINUTES, _TRACKER_MEMORY_MINUTES, _UNSHADED_MINUTES = 20, 110, 10
 _OWN_EVIDENCE = ("rare_limit", "kt_limit", "kn_limit", "rayleigh")
 
 
 def rayleigh_limit(cos_zenith: Floats, pressure: float | Floats) -> Floats:
-    """The diffuse irradiance in W/m² of clean, dry air at a pressure in hPa.
+    """Compute the diffuse irradiance of clean, dry air, which is the lowest that a cloudless sky can give.
 
+    Parameters
+    ----------
+    cos_zenith : array of float
+        The cosine of the solar zenith angle.
+    pressure : float or array of float
+        Air pressure in hPa.
+
+    Returns
+    -------
+    array of float
+        DHI in W/m².
+
+    References
+    ----------
     Long and Shi (2006), DOE/SC-ARM/TR-074.
     """
     mu = cos_zenith
@@ -34,6 +48,7 @@ def rayleigh_limit(cos_zenith: Floats, pressure: float | Floats) -> Floats:
 
 
 def global_alone(ghi: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
+    """Run the tests that need only GHI: ``kt_limit`` and ``dark``."""
     extra = minutes["ghi_extra"]
     ghi.record("kt_limit", (ghi.values > _BRIGHT) & (extra > 0), ghi.values >= limits.kt_limit * extra)
     testable = ghi.known & (minutes["zenith"] < 80)
@@ -48,7 +63,7 @@ def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: i
     """A bright sky with no beam, or at a station without DNI, with no shade on the diffuse sensor."""
     light = ghi.usable()
     sun_up, extra = minutes["zenith"] < 85, minutes["ghi_extra"]
-    # Without GHI the diffuse pyranometer stands in: once unshaded, it measures the same.
+    # Without GHI, use DHI: an unshaded diffuse pyranometer measures GHI.
     witness = np.where(light == light, light, np.where(dhi.failed("manual", "stuck"), np.nan, dhi.values))
     sunny = sun_up & (witness > limits.tracker_kt * extra)
     # A pyrheliometer that looks at the cold sky may read below the physical limit, and still shows the stop.
@@ -85,7 +100,7 @@ def _still_stopped(off: Bools, beam_seen: Bools, step: int) -> Bools:
 def compare(
     ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, cosine: Floats, step: int, limits: Limits
 ) -> Bools:
-    """Runs the comparisons, and gives the rows where closure holds."""
+    """Run the tests that compare components, and return the rows where closure holds."""
     zenith, extra = minutes["zenith"], minutes["ghi_extra"]
     # The product of two long means is not the mean product when the sun rises or sets within them.
     high_sun, testable = zenith < 75, zenith < (93 if step <= 15 * MINUTE else 80)
@@ -108,15 +123,15 @@ def compare(
     _record_shared("sunny_diffuse", (ghi, dhi), sunny, diffuse >= limits.sunny_diffuse * total)
     _record_shared("kn_above_kt", (ghi, dni), with_beam, beam >= total)
     if np.count_nonzero(ghi.failed("closure")):
-        _condemn_the_odd_one(ghi, dhi, dni, beam, total > limits.tracker_kt * extra, limits)
+        _blame_one_component(ghi, dhi, dni, beam, total > limits.tracker_kt * extra, limits)
     holds: Bools = closable & ~apart
     return holds
 
 
-def _condemn_the_odd_one(
+def _blame_one_component(
     ghi: Verdicts, dhi: Verdicts, dni: Verdicts, beam: Floats, sunny: Bools, limits: Limits
 ) -> None:
-    """Where closure fails and the evidence points to just one component, it is bad; the others stay suspect."""
+    """Where closure fails and the evidence points to one component, grade it bad. The others stay suspect."""
     # Global and diffuse alike under a strong beam: if both are bright, the shade is off; if dim, GHI is in a shadow.
     alike = (dhi.values > limits.tracker_kd * ghi.values) & (beam > 0.5 * ghi.values)
     covered = ghi.values < 0.25 * dhi.values
@@ -131,7 +146,7 @@ def _condemn_the_odd_one(
 
 
 def _record_shared(test: str, channels: Sequence[Verdicts], testable: Bools, failing: Bools) -> None:
-    """A comparison with a bad value says nothing about the sound ones, which are left untested."""
+    """Record a comparison for each channel. Where one is already bad, the others are left untested."""
     all_valid = ~channels[0].bad
     for channel in channels[1:]:
         all_valid &= ~channel.bad

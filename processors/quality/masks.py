@@ -1,4 +1,4 @@
-"""What the operator knows: flagged times, the horizon and obstacles."""
+"""Tests from what the operator has entered: flagged times, the horizon and obstacles."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from processors.window import Window
 
 
 def operator_flags(channels: dict[str, Verdicts], windows: Sequence[Window], spans: Sequence[slice]) -> None:
-    """Condemns every interval that overlaps a flag."""
+    """Grade as bad every interval that overlaps an operator's flag."""
     length = spans[-1].stop
     flagged: dict[str, Bools] = defaultdict(lambda: np.zeros(length, bool))
     for window, span in zip(windows, spans, strict=True):
@@ -24,7 +24,7 @@ def operator_flags(channels: dict[str, Verdicts], windows: Sequence[Window], spa
 
 
 def shadows(channels: dict[str, Verdicts], minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> None:
-    """Behind the horizon a reading is true of the place but not of the sky: suspect. An obstacle makes it bad."""
+    """Grade readings behind an obstacle as bad. Those behind the horizon are true for the site, so only suspect."""
     masked = [
         pair for pair in zip(windows, spans, strict=True) if pair[0].settings.horizon or pair[0].settings.obstacles
     ]

@@ -1,4 +1,4 @@
-"""Reading each test's outcome back from assessed rows."""
+"""Reading the outcome of each quality test from derived rows."""
 
 import numpy as np
 
@@ -17,16 +17,60 @@ def _has(minutes: Frame, name: str, test: str) -> Bools:
 
 
 def failed(minutes: Frame, channel: str, test: str) -> Bools:
+    """Find the rows in which a channel failed a test.
+
+    Parameters
+    ----------
+    minutes : Frame
+        Derived rows.
+    channel : str
+        A channel's name, such as ``"ghi"``.
+    test : str
+        One of `processors.quality.limits.TESTS`.
+
+    Returns
+    -------
+    array of bool
+        True where the test failed. All False if the rows do not have the channel.
+    """
     return _has(minutes, f"{channel}_flags", test)
 
 
 def tested(minutes: Frame, channel: str, test: str) -> Bools:
-    """The rows that passed or failed."""
+    """Find the rows in which a test was run on a channel, whether it passed or failed.
+
+    Parameters
+    ----------
+    minutes : Frame
+        Derived rows.
+    channel : str
+        A channel's name, such as ``"ghi"``.
+    test : str
+        One of `processors.quality.limits.TESTS`.
+
+    Returns
+    -------
+    array of bool
+        True where the test was run.
+    """
     return _has(minutes, f"{channel}_tested", test)
 
 
 def tally(minutes: Frame, channel: str) -> dict[str, tuple[int, int, int]]:
-    """For every test, how many rows passed, failed and were not tested."""
+    """Count the outcomes of every test for a channel.
+
+    Parameters
+    ----------
+    minutes : Frame
+        Derived rows.
+    channel : str
+        A channel's name, such as ``"ghi"``.
+
+    Returns
+    -------
+    dict of str to tuple of int
+        For each test, the numbers of rows that passed, failed and were not tested.
+    """
     counts = {
         test: (int(tested(minutes, channel, test).sum()), int(failed(minutes, channel, test).sum())) for test in TESTS
     }

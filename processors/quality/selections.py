@@ -1,4 +1,4 @@
-"""The papers' selections of data for fitting and validation. Being left out is no sign of a fault."""
+"""The rules by which the papers select data for fitting and validation. A row that is left out need not be faulty."""
 
 from collections.abc import Callable, Iterable
 
@@ -9,7 +9,7 @@ from processors.arrays import Bools, Frame, column
 __all__ = ["SELECTIONS", "removed_shares", "select"]
 
 _ZERO_OFFSET = 4
-"""W/m². Under overcast a sound pyrheliometer reads either side of zero."""
+"""W/m². Under overcast a healthy pyrheliometer reads a little above or below zero."""
 
 
 def _fashe(rows: Frame) -> Bools:
@@ -35,7 +35,7 @@ def _escobedo(rows: Frame) -> Bools:
 
 
 def _escobedo_kt(rows: Frame) -> Bools:
-    """Escobedo's other filter, Kt under 0.82. At high altitude it removes sound clear hours."""
+    """Escobedo's other filter, Kt under 0.82. At high altitude it removes valid clear hours."""
     removed: Bools = column(rows, "ghi") >= 0.82 * rows["ghi_extra"]
     return removed
 
@@ -52,11 +52,24 @@ SELECTIONS: dict[str, Callable[[Frame], Bools]] = {
     "escobedo_kt": _escobedo_kt,
     "lusi": _lusi,
 }
-"""Each gives the rows that it removes. A condition on a column with no value removes nothing."""
+"""Functions by name. Each returns the rows that it removes. A condition on a missing value removes nothing."""
 
 
 def select(rows: Frame, names: Iterable[str]) -> Bools:
-    """The rows, minutes or periods, that every named selection keeps."""
+    """Find the rows that all the named selections keep.
+
+    Parameters
+    ----------
+    rows : Frame
+        Derived minutes or periods.
+    names : iterable of str
+        Keys of `SELECTIONS`.
+
+    Returns
+    -------
+    array of bool
+        True for each row that is kept.
+    """
     kept = np.ones(len(rows["time"]), bool)
     for name in names:
         kept &= ~SELECTIONS[name](rows)
@@ -64,7 +77,18 @@ def select(rows: Frame, names: Iterable[str]) -> Bools:
 
 
 def removed_shares(rows: Frame) -> dict[str, float]:
-    """The share that each selection removes of the daylight rows that have a GHI; NaN if there are none."""
+    """Compute how much of the data each selection removes.
+
+    Parameters
+    ----------
+    rows : Frame
+        Derived minutes or periods.
+
+    Returns
+    -------
+    dict of str to float
+        For each selection, a share from 0 to 1 of the daylight rows that have GHI. NaN if there are no such rows.
+    """
     counted = (rows["ghi_extra"] > 0) & ~np.isnan(column(rows, "ghi"))
     return {
         name: float(removes(rows)[counted].mean()) if counted.any() else np.nan for name, removes in SELECTIONS.items()
