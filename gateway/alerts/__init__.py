@@ -1,1 +1,1 @@
-"""Alert episodes: keeping them in step with the records, and telling the operator."""
+"""Alert episodes: finding them in the records, and notifying the operator."""

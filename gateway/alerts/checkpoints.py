@@ -1,4 +1,4 @@
-"""How far each station's diagnosis has come, and what it knew at the end of each day."""
+"""Saved state of each station's diagnosis: its progress, and a checkpoint at the end of each day."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _KEY = "diagnosis"
 
 
 class Progress(NamedTuple):
-    """``memory`` is JSON, of all rows before ``cursor``. ``revision`` counts the times it has been stored."""
+    """``memory`` is the state after all rows before ``cursor``, as JSON. ``revision`` counts the saves."""
 
     revision: int = 0
     cursor: int = EVERYTHING[0]
@@ -45,7 +45,7 @@ def save_progress(store: Store, station: str, reached: Progress) -> None:
 
 
 def before(store: Store, station: str, time: int) -> tuple[int, Memory]:
-    """The end of the last day that had ended by a time, and the memory as it then was."""
+    """Returns the last checkpoint at or before ``time``: the end of its day, and the state then."""
     rows = store.query(
         "SELECT day, memory FROM health_days WHERE station = ? AND day <= ? ORDER BY day DESC LIMIT 1",
         *(station, time - DAY),

@@ -1,8 +1,8 @@
-"""Bringing a station's episodes into step with its records.
+"""Updates a station's alert episodes from its records.
 
-The diagnosis reads minutes in order. New ones continue it. An older change sends it back to the start of
-that day, and it runs on until it is back in the state that it had before. It holds no lock meanwhile: of
-two processes at one station, the one that finishes second finds the work done and drops its own.
+The diagnosis reads minutes in order. New minutes continue it. After a change to older minutes, it restarts at the
+beginning of that day, and runs until its state equals the saved one again. It holds no lock while it runs: if two
+processes diagnose one station, the one that finishes second discards its result.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,9 +25,9 @@ _ROWS_PER_BATCH = 20_000
 
 
 class DiagnosisRun:
-    """One pass over what is pending for a station: give `take` the rows of each `request`, then `commit`.
+    """One pass over a station's pending ranges. Pass the rows of each `request` to `take`, then call `commit`.
 
-    While records are ``arriving``, a newest row that more samples may yet fall in is left for next time.
+    While records are ``arriving``, the newest row is left for the next run if it may still get more samples.
     """
 
     def __init__(self, pipeline: Pipeline, station: str, arriving: bool = False) -> None:
@@ -41,19 +41,19 @@ class DiagnosisRun:
             for claim in self._claims:
                 start, end = claim.spans[0][0], claim.spans[-1][1]
                 if claim.task == LIVE_TASK:
-                    # The range has a margin for what looks ahead, and no flag that is used here does.
+                    # Remove the margin for tests that look ahead: the diagnosis uses none of them.
                     start += pipeline.settings(station).margins(inventory.grid.step)[1]
                     self._live = (start, end)
                 since, self._until = min(since, start), max(self._until, end)
             for episode in episodes.read(store, station, since) if since < self._was.cursor else ():
-                if episode.kind == "clock" and since < episode.raised:  # if it goes, its symptoms come back
+                if episode.kind == "clock" and since < episode.raised:  # withdrawing it restores its symptoms
                     since = min(since, episode.start - SYMPTOM_REACH)
             self._goes_back = since < self._was.cursor
             if self._goes_back:
                 self._from, self._memory = checkpoints.before(store, station, since)
             else:
                 self._from, self._memory = self._was.cursor, checkpoints.unpacked(self._was.memory)
-            excused = maintenance.spans(store, station, self._memory.last_record or EVERYTHING[0])
+            in_maintenance = maintenance.spans(store, station, self._memory.last_record or EVERYTHING[0])
         first, self._end = inventory.minute_span or (self._from, self._from)
         if arriving and (
             len(inventory.entries) > 1 or any(base.interval < inventory.grid.step for _, base in inventory.entries)
@@ -62,31 +62,31 @@ class DiagnosisRun:
         low_battery = pipeline.config.stations[station].low_battery
         self._scores: dict[str, dict[str, float]] = {}
         self._subject = diagnosis.Station(
-            pipeline.site(station), inventory.grid.step, low_battery, excused, self._scores
+            pipeline.site(station), inventory.grid.step, low_battery, in_maintenance, self._scores
         )
         self._cursor = self._from
         self._history: list[Day] | None = None
         self._closed: list[ClosedDay] = []
         self._last_different = EVERYTHING[0]
-        self._has_rejoined = False
+        self._matches_saved_state = False
         self._spans = self._to_read((max(self._from, first), self._end))
         self._next()
 
     def _to_read(self, span: Span) -> Iterator[Span]:
-        """A day's summary needs all of it, so a range that reaches a midnight goes back to the one before."""
+        """Returns the ranges to read. One that completes a day includes that whole day, for the day's summary."""
         if span[1] < self._inventory.days.floor(span[0]) + DAY:
             return iter(within([span], EVERYTHING))
         whole = (self._inventory.days.floor(span[0]), span[1])
-        # A day that stopped short is closed by the next record, however much later that comes.
+        # An incomplete day is closed by the next record, however much later that comes.
         return (part for chunk in self._pipeline.chunks(self.station, whole) for part in within([chunk], whole))
 
     def _next(self) -> None:
-        span = None if self._has_rejoined else next(self._spans, None)
+        span = None if self._matches_saved_state else next(self._spans, None)
         self.request = span and Request(self.station, span, self._inventory)
 
     @property
     def closes_a_day(self) -> bool:
-        """Only then are the station's fitted models needed."""
+        """Whether the request completes a day. Only then are the station's fitted models needed."""
         return self.request is not None and self.request.span[1] - self.request.span[0] >= DAY
 
     def take(self, minutes: Frame) -> None:
@@ -98,7 +98,7 @@ class DiagnosisRun:
             self._cursor = min(start + DAY, end)
             if start + DAY <= end:
                 self._close_day(start, between(minutes, start, start + DAY))
-            if self._has_rejoined:
+            if self._matches_saved_state:
                 break
         self._next()
 
@@ -117,10 +117,10 @@ class DiagnosisRun:
         if not stored or stored[0].summary != closed.summary:
             self._last_different = start
         elif stored[0] == closed and start >= max(self._until, self._last_different + HISTORY):
-            self._has_rejoined = self._was.cursor >= self._end
+            self._matches_saved_state = self._was.cursor >= self._end
 
     def commit(self) -> bool:
-        """False, with nothing stored, if another process got there first."""
+        """Stores the result. Returns False, and stores nothing, if another process finished first."""
         store = self._pipeline.store
         if self._inventory.daily_span and not self._inventory.minute_span:
             return self._commit_days(self._inventory.daily_span)
@@ -133,7 +133,7 @@ class DiagnosisRun:
                 self._was.revision + 1, self._cursor, checkpoints.packed(self._memory.without_finished()).decode()
             )
             found, until = self._memory.finished, self._cursor
-            if self._has_rejoined:
+            if self._matches_saved_state:
                 reached = self._was._replace(revision=reached.revision)
             else:
                 found, until = found + self._memory.open_findings(), EVERYTHING[1]
@@ -154,7 +154,7 @@ class DiagnosisRun:
         return True
 
     def _commit_days(self, span: Span) -> bool:
-        """Daily records are so few that all are diagnosed afresh."""
+        """Diagnoses all daily records again, as there are few of them, and stores the result."""
         store = self._pipeline.store
         with store.snapshot():
             daily = self._pipeline.daily_window(self.station, span, self._inventory)
@@ -172,7 +172,7 @@ class DiagnosisRun:
     def _reconcile(self, stored: list[Episode], found: list[Episode]) -> None:
         config, store = self._pipeline.config, self._pipeline.store
         pairs = []
-        # Open ones choose first, so that an episode that has been told and lasts is never told again.
+        # Open episodes are matched first, so that one that is still open is never notified twice.
         for episode in sorted(found, key=lambda each: each.end is not None):
             alike = [each for each in stored if _is_same(each, episode)]
             before = min(
@@ -187,7 +187,7 @@ class DiagnosisRun:
             dispatch.record(config, store, before, episode, self._is_live(before, episode))
 
     def _is_live(self, before: Episode | None, episode: Episode) -> bool:
-        """An import may be pending beside live records: what began and ended within it is not news."""
+        """Whether to notify. An episode that began and ended within imported records is not notified."""
         if self._live is None:
             return False
         if episode.cleared is None or (before is not None and before.end is None):
@@ -201,7 +201,7 @@ def _is_same(one: Episode, other: Episode) -> bool:
 
 
 def advance(pipeline: Pipeline, runs: Sequence[DiagnosisRun]) -> None:
-    """Gives each its next rows, computed together as far as memory allows."""
+    """Passes each run its next rows, which are computed in batches of limited size."""
     for with_models in (False, True):
         waiting = [each for each in runs if each.request and each.closes_a_day == with_models]
         for group in _groups(waiting):

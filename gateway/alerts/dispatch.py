@@ -1,4 +1,4 @@
-"""Storing a change to an episode, and telling those who should hear of it, once. Call inside a transaction."""
+"""Stores a change to an episode, and queues its notifications once. Call these functions inside a transaction."""
 
 from typing import Any
 
@@ -13,7 +13,11 @@ from gateway.store.events import Event
 
 
 def record(config: Config, store: Store, before: Episode | None, episode: Episode, live: bool) -> Episode:
-    """InfluxDB gets every change. MQTT and people hear of what is ``live``; MQTT also of the end of what it had."""
+    """Stores an episode and returns it.
+
+    InfluxDB gets every change. MQTT and people get only ``live`` changes, except that MQTT always gets the end
+    of an episode whose start it got.
+    """
     notified, is_open = (before or episode).notified, episode.end is None
     is_new = live and notified == NOT_NOTIFIED and (before is None or before.end is None or is_open)
     is_worse = before is not None and SEVERITIES.index(episode.severity) > SEVERITIES.index(before.severity)
@@ -27,7 +31,7 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
         _publish_event(config, store, before, holds=False)
     raising = is_new or (notified == NOTIFIED_RAISED and is_worse and live)
     ending = not is_open and (is_new or notified == NOTIFIED_RAISED)
-    # A gap is over by the time it is known, so one message says it all.
+    # A gap has already ended when it is detected, so it gets only one message.
     if raising and episode.cleared != episode.raised:
         notifier.queue(config, store, episode._replace(end=None))
     if ending and live:
@@ -46,12 +50,12 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
 
 
 def withdraw(config: Config, store: Store, episode: Episode, live: bool) -> None:
-    """Late data or a mended configuration show that it never was."""
+    """Retracts an alert that proved false, after late data or a corrected configuration."""
     episodes.remove(store, episode)
     if episode.notified != NOTIFIED_RAISED:
         _publish_event(config, store, episode, holds=False)
         return
-    ended = episode._replace(end=episode.raised, message=f"Withdrawn on new data. {episode.message}")
+    ended = episode._replace(end=episode.raised, message=f"Withdrawn after new data. {episode.message}")
     _publish(config, store, episode, ended, is_history=False, holds=False)
     _publish_those_open(config, store, episode)
     if live:
@@ -64,7 +68,7 @@ def payload(episode: Episode, time: int) -> dict[str, Any]:
 
 
 def _publish_those_open(config: Config, store: Store, ended: Episode) -> None:
-    """Channels share a topic, whose retained message must be of an open episode while there is one."""
+    """Publishes the other open episodes of this kind again, so that their shared topic retains an open one."""
     for other in episodes.read(store, ended.station):
         if other.kind == ended.kind and other.notified == NOTIFIED_RAISED:
             _publish(config, store, other, other, is_history=False)
@@ -73,7 +77,7 @@ def _publish_those_open(config: Config, store: Store, ended: Episode) -> None:
 def _publish(
     config: Config, store: Store, episode: Episode, shown: Episode, is_history: bool, holds: bool = True
 ) -> None:
-    """What is true now is stamped no earlier than the topic's last message, so that it replaces that one."""
+    """Publishes to MQTT and InfluxDB. A current state is never dated before the message that it must replace."""
     key = f"alerted:{episode.kind}"
     time = shown.raised if shown.end is None else shown.cleared or shown.end
     newest = max(time, state.get(store, key, episode.station, time))

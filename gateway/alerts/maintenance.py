@@ -1,4 +1,4 @@
-"""Periods in which someone is working on a station, so that nothing is held against it."""
+"""Maintenance periods, in which someone works on a station and it raises no alerts."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Notifications by log and Apprise, kept in the store until each target has taken them."""
+"""Notifications by log and Apprise, kept in the store until they are delivered."""
 
 import logging
 import threading
@@ -14,7 +14,7 @@ from gateway.store.episodes import SEVERITIES, Episode
 
 NAME = "notifications"
 LOG = 0
-"""The first target. The Apprise URLs follow, by their place, so a mended URL gets what the wrong one missed."""
+"""Target 0. The Apprise URLs are numbered by position, so a corrected URL gets what the wrong one missed."""
 _log = logging.getLogger(__name__)
 _TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 _LOG_LEVELS = {"warning": logging.WARNING, "failure": logging.ERROR}
@@ -39,7 +39,7 @@ def notice_of(episode: Episode) -> Notice:
     body = f"{episode.message}\nFrom {document['start']} to {document['end']}."
     if episode.cleared == episode.raised and episode.kind == "gap":
         return Notice(_TONES[episode.severity], f"{subject} {episode.severity}", body)
-    return Notice("success", f"{subject} cleared", f"No longer so: {body}")
+    return Notice("success", f"{subject} cleared", f"This has ended: {body}")
 
 
 def targets(config: Config, severity: str) -> range:
@@ -48,13 +48,13 @@ def targets(config: Config, severity: str) -> range:
 
 
 def queue(config: Config, store: Store, episode: Episode) -> None:
-    """Call inside the transaction that stores the episode."""
+    """Queues a notification for each target. Call it inside the transaction that stores the episode."""
     rows = [(target, *notice_of(episode)) for target in targets(config, episode.severity)]
     store.execute_many("INSERT INTO notifications (target, tone, title, body) VALUES (?, ?, ?, ?)", rows)
 
 
 def send(config: Config, target: int, notice: Notice) -> str:
-    """Gives the target's name, or raises GatewayError. Neither holds any of the URL."""
+    """Sends a notice and returns the target's name, or raises GatewayError. Neither contains any part of the URL."""
     if target == LOG:
         _log.log(
             _LOG_LEVELS.get(notice.tone, logging.INFO), "alert: %s: %s", notice.title, notice.body.replace("\n", " ")
@@ -70,7 +70,7 @@ def send(config: Config, target: int, notice: Notice) -> str:
         raise GatewayError(f"{name} is not one that Apprise understands: check its scheme and its parts")
     name += f" ({sender[0].service_name})"
     if not sender.notify(notice.body, f"heliogate {notice.title}", notice.tone, body_format=apprise.NotifyFormat.TEXT):
-        raise GatewayError(f"{name} did not take the message: check its address, its credentials and the network")
+        raise GatewayError(f"{name} did not accept the message: check its address, its credentials and the network")
     return name
 
 
@@ -81,12 +81,12 @@ def _digest(notices: Sequence[Notice]) -> Notice:
 
 
 class Notifier:
-    """A target that fails delays only its own notifications."""
+    """Delivers queued notifications. A target that fails delays only its own."""
 
     def __init__(self, config: Config, store: Store, monitor: Monitor, stop: threading.Event) -> None:
         self._config, self._store, self._monitor, self._stop = config, store, monitor, stop
         self._targets = range(1 + len(config.alerts.notify))
-        # Also in memory, lest a store that cannot be written have them sent over and over.
+        # Also kept in memory, so that nothing is sent repeatedly while the store cannot be written.
         self._sent = dict.fromkeys(self._targets, 0)
         self._failures: dict[int, tuple[float, float, str]] = {}
 

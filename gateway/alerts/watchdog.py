@@ -1,4 +1,4 @@
-"""What only the wall clock can tell: a silent station, an output that stays down, a disk that fills."""
+"""Alerts that depend on the host's clock: a silent station, an output that stays down, and a full disk."""
 
 import contextlib
 import heapq
@@ -24,13 +24,13 @@ from processors.health.messages import period
 
 _EVERY, _RESEND_AFTER = 2.0, 60.0
 _MQTT = -1
-"""Beside the notifier's targets."""
+"""A target number for MQTT, distinct from the notifier's targets."""
 _OUTPUTS = {"influxdb": "influxdb", "mqtt": MQTT_OUTPUT_PART}
 """Each output's part in the monitor."""
 
 
 def silence_timeout(station: Station) -> float:
-    """Seconds without a record after which a station is silent. Files are seldom collected as they are written."""
+    """Returns the seconds without a record after which a station is silent. Files often arrive in batches."""
     if station.silent_after is not None:
         return station.silent_after
     return min(
@@ -45,7 +45,7 @@ class Watchdog:
         self._config, self._store = pipeline.config, pipeline.store
         self._began = self._looked = clock()
         self._open = {(each.station, each.kind, each.channel): each for each in episodes.read(self._store, None)}
-        # Each station is looked at only when it could first be silent, or is heard from again.
+        # A station is checked only at the earliest time it could be silent, or when its records resume.
         self._deadlines = [(0.0, name) for name in sorted(self._config.stations)]
         self._heard: set[str] = set()
         self._failing_since: dict[str, float] = {}
@@ -59,12 +59,12 @@ class Watchdog:
             self._heard.add(station)
 
     def look(self) -> bool:
-        """Gives whether an episode has changed."""
+        """Runs the checks that are due. Returns whether an episode has changed."""
         now, self._has_changed = self._clock(), False
         if 0 <= now - self._looked < _EVERY:
             return False
         if not 0 <= now - self._looked < HOUR:
-            # The host's clock has stepped, or it slept: nothing is known of the time between.
+            # The host's clock jumped, or the host was suspended. Nothing is known about the time between.
             self._began, self._failing_since = now, {}
             self._deadlines = [(0.0, name) for name in sorted(self._config.stations)]
         self._looked = now
@@ -93,7 +93,7 @@ class Watchdog:
         self._record(episode._replace(end=end, cleared=end))
 
     def _watch_station(self, name: str, now: float) -> float:
-        """Gives when to look again."""
+        """Raises or clears the station's ``silent`` alert. Returns the time of its next check."""
         station, silent = self._config.stations[name], self._open.get((name, "silent", None))
         if not station.sources:
             if silent:
@@ -103,16 +103,19 @@ class Watchdog:
         if silent:
             if now - inventory.arrived >= limit:
                 return now + min(limit, MINUTE)
-            # A replay of old records keeps to its own time.
+            # In a replay of old records, the alert ends at the time of the data.
             self._clear(silent, now if now - silent.start < 366 * DAY or not inventory.span else inventory.span[1])
-        excused = [end for start, end in maintenance.spans(self._store, name, int(now - limit)) if start <= now]
-        deadline = max(min(inventory.arrived, now), self._began, *excused) + limit
+        maintenance_ends = [
+            end for start, end in maintenance.spans(self._store, name, int(now - limit)) if start <= now
+        ]
+        deadline = max(min(inventory.arrived, now), self._began, *maintenance_ends) + limit
         if now < deadline:
             return min(deadline, now + limit)
         start = inventory.span[1] if inventory.span else int(self._began)
         message = (
             f"Silent: no record has come from the logger for {period(now - (inventory.arrived or self._began))}. "
-            "Check its power and its link; 'heliogate status' shows each source, and 'heliogate rejects' refused input."
+            "Check its power and its link; 'heliogate status' shows each source, and "
+            "'heliogate rejects' shows rejected input."
         )
         self._record(Episode(name, "silent", None, "critical", start, start + int(limit), None, message))
         return now + min(limit, MINUTE)
@@ -128,7 +131,7 @@ class Watchdog:
             if now - since >= self._config.alerts.backlog_after:
                 rows = status.collect(self._config, self._store)["backlog"][output]
                 message = (
-                    f"Backlog: {output} has taken nothing for {period(now - since)}, and {rows} rows wait on disk. "
+                    f"Backlog: {output} has accepted nothing for {period(now - since)}, and {rows} rows are waiting. "
                     f"Nothing is lost. Check that server and the link to it ({condition.detail})."
                 )
                 self._record(Episode("", "backlog", output, "warning", int(since), int(now), None, message))
@@ -140,7 +143,7 @@ class Watchdog:
         is_full = storing is not None and storing.cause is Cause.DISK
         known = self._open.get(("", "disk", None))
         if is_full:
-            self._began = now  # records that cannot be stored are no station's silence
+            self._began = now  # a station is not silent just because its records cannot be stored
         severity = "critical" if is_full or free < low / 10 else "warning"
         if (is_full or free < low) and not (known and known.severity in (severity, "critical")):
             message = (
@@ -157,7 +160,7 @@ class Watchdog:
             self._clear(known, now)
 
     def _raise_disk(self, episode: Episode, now: float) -> None:
-        """Where the store has no room even for this, it is sent from memory, and stored once there is."""
+        """Raises the disk alert. If the store cannot be written, sends it directly and stores it later."""
         try:
             is_notified = self._unstored is not None and not self._unsent - {_MQTT}
             self._record(episode._replace(notified=NOTIFIED_RAISED) if is_notified else episode, live=not is_notified)

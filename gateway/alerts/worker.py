@@ -1,4 +1,4 @@
-"""The service's watch: looks at a station when enough of its records have come, or they have stopped."""
+"""The service's alert thread. It diagnoses a station when enough new records have arrived, or when they pause."""
 
 import logging
 import threading
@@ -23,7 +23,7 @@ _ENOUGH_BY_DAY, _ENOUGH_BY_NIGHT = 600, 1800
 """Seconds of new data."""
 _END_OF_BURST, _AFTER_FAILURE = 2.0, 60.0
 _GATHER_LATE_RECORDS = 30.0
-"""They mean going back, which is better done once for many."""
+"""Seconds to wait for more late records, so that the diagnosis restarts once for all of them."""
 _STATIONS_PER_BATCH = 100
 
 
@@ -33,7 +33,7 @@ class _Waiting:
 
     start: int
     end: int
-    first_heard: float
+    first_seen: float
     look_at: float = 0.0
     is_due: bool = False
     not_before: float = 0.0
@@ -54,7 +54,7 @@ class AlertWorker:
         self._steps: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._bursting: set[str] = set()
-        self._under_way: dict[str, DiagnosisRun] = {}
+        self._in_progress: dict[str, DiagnosisRun] = {}
         self._failures: dict[str, tuple[float, str]] = {}
 
     def work(self) -> None:
@@ -65,31 +65,31 @@ class AlertWorker:
                 self._stop.wait(0.5)
 
     def look(self) -> bool:
-        """A bounded share of the work, so that years of one station delay no other; gives whether more is due."""
+        """Does one batch of work, so that a long import delays no other station. Returns whether more is due."""
         if self._watchdog.look():
             self._on_change()
         now = time.monotonic()
-        self._listen(now)
+        self._read_pending(now)
         due = [
             station
             for station, waiting in self._waiting.items()
             if waiting.is_ready(now)
-            and station not in self._under_way
+            and station not in self._in_progress
             and now >= self._failures.get(station, (0.0, ""))[0]
         ]
-        stations = [*self._under_way, *due[:_STATIONS_PER_BATCH]]
+        stations = [*self._in_progress, *due[:_STATIONS_PER_BATCH]]
         arriving = {station for station in due[:_STATIONS_PER_BATCH] if now < self._waiting.pop(station).look_at}
         if stations:
-            self._examine(stations, arriving)
+            self._diagnose(stations, arriving)
             self._on_change()
         if self._failures:
             self._monitor.failing(NAME, "; ".join([reason for _, reason in self._failures.values()][:3]))
         else:
             self._monitor.ok(NAME)
-        return bool(self._under_way) or len(due) > _STATIONS_PER_BATCH
+        return bool(self._in_progress) or len(due) > _STATIONS_PER_BATCH
 
-    def _listen(self, now: float) -> None:
-        """Reads only what has been marked since the last time."""
+    def _read_pending(self, now: float) -> None:
+        """Reads the pending ranges that were added since the last call."""
         store = self._pipeline.store
         with store.snapshot():
             ((newest,),) = store.query("SELECT max(id) FROM pending")
@@ -101,9 +101,9 @@ class AlertWorker:
         self._last_id = max(self._last_id, newest or 0)
         for station, task, start, end in rows:
             if station in self._pipeline.config.stations:
-                self._hear(station, task, start, end, now)
+                self._schedule(station, task, start, end, now)
 
-    def _hear(self, station: str, task: str, start: int, end: int, now: float) -> None:
+    def _schedule(self, station: str, task: str, start: int, end: int, now: float) -> None:
         if station not in self._steps:
             self._steps[station] = self._pipeline.inventory(station).grid.step
         step = self._steps[station]
@@ -114,32 +114,32 @@ class AlertWorker:
         if task == LIVE_TASK:
             self._newest[station] = max(newest, end - before)
             if start + after < newest - step:
-                waiting.not_before = waiting.first_heard + _GATHER_LATE_RECORDS
-        # Each station has its own moment, so that a network's are spread over the ten minutes.
+                waiting.not_before = waiting.first_seen + _GATHER_LATE_RECORDS
+        # Each station has its own offset, so that a network's work is spread over the ten minutes.
         phase = zlib.crc32(station.encode())
         enough = _ENOUGH_BY_NIGHT if is_night(self._pipeline.site(station), waiting.end) else _ENOUGH_BY_DAY
         is_enough = (waiting.start + phase) // enough != (waiting.end + phase) // enough
         waiting.is_due |= is_enough or task == QUIET_TASK
-        # Data that outrun the clock are a replay or a catch-up, whose end is told by a short pause.
-        if waiting.end - waiting.start > 2 * (now - waiting.first_heard + step):
+        # Data that arrive faster than real time are a replay or a backlog. A short pause marks their end.
+        if waiting.end - waiting.start > 2 * (now - waiting.first_seen + step):
             self._bursting.add(station)
         waiting.look_at = now + (self._end_of_burst if station in self._bursting else 2.5 * step)
         self._watchdog.heard(station)
 
-    def _examine(self, stations: list[str], arriving: set[str]) -> None:
-        """One station's failure costs that station alone."""
+    def _diagnose(self, stations: list[str], arriving: set[str]) -> None:
+        """Diagnoses a batch of stations. A failure of one does not affect the others."""
         pipeline = self._pipeline
         try:
-            group = [self._under_way.get(name) or DiagnosisRun(pipeline, name, name in arriving) for name in stations]
+            group = [self._in_progress.get(name) or DiagnosisRun(pipeline, name, name in arriving) for name in stations]
             diagnosis.advance(pipeline, group)
             with pipeline.store.transaction(durable=False):
                 overtaken = [each.station for each in group if not each.request and not each.commit()]
         except Exception as error:
             for station in stations:
-                self._under_way.pop(station, None)
+                self._in_progress.pop(station, None)
             if len(stations) > 1:
                 for station in stations:
-                    self._examine([station], arriving)
+                    self._diagnose([station], arriving)
                 return
             if not isinstance(error, EXPECTED_ERRORS):
                 _log.exception("%s failed unexpectedly for %s", NAME, stations[0])
@@ -151,9 +151,9 @@ class AlertWorker:
         for each in group:
             self._failures.pop(each.station, None)
             if each.request:
-                self._under_way[each.station] = each
+                self._in_progress[each.station] = each
             else:
-                self._under_way.pop(each.station, None)
+                self._in_progress.pop(each.station, None)
 
     def _look_again(self, stations: list[str]) -> None:
         for station in stations:

@@ -15,7 +15,7 @@ class Alerts(Section):
 
 
 class HealthOptions(Section):
-    """A station's own."""
+    """The alert keys of one station."""
 
     silent_after: Period | None = None
     low_battery: float | None = Field(default=None, ge=0)

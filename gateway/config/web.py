@@ -36,7 +36,7 @@ class Web(Section):
     @field_validator("token")
     @classmethod
     def _is_not_blank(cls, token: SecretStr | None) -> SecretStr | None:
-        """A blank one, as from an empty environment variable, is none at all."""
+        """Treats a blank token, as from an empty environment variable, as no token."""
         return token if token and token.get_secret_value().strip() else None
 
     @model_validator(mode="after")

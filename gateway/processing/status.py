@@ -20,24 +20,22 @@ def is_running(store: Store) -> bool:
 
 
 def collect(config: Config, store: Store) -> dict[str, Any]:
-    """What ``status --json`` prints. A backlog counts the rows, gaps included, that an output has yet to get."""
+    """Returns what ``status --json`` prints. A backlog counts the rows not yet sent to an output, including gaps."""
     running = is_running(store)
-    refused = rejects.counts(store)
+    rejected = rejects.counts(store)
     stations: dict[str, dict[str, Any]] = {}
     inventory = {
         name: build_inventory(layouts.of_station(store, name), station) for name, station in config.stations.items()
     }
-    for name, holding in inventory.items():
-        span = holding.span
-        last_step = (
-            holding.grid.step if holding.minute_span and holding.minute_span[1] == (span or (0, 0))[1] else 86400
-        )
+    for name, stored in inventory.items():
+        span = stored.span
+        last_step = stored.grid.step if stored.minute_span and stored.minute_span[1] == (span or (0, 0))[1] else 86400
         stations[name] = {
             "first": span and iso(span[0]),
             "last": span and iso(span[1] - last_step),
-            "last_arrival": iso(holding.arrived) if holding.arrived else None,
-            **{key: sum(getattr(e, key) for e, _ in holding.entries) for key in ("stored", "repeated", "conflicting")},
-            "rejected": refused.get(name, 0),
+            "last_arrival": iso(stored.arrived) if stored.arrived else None,
+            **{key: sum(getattr(e, key) for e, _ in stored.entries) for key in ("stored", "repeated", "conflicting")},
+            "rejected": rejected.get(name, 0),
             "backlog": {output: 0 for output in ("influxdb", "mqtt") if getattr(config, output)},
         }
     for (task, name), spans in (pending.everything(store, "influxdb:") | pending.everything(store, "mqtt:")).items():
@@ -58,7 +56,7 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
             "free_bytes": store.free_bytes,
         },
         "backlog": {output: sum(station["backlog"][output] for station in stations.values()) for output in outputs},
-        "rejected": sum(refused.values()),
+        "rejected": sum(rejected.values()),
         "alerts": episodes.listed(store, only_open=True),
         "stations": stations,
     }

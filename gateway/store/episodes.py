@@ -8,7 +8,7 @@ from gateway.common.topics import GATEWAY
 from gateway.store.database import Store
 
 LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
-"""The pending tasks of changed minutes. Only what the first brings to light is notified."""
+"""The pending tasks of changed minutes. Only alerts found through the first are notified."""
 NOT_NOTIFIED, NOTIFIED_RAISED, NOTIFIED_CLEARED = range(3)
 SEVERITIES = ("info", "warning", "critical")
 _COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
@@ -43,13 +43,13 @@ class Episode(NamedTuple):
 
 
 def listed(store: Store, station: str | None = None, only_open: bool = False) -> list[dict[str, Any]]:
-    """What ``alerts --json`` prints, oldest first."""
+    """Returns the episodes as ``alerts --json`` prints them, oldest first."""
     found = read(store, station, EVERYTHING[1] if only_open else EVERYTHING[0])
     return [episode.document() for episode in found]
 
 
 def read(store: Store, station: str | None, cleared_after: int = EVERYTHING[1]) -> list[Episode]:
-    """The open episodes of a station, or of all, and those that were still open at a time."""
+    """Returns the episodes of a station, or of all stations, that are open or were cleared after a time."""
     where = f"SELECT {_COLUMNS} FROM episodes WHERE {'?1 IS NULL' if station is None else 'station = ?1'}"
     rows = store.query(
         f"{where} AND cleared IS NULL UNION ALL {where} AND cleared > ?2 ORDER BY start, station, kind, channel",

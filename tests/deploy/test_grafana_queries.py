@@ -128,7 +128,7 @@ def test_a_name_full_of_punctuation_chooses_its_own_station_alone(filled):
 
 def test_figures_worked_out_in_influxql_match_the_export(filled):
     days = filled.project.export(STATION, "day")
-    total = filled.shown("energy", "GHI in all")["sum"].item()
+    total = filled.shown("energy", "Total GHI")["sum"].item()
     assert total == pytest.approx(days.ghi_mj.sum() * 1e6 / 3600 / 1000)
 
     rows = filled.project.export(STATION, "minute", "--from", "2017-08-26T00:00Z", "--to", "2017-08-27T00:00Z")

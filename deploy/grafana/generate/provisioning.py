@@ -45,7 +45,7 @@ def _rule(
     rule.with_query(query.relative_time_range(RelativeTimeRange(seconds, 0)))
     for ref, step in steps.items():
         rule.with_query(alerting.Query(ref).datasource_uid(_EXPRESSIONS).model(step.ref_id(ref)))
-    # One rule is enough to tell that InfluxDB is empty or away.
+    # One rule is enough to report that InfluxDB is empty or unreachable.
     return rule.for_val("0s").no_data_state("OK").exec_err_state("OK").labels({"severity": "warning"})
 
 

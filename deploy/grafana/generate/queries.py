@@ -15,7 +15,7 @@ STATION = '"station" =~ /^${station:regex}$/'
 GATEWAY = '"gateway" =~ /^${gateway:regex}$/'
 BY_INTERVAL = "GROUP BY time($__interval) fill(null)"
 OPEN = '"holds" = 1 AND "active" = 1'
-"""Alerts that last. A point is stamped with its episode's start, so this takes no time range."""
+"""Open alerts. A point has the time of its episode's start, so this condition has no time range."""
 IN_RANGE = '"holds" = 1 AND time <= ${__to}ms AND ("active" = 1 OR "end_ms" >= ${__from})'
 """Alerts whose episode overlaps the dashboard's range."""
 
@@ -43,7 +43,7 @@ class Query:
 
 
 def holds(level: str, name: str) -> str | None:
-    """InfluxDB keeps a number that a revision has withdrawn; this condition leaves it out."""
+    """Returns a condition that excludes withdrawn values, which InfluxDB cannot remove."""
     field = companion(level, name)
     if field is None:
         return None
@@ -53,7 +53,7 @@ def holds(level: str, name: str) -> str | None:
 
 
 def rows(level: str, *numbers: str, where: str | None = None) -> str:
-    """The FROM and WHERE clauses for the chosen stations' rows in which all these numbers hold."""
+    """The FROM and WHERE clauses for the chosen stations' rows in which all these numbers are valid."""
     conditions = [STATION, "$timeFilter", *(holds(level, name) for name in numbers), where]
     return f'FROM "solar_{level}" WHERE {" AND ".join(filter(None, conditions))}'
 

@@ -104,7 +104,7 @@ def quality() -> Dashboard:
             "Closure",
             RATIO,
             Query(f"{closure} WHERE $timeFilter {BY_INTERVAL}", "GHI / (DHI + DNI cos z)", GHI),
-            about="With the sun over 15° high. Sound instruments stay within 0.92 to 1.08.",
+            about="With the sun over 15° high. Healthy instruments stay within 0.92 to 1.08.",
         ).interval("30m"),
         points("Night offset", IRRADIANCE, *night, about="With the sun over 10° below the horizon.").interval("3h"),
         timeline("Source of the best value", *_words("best_source")).height(8),
@@ -134,7 +134,7 @@ def energy() -> Dashboard:
     counted = "Over the days that have a value."
     content = [
         figure("Days with GHI", "none", days('count("ghi_mj")', "ghi_mj")),
-        figure("GHI in all", "suffix: kWh/m²", days(f'sum("ghi_mj") / {_TO_KWH}', "ghi_mj"), about=counted),
+        figure("Total GHI", "suffix: kWh/m²", days(f'sum("ghi_mj") / {_TO_KWH}', "ghi_mj"), about=counted),
         figure("Best day's GHI", ENERGY, days('max("ghi_mj")', "ghi_mj")),
         *(
             figure(f"Mean day's {name.upper()}", ENERGY, days(f'mean("{name}_mj")', f"{name}_mj"), about=counted)
@@ -160,7 +160,7 @@ def models() -> Dashboard:
     banded = rows("minute", "dhi", "dhi_est_low", "dhi_est_high", where=f'{good("ghi", "dhi")} AND "zenith" < 85')
     signs = f'(SELECT {product} / abs({product}) AS "sign" {banded})'
     over_time = f"WHERE $timeFilter {BY_INTERVAL}"
-    sound = "Over good minutes with the sun over 5° high."
+    which_minutes = "Over good minutes with the sun over 5° high."
 
     def against(title: str, level: str, name: str, colour: str) -> Any:
         pair = (each(level, f"{name}_mj", "measured", colour), each(level, f"{name}_est_mj", "estimated", ESTIMATE))
@@ -168,7 +168,7 @@ def models() -> Dashboard:
 
     content = [
         listing(
-            "Models in force",
+            "Active models",
             f'SELECT {scores} {versions} GROUP BY "family" ORDER BY time DESC LIMIT 1',
             24,
             "Scores are on data that the fit did not see.",
@@ -179,13 +179,13 @@ def models() -> Dashboard:
             IRRADIANCE,
             Query(f'SELECT sqrt(mean("square")) FROM {errors} {over_time}', "RMSE", ESTIMATE),
             Query(f'SELECT mean("error") FROM {errors} {over_time}', "bias", DHI),
-            about=sound,
+            about=which_minutes,
         ).interval("1d"),
         points(
             "Minutes inside the 90 % band",
             SHARE,
             Query(f'SELECT (1 + mean("sign")) / 2 FROM {signs} {over_time}', "DHI", DHI),
-            about=sound,
+            about=which_minutes,
         ).interval("1d"),
         against("Daily GHI", "day", "ghi", GHI),
         against("Daily DHI", "day", "dhi", DHI),

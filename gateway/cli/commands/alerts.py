@@ -10,7 +10,7 @@ from gateway.common.errors import GatewayError, UsageError
 
 def command(
     station: AnyStation = None,
-    only_open: Annotated[bool, typer.Option("--open", help="Only those that still last.")] = False,
+    only_open: Annotated[bool, typer.Option("--open", help="Only alerts that have not ended.")] = False,
     test: Annotated[bool, typer.Option("--test", help="Send a test message to each notify URL instead.")] = False,
     as_json: AsJson = False,
     config: ConfigFile = DEFAULT_CONFIG,
@@ -26,7 +26,7 @@ def command(
     stations = [station] if station else list(pipeline.config.stations)
     with pipeline.store.exclusively("run", wait=False) as is_stopped:
         pass
-    if is_stopped:  # a running service keeps to the settings that it started with
+    if is_stopped:  # a running service keeps the settings that it started with
         reconfigure.notice_changes(pipeline, stations)
     for name in stations:
         diagnosis.catch_up(pipeline, name)

@@ -10,7 +10,7 @@ def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> Non
     from gateway.store.database import Store
 
     loaded = load(config)
-    gc.freeze()  # or collecting the modules at exit would take a tenth of this command's time
+    gc.freeze()  # otherwise garbage collection at exit takes a tenth of this command's time
     status = collect(loaded, Store(loaded.data_dir, create=False))
     if as_json:
         print_json(status)

@@ -1,4 +1,4 @@
-"""The page's own files, and the chart library as it lies in the installed plotly package."""
+"""The page's own files, and the chart library from the installed plotly package."""
 
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -14,7 +14,7 @@ PATHS = frozenset({*_OWN, _CHART_LIBRARY})
 
 
 def _chart_library() -> Path:
-    """Found without importing plotly, which the service has no other use for."""
+    """Returns the path of plotly.js without importing plotly, which the service does not otherwise need."""
     package = find_spec("plotly")
     if package is None or package.origin is None:
         raise RefusedError(500, "the charts need the plotly package, which is not installed")
@@ -28,7 +28,7 @@ def _pieces(path: Path) -> Iterator[bytes]:
 
 
 def asset(url_path: str, cached_tag: str | None) -> Reply:
-    """One of `PATHS`; only its headers if the browser already has this version."""
+    """Returns one of `PATHS`, or only its headers if the browser already has this version."""
     path = _chart_library() if url_path == _CHART_LIBRARY else _OWN[url_path]
     found = path.stat()
     headers = {"ETag": f'W/"{found.st_mtime_ns:x}-{found.st_size:x}"', "Cache-Control": "private, no-cache"}

@@ -1,4 +1,4 @@
-"""What the JSON API tells."""
+"""The documents that the JSON API returns."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ _STATION_KEYS = ("latitude", "longitude", "altitude", "day_offset")
 
 
 def overview(pipeline: Pipeline) -> dict[str, Any]:
-    """All stations with their state and open alerts. Nothing is derived, so it is cheap for a large network."""
+    """Returns all stations with their state and open alerts. It computes no minutes, so it is fast."""
     collected = status.collect(pipeline.config, pipeline.store)
     alerts: dict[str, list[dict[str, Any]]] = {}
     for alert in episodes.listed(pipeline.store, only_open=True):
@@ -28,9 +28,9 @@ def overview(pipeline: Pipeline) -> dict[str, Any]:
     for name, configured in pipeline.config.stations.items():
         found, own = collected["stations"][name], alerts.get(name, [])
         worst = max((alert["severity"] for alert in own), key=_SEVERITIES.index, default=None)
-        calm = "empty" if not found["last"] else "ok" if configured.sources else "imported"
+        without_alert = "empty" if not found["last"] else "ok" if configured.sources else "imported"
         stations.append(
-            {"station": name, "state": worst or calm}
+            {"station": name, "state": worst or without_alert}
             | {key: getattr(configured, key) for key in _STATION_KEYS}
             | {key: found[key] for key in ("first", "last", "last_arrival", "stored", "rejected", "backlog")}
             | {"alerts": own}
@@ -51,7 +51,7 @@ def _columns(frame: Frame, level: str) -> dict[str, list[Any]]:
 
 
 def day(pipeline: Pipeline, station: str, start: int) -> dict[str, Any]:
-    """One station day. ``minutes`` has a row for every interval, so that a gap shows as one."""
+    """Returns one station day. ``minutes`` has a row for every interval, so that gaps are visible."""
     inventory, offset = pipeline.inventory(station), pipeline.site(station).day_offset
     minutes = pipeline.minutes(station, (start, start + DAY)) if inventory.minute_span else None
     recorded = minutes is not None and bool(minutes["present"].any())
@@ -94,13 +94,13 @@ def _flag_runs(pipeline: Pipeline, station: str, minutes: Frame, step: int) -> l
 
 
 def totals(pipeline: Pipeline, station: str, start: int, end: int) -> dict[str, Any]:
-    """The stored rows of the days that have been closed."""
+    """Returns the stored rows of the days that have been closed."""
     days = derived.read(pipeline.store, station, "day", (start, end))
     return {"station": station, "day_offset": pipeline.site(station).day_offset, "days": _columns(days, "day")}
 
 
 def models(pipeline: Pipeline, station: str) -> dict[str, Any]:
-    """For each family, the version in force with its fallbacks, and the last fit's ranking."""
+    """For each family, the active version with its fallbacks, and the last fit's ranking."""
     timeline = timelines.timeline(pipeline.config, pipeline.store, station)
     rankings, families = versions.rankings(pipeline.store, station), {}
     for name, family in FAMILIES.items():

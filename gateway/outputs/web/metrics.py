@@ -19,7 +19,7 @@ _COUNTS = {
     "stored": "Records stored.",
     "repeated": "Records that came again unchanged.",
     "conflicting": "Records that came again with other values.",
-    "rejected": "Lines or messages refused.",
+    "rejected": "Lines or messages rejected.",
 }
 _TIMES = {
     "last": ("last_record", "Start of the newest record's interval."),
@@ -28,7 +28,7 @@ _TIMES = {
 
 
 def metrics(pipeline: Pipeline, monitor: Monitor) -> tuple[str, bytes]:
-    """The content type and the body."""
+    """Returns the content type and the body."""
     registry = CollectorRegistry()
     registry.register(_Gateway(pipeline, monitor))
     ProcessCollector(registry=registry)
@@ -45,17 +45,17 @@ class _Gateway(Collector):
         found = status.collect(self._pipeline.config, self._pipeline.store)
         parts = {part: condition.ok for part, condition in self._monitor.conditions().items()}
         yield _gauge("part_ok", "1 if a source, output or job works, 0 if it is failing.", "part", parts)
-        yield _gauge("backlog_rows", "Rows that an output has yet to get.", "output", found["backlog"])
+        yield _gauge("backlog_rows", "Rows not yet sent to an output.", "output", found["backlog"])
         yield GaugeMetricFamily("heliogate_store_bytes", "Size of the store.", found["store"]["bytes"])
-        yield GaugeMetricFamily("heliogate_disk_free_bytes", "Room left beside it.", found["store"]["free_bytes"])
+        yield GaugeMetricFamily("heliogate_disk_free_bytes", "Free space on its disk.", found["store"]["free_bytes"])
         yield from _of_stations(found["stations"])
         yield _alerts(episodes.listed(self._pipeline.store, only_open=True))
 
 
-def _alerts(lasting: Iterable[Mapping[str, Any]]) -> Metric:
+def _alerts(open_alerts: Iterable[Mapping[str, Any]]) -> Metric:
     labels = ["station", "kind", "channel", "severity"]
     gauge = GaugeMetricFamily("heliogate_alerts_open", "Alert episodes that have not ended.", labels=labels)
-    for values, count in Counter(tuple(episode[label] or "" for label in labels) for episode in lasting).items():
+    for values, count in Counter(tuple(episode[label] or "" for label in labels) for episode in open_alerts).items():
         gauge.add_metric(values, count)
     return gauge
 

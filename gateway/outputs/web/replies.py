@@ -1,4 +1,4 @@
-"""What a route answers, apart from how it is sent."""
+"""HTTP replies, independent of the server that sends them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ class Reply:
 
 
 class RefusedError(Exception):
-    """A request that gets an error for its answer."""
+    """Raised to answer a request with an HTTP error."""
 
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
@@ -26,6 +26,6 @@ class RefusedError(Exception):
 
 
 def as_json(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Reply:
-    """NaN becomes null."""
+    """Returns a JSON reply, in which NaN becomes null."""
     body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
     return Reply(status, "application/json", body, headers or {})

@@ -1,4 +1,4 @@
-"""From a request to its reply."""
+"""Maps each request to its reply."""
 
 import io
 import logging
@@ -35,12 +35,12 @@ _YEARS = range(1800, 2200)
 
 
 class Routes:
-    """Requests for data take turns, so that any number of visitors cost live records one busy thread at most."""
+    """Data requests are handled one at a time, so that visitors cannot slow down live records."""
 
     def __init__(self, pipeline: Pipeline, monitor: Monitor) -> None:
         self._pipeline, self._monitor = pipeline, monitor
         self._access = Access(pipeline.config.web)
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._data: dict[str, Callable[[_Query], Reply]] = {
             "/api/stations": lambda _: as_json(documents.overview(pipeline)),
             "/api/day": self._day,
@@ -73,7 +73,7 @@ class Routes:
             raise self._access.refusal()
         if path in assets.PATHS:
             return assets.asset(path, headers.get("If-None-Match"))
-        with self._turn:
+        with self._lock:
             if path == "/metrics":
                 from gateway.outputs.web.metrics import metrics
 
@@ -135,10 +135,10 @@ class Routes:
         pieces = self._csv(station, level, self._span(query, station, EVERYTHING), names)
         file_name = re.sub(r"[^A-Za-z0-9_]+", "-", f"{station} {level} {query.get('from', '')}").strip("-")
         disposition = {"Content-Disposition": f'attachment; filename="{file_name}.csv"'}
-        return Reply(200, "text/csv; charset=utf-8", self._in_turns(pieces), disposition)
+        return Reply(200, "text/csv; charset=utf-8", self._under_lock(pieces), disposition)
 
     def _csv(self, station: str, level: str, span: Span, names: Sequence[str]) -> Iterator[bytes]:
-        """A few rows at a time, as formatting holds the interpreter."""
+        """Yields CSV a few rows at a time, because formatting blocks other threads."""
         frames = (
             [take(frame, slice(first, first + _ROWS_PER_BATCH))]
             for frame in self._pipeline.rows(station, level, span)
@@ -149,10 +149,10 @@ class Routes:
             write_csv(out, rows, names)
             yield (out.getvalue().partition("\n")[2] if rows else out.getvalue()).encode()
 
-    def _in_turns(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
-        """Holds the turn while a piece is made, but not while a slow link takes it."""
+    def _under_lock(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """Holds the lock while a piece is computed, but not while it is sent over a slow link."""
         while True:
-            with self._turn:
+            with self._lock:
                 piece = next(pieces, None)
             if piece is None:
                 return

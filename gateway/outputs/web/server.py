@@ -58,7 +58,7 @@ class _Handler(BaseHTTPRequestHandler):
         if "gzip" in self.headers.get("Accept-Encoding", "") and not (isinstance(body, bytes) and len(body) < 1400):
             body = _gzipped(iter([body]) if isinstance(body, bytes) else body)
             headers["Content-Encoding"] = "gzip"
-        # In chunks, a download that breaks off shows as broken, not as a shorter file.
+        # With chunked encoding, the client can tell an interrupted download from a shorter file.
         chunked = not isinstance(body, bytes) and self.request_version == "HTTP/1.1"
         if chunked:
             headers["Transfer-Encoding"] = "chunked"
@@ -79,11 +79,11 @@ class _Handler(BaseHTTPRequestHandler):
         return "heliogate"
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Requests are not worth a line each, and a link may hold the token."""
+        """Logs nothing, because a URL may contain the token."""
 
 
 class _Server(ThreadingTCPServer):
-    """Unlike `http.server`'s, it looks up no name on starting, which can hang where the link is down."""
+    """Unlike `http.server`, this does no DNS lookup at the start, which can hang when the link is down."""
 
     allow_reuse_address = daemon_threads = True
     request_queue_size = _MAX_CONNECTIONS
@@ -92,11 +92,11 @@ class _Server(ThreadingTCPServer):
     def __init__(self, address: tuple[str, int], routes: Routes) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         self.routes = routes
-        self._places = threading.Semaphore(_MAX_CONNECTIONS)
+        self._connections = threading.Semaphore(_MAX_CONNECTIONS)
         super().__init__(address, _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._places.acquire(timeout=0.5)
+        return self._connections.acquire(timeout=0.5)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
@@ -104,10 +104,10 @@ class _Server(ThreadingTCPServer):
         except (ConnectionError, TimeoutError):
             _log.debug("%s left before its answer was complete", client_address[0])
         finally:
-            self._places.release()
+            self._connections.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        _log.exception("an answer to %s broke off", client_address[0])
+        _log.exception("an answer to %s was interrupted", client_address[0])
 
 
 def serve(pipeline: Pipeline, monitor: Monitor, stop: threading.Event) -> None:

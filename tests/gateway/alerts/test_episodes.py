@@ -1,4 +1,4 @@
-"""Episodes in the store: the same however the records come, revised by late ones, and told once."""
+"""Episodes in the store: the same however the records come, revised by late ones, and notified once."""
 
 import random
 import threading
@@ -29,7 +29,7 @@ def pipeline(project):
 def published(pipeline):
     """What MQTT would get, in order."""
     spans = pending.everything(pipeline.store).get(("mqtt:announcement", "s"), [])
-    return [told for n, told in enumerate(announced(pipeline), 1) if any(start <= n < end for start, end in spans)]
+    return [event for n, event in enumerate(announced(pipeline), 1) if any(start <= n < end for start, end in spans)]
 
 
 def troubled():
@@ -65,7 +65,7 @@ def test_live_records_give_the_episodes_of_an_import(project, tmp_path, shuffled
         ]
 
 
-def test_late_records_revise_an_episode_without_telling_it_again(pipeline):
+def test_late_records_revise_an_episode_without_a_second_notification(pipeline):
     readings = sound(2, faults.stopped_tracker, hour(1, 10))
     store_rows(
         pipeline, concatenate([between(readings, 0, hour(1, 10)), between(readings, hour(1, 10.25), hour(1, 12))]), True
@@ -74,20 +74,20 @@ def test_late_records_revise_an_episode_without_telling_it_again(pipeline):
     store_rows(pipeline, between(readings, hour(1, 10), hour(1, 10.25)), live=True)
     assert [each["start"] for each in diagnosed(pipeline)] == [iso(hour(1, 10))]
     assert logged(pipeline) == ["s: tracker (dni) critical"]
-    points = {told.time: (told.fields["holds"], told.fields["active"]) for told in announced(pipeline)}
+    points = {event.time: (event.fields["holds"], event.fields["active"]) for event in announced(pipeline)}
     assert points == {hour(1, 10.25): (0, 0), hour(1, 10): (1, 1)}
 
 
-def test_a_mended_zone_withdraws_the_clock_alert_quietly_but_clears_its_topic(project, pipeline):
+def test_a_corrected_zone_withdraws_the_clock_alert_quietly_but_clears_its_topic(project, pipeline):
     readings = sound(4)
     reconfigure.notice_changes(pipeline)
     store_rows(pipeline, readings | {"time": readings["time"] - 5 * HOUR}, live=True)
     assert [each["kind"] for each in diagnosed(pipeline)] == ["clock"]
-    mended = project.configure(MQTT + STATION.replace('"UTC"', '"-05:00"')).pipeline()
-    reconfigure.notice_changes(mended)
-    assert diagnosed(mended) == []
-    assert logged(mended) == ["s: clock critical"]
-    raised, cleared = published(mended)
+    corrected = project.configure(MQTT + STATION.replace('"UTC"', '"-05:00"')).pipeline()
+    reconfigure.notice_changes(corrected)
+    assert diagnosed(corrected) == []
+    assert logged(corrected) == ["s: clock critical"]
+    raised, cleared = published(corrected)
     assert raised.payload["active"] and not cleared.payload["active"] and cleared.as_of >= raised.as_of
 
 
@@ -107,14 +107,14 @@ def test_clearing_one_channel_does_not_hide_another(pipeline):
     for start, end in ((0, 10), (10, 13)):
         store_rows(pipeline, between(readings, hour(0, start), hour(0, end)), live=True)
         diagnosed(pipeline)
-    told = published(pipeline)
-    assert [(each.payload["channel"], each.payload["state"]) for each in told] == [
+    event = published(pipeline)
+    assert [(each.payload["channel"], each.payload["state"]) for each in event] == [
         *(("ghi", "raised"), ("dhi", "raised"), ("dhi", "cleared"), ("ghi", "raised")),
     ]
-    assert [each.as_of for each in told] == sorted(each.as_of for each in told)
+    assert [each.as_of for each in event] == sorted(each.as_of for each in event)
 
 
-def test_an_imported_fault_is_told_only_if_live_records_show_that_it_lasts(pipeline):
+def test_an_imported_fault_is_notified_only_if_live_records_show_that_it_lasts(pipeline):
     readings = sound(3, faults.stuck("dhi"), hour(0, 9), hour(0, 11))
     readings = faults.planted(readings, HUANCAYO, faults.stopped_tracker, hour(1, 10))
     store_rows(pipeline, between(readings, 0, hour(2, 10)))
@@ -124,7 +124,7 @@ def test_an_imported_fault_is_told_only_if_live_records_show_that_it_lasts(pipel
     assert [each.subject for each in published(pipeline)] == ["tracker"]
 
 
-def test_a_fault_that_grows_serious_is_told_again(pipeline):
+def test_a_fault_that_grows_serious_is_notified_again(pipeline):
     readings = sound(2, faults.stuck("temp_air"), hour(0, 1))
     for part in pieces(readings, 6 * HOUR)[:8]:
         store_rows(pipeline, part, live=True)
@@ -160,7 +160,7 @@ def test_the_work_for_a_change_does_not_grow_with_history(pipeline, monkeypatch)
     assert sum(end - start for _, (start, end), _ in read) < 100 * DAY
 
 
-def test_of_two_examinations_at_once_only_one_counts(pipeline):
+def test_of_two_runs_at_once_only_one_counts(pipeline):
     store_rows(pipeline, sound(1, faults.stopped_tracker, hour(0, 10)), live=True)
     both = [diagnosis.DiagnosisRun(pipeline, "s") for _ in range(2)]
     diagnosis.advance(pipeline, both)
@@ -168,7 +168,7 @@ def test_of_two_examinations_at_once_only_one_counts(pipeline):
     assert len(episodes.listed(pipeline.store)) == len(logged(pipeline)) == 1
 
 
-def test_the_watch_waits_for_ten_minutes_of_data_and_survives_a_failing_station(pipeline, monkeypatch):
+def test_the_worker_waits_for_ten_minutes_of_data_and_survives_a_failing_station(pipeline, monkeypatch):
     monitor, readings = Monitor(), sound(1, faults.stopped_tracker, hour(0, 10))
     watcher = AlertWorker(pipeline, monitor, threading.Event(), lambda: None)
     monkeypatch.setattr("gateway.alerts.worker._END_OF_BURST", 1e6)

@@ -36,7 +36,7 @@ def test_a_refused_message_waits_through_a_restart_and_delays_no_other_target(pr
         pipeline, sender, monitor = notifying(project, hook.url, other.url)
         queue(pipeline)
         wait_for(lambda: sender.deliver() or hook.refused >= 2, "a second try")
-        assert "URL 1 (JSON) did not take" in monitor.conditions()["notifications"].detail
+        assert "URL 1 (JSON) did not accept" in monitor.conditions()["notifications"].detail
         hook.status = 200
         _, restarted, monitor = notifying(project, hook.url, other.url)
         restarted.deliver()
@@ -48,7 +48,7 @@ def test_a_refused_message_waits_through_a_restart_and_delays_no_other_target(pr
     assert "s3cret" not in caplog.text and "t0ken" not in caplog.text
 
 
-def test_a_mended_url_gets_what_the_wrong_one_missed(project, hook, caplog):
+def test_a_corrected_url_gets_what_the_wrong_one_missed(project, hook, caplog):
     pipeline, sender, monitor = notifying(project, "nonsense://s3cret")
     queue(pipeline)
     sender.deliver()

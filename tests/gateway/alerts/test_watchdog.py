@@ -16,7 +16,7 @@ SOURCE = 'sources.logger = { type = "serial", port = "/nowhere" }\n'
 
 
 class Watched:
-    """A vigil whose clock the test moves."""
+    """A watchdog whose clock the test moves."""
 
     def __init__(self, project, text):
         self.pipeline, self.monitor, self.now = project.configure(text).pipeline(), Monitor(), time.time()
@@ -40,8 +40,8 @@ def test_silence_is_raised_once_survives_a_restart_and_ends_with_a_record(projec
     store_rows(restarted.pipeline, between(readings, hour(0, 1), hour(0, 2)), live=True)
     restarted.watchdog.heard("s")
     assert restarted.after(5) == []
-    (told,) = episodes.listed(restarted.pipeline.store)
-    assert (told["start"], told["raised"], told["end"]) == (iso(hour(0, 1)), iso(hour(0, 1.25)), iso(hour(0, 2)))
+    (alert,) = episodes.listed(restarted.pipeline.store)
+    assert (alert["start"], alert["raised"], alert["end"]) == (iso(hour(0, 1)), iso(hour(0, 1.25)), iso(hour(0, 2)))
     assert logged(restarted.pipeline) == ["s: silent critical", "s: silent cleared"]
 
 
@@ -60,8 +60,8 @@ def test_an_output_that_stays_down_is_a_backlog(project):
     watched.monitor.failing("influxdb", "connection refused")
     assert watched.after(5) == watched.after(800) == []
     assert watched.after(200) == [("backlog", "warning")]
-    (told,) = episodes.listed(watched.pipeline.store)
-    assert told["station"] == "_gateway" and "1440 rows" in told["message"] and "refused" in told["message"]
+    (alert,) = episodes.listed(watched.pipeline.store)
+    assert alert["station"] == "_gateway" and "1440 rows" in alert["message"] and "refused" in alert["message"]
     watched.monitor.ok("influxdb")
     assert watched.after(5) == []
 
@@ -83,8 +83,8 @@ def test_the_disk_alert_gets_out_when_the_store_cannot_be_written(project, mosqu
         store.query("PRAGMA query_only = ON")
         watched.monitor.failing("store", "database or disk is full", Cause.DISK)
         assert watched.after(5) == watched.after(100) == []
-        (told,) = wait_for(lambda: peer.documents("heliogate/_gateway/alert/disk"), "the alert")
-        assert told["active"] and hook.titles() == ["heliogate gateway: disk critical"]
+        (alert,) = wait_for(lambda: peer.documents("heliogate/_gateway/alert/disk"), "the alert")
+        assert alert["active"] and hook.titles() == ["heliogate gateway: disk critical"]
         assert caplog.text.count("alert: gateway: disk") == 1
 
     store.query("PRAGMA query_only = OFF")

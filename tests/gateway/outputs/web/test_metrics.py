@@ -19,7 +19,7 @@ def samples(body):
     return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
 
 
-def test_metrics_tell_counts_times_parts_and_alerts(project):
+def test_metrics_give_counts_times_parts_and_alerts(project):
     text = f"[mqtt]\n[stations.'{NAME}']\n{data.SIMULATED}[stations.new]\n{data.SIMULATED}"
     pipeline, monitor = project.configure(text).pipeline(), Monitor()
     stamps = pd.date_range("2024-03-01 12:01", periods=10, freq="min")

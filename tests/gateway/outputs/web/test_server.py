@@ -105,7 +105,7 @@ def test_an_unfitted_station_shows_the_published_models(url):
         ("/static/%2e%2e/server.py", 404, "no such page"),
     ],
 )
-def test_a_wrong_request_is_told_why(url, target, status, words):
+def test_a_wrong_request_gets_the_reason(url, target, status, words):
     response = get(url + target)
     assert response.status_code == status and words in response.json()["error"]
 
@@ -134,7 +134,7 @@ def test_a_silent_visitor_holds_up_nobody(url):
         assert get(f"{url}/metrics").status_code == 200
 
 
-def test_a_fault_costs_one_answer_and_tells_no_details(url, monkeypatch):
+def test_a_fault_costs_one_answer_and_shows_no_details(url, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(documents, "overview", lambda pipeline: {}["a detail"])
         response = get(f"{url}/api/stations")
