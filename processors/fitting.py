@@ -17,16 +17,16 @@ from processors.models.families import Family
 from processors.models.splits import Split
 from processors.sky import escobedo_class
 
-_FEWEST_A_SIDE = 2
-_FAIR_SHARE = 0.25
-"""A model that gives a value for less of the test rows than this is not ranked."""
+_MIN_DAYS_PER_PART = 2
+_MIN_ESTIMATED_SHARE = 0.25
+"""A model is ranked only if it estimates at least this share of the test rows."""
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
     """A model fitted on the training days, or one of its presets, with its estimates for the test rows.
 
-    ``refused`` says why it may not be promoted, whatever its score.
+    ``refused`` is the reason why it must not be promoted, even with the best score.
     """
 
     model: Model
@@ -44,7 +44,10 @@ class Entry:
 
 @dataclass
 class Contest:
-    """The models of some tiers on one split of the rows; ``problem`` says why there was none."""
+    """A comparison of the models of some tiers on one split of the rows.
+
+    ``problem`` is the reason why no comparison was possible.
+    """
 
     family: Family
     tiers: list[int]
@@ -55,7 +58,7 @@ class Contest:
     problem: str | None = None
 
     def contenders(self, tier: int) -> list[Entry]:
-        """Those that could serve in a tier, best first on the test rows that all of them estimate."""
+        """Return the entries that can be used in a tier, best first on the test rows that all of them estimate."""
         able = [entry for entry in self.entries if entry.model.tier >= tier and not entry.refused]
         common = np.isfinite([entry.estimates for entry in able]).all(axis=0)
         if not common.any():
@@ -65,7 +68,7 @@ class Contest:
 
 
 def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
-    """A model's coefficients from the rows that have its inputs. Raises `FitError`."""
+    """Return a model's coefficients, fitted to the rows that have its inputs. Raises `FitError`."""
     assert model.fit is not None
     known = _known(rows, model.inputs)
     if not known.any():
@@ -75,16 +78,16 @@ def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
         return model.fit(rows, family.fraction(rows))
     except FitError:
         raise
-    except (ValueError, ArithmeticError) as error:  # a solver that gives up must not cost the other models
+    except (ValueError, ArithmeticError) as error:  # one failed solver must not stop the other models
         raise FitError(f"the fit failed: {error}") from error
 
 
 def contests(
     family: Family, rows: Frame, split: Split, day_offset: int = 0, days: Ints | None = None
 ) -> Iterator[Contest]:
-    """One contest for each run of tiers with the same needs, if any row meets them.
+    """Yield one contest for each group of tiers with the same needs, if any row meets those needs.
 
-    ``rows`` come from `processors.models.inputs`. ``days`` are those to split, where two families must agree on it.
+    ``rows`` come from `processors.models.inputs`. Give ``days`` if two families must split the same list of days.
     """
     for needs, tiers in groupby(enumerate(family.tiers), lambda pair: pair[1].needs):
         own = take(rows, _known(rows, needs)) if needs else rows
@@ -96,8 +99,8 @@ def contests(
         contest = Contest(family, [number for number, _ in tiers], own, take(own, held))
         unit, tested = family.counted, len(np.unique(contest.test["day"]))
         if len(own_days) < family.fewest:
-            contest.problem = f"too little data: {len(own_days)} of the {family.fewest} sound {unit} needed"
-        elif min(tested, len(own_days) - tested) < _FEWEST_A_SIDE:
+            contest.problem = f"too little data: {len(own_days)} of the {family.fewest} valid {unit} needed"
+        elif min(tested, len(own_days) - tested) < _MIN_DAYS_PER_PART:
             contest.problem = f"the split {split} leaves {len(own_days) - tested} {unit} to fit and {tested} to test"
         else:
             _compete(contest, take(own, ~held))
@@ -116,7 +119,7 @@ def _lacking(rows: Frame, model: Model) -> str:
 
 
 def _ranked_presets(model: Model) -> list[str]:
-    """The daily global presets are nearly all for single stations in Peru, and would only fill the table."""
+    """Return the presets to rank. Most daily global presets are for single stations in Peru, and are left out."""
     if model.family != "daily_global":
         return list(model.presets)
     defaults = {version.label for version in DEFAULTS if version.family == model.family}
@@ -138,8 +141,8 @@ def _compete(contest: Contest, train: Frame) -> None:
             contest.skipped[model.name] = str(error)
         for preset, coefficients in sets.items():
             estimates = family.estimate(model, test, coefficients)
-            if not np.isfinite(estimates).any() or (model.fit and np.isfinite(estimates).mean() < _FAIR_SHARE):
-                contest.skipped[model.name] = "too few of the test days have all that it was fitted with"
+            if not np.isfinite(estimates).any() or (model.fit and np.isfinite(estimates).mean() < _MIN_ESTIMATED_SHARE):
+                contest.skipped[model.name] = "too few test days have all of its inputs"
                 continue
             refused = None if model.live else "it needs the rest of the day or hour, so it cannot run live"
             if preset is None:
@@ -166,7 +169,7 @@ def _scores(family: Family, model: Model, coefficients: Coefficients, test: Fram
 
 
 def held_out_interval(contest: Contest, entry: Entry) -> Coefficients:
-    """An interval for a minute model that brings none, from its errors on the test days."""
+    """Return an interval from the errors on the test days, for a minute model that has no interval of its own."""
     if contest.family.level != "minute" or entry.model.interval:
         return {}
     scale = contest.test[contest.family.scale]
@@ -174,7 +177,7 @@ def held_out_interval(contest: Contest, entry: Entry) -> Coefficients:
 
 
 def ranking(held: list[Contest]) -> list[dict[str, Any]]:
-    """The entries of a family's contests as JSON, lowest RMSE first."""
+    """Return the entries of a family's contests as JSON, lowest RMSE first."""
     pairs = sorted(((e, contest) for contest in held for e in contest.entries), key=lambda pair: pair[0].scores["rmse"])
     if not pairs:
         return []
@@ -187,7 +190,7 @@ def ranking(held: list[Contest]) -> list[dict[str, Any]]:
 
 
 def _on_all_rows(entry: Entry, contest: Contest) -> Coefficients | None:
-    """A formula's coefficients as they would be if it were promoted. Trees are too dear to train for that."""
+    """Return a formula's coefficients fitted to all rows. Learned models are left out, as they train slowly."""
     if entry.preset is not None or entry.model.prepare:
         return None
     try:
@@ -214,7 +217,7 @@ def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
 
 
 def sample(contest: Contest, most: int = 2000) -> dict[str, Any]:
-    """Held-out points of the best entry, for plots."""
+    """Return held-out points of the best entry, for plots."""
     best = contest.entries[0]
     rows = np.flatnonzero(np.isfinite(best.estimates))
     rows = rows[:: -(-len(rows) // most)]

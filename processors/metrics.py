@@ -1,4 +1,4 @@
-"""Scores of estimated against measured values. An error is the estimate less the measurement."""
+"""Scores of estimates against measurements. An error is the estimate minus the measurement."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,12 +20,24 @@ def _quotient(numerator: float, denominator: float) -> float:
 
 
 def scores(measured: Floats, estimated: Floats) -> Scores:
-    """Scores of the ``n`` pairs that have both values; NaN where one is undefined.
+    """Score the pairs in which both values are present.
 
-    ``mean`` (of the measurements), ``mbe``, ``mae`` and ``rmse`` are in their unit, and ``mse`` in its square.
-    ``rmbe``, ``rmae`` and ``rrmse`` are per cent of the mean, and ``rel_mse`` per cent of its square.
-    ``r`` is Pearson's, ``r2`` is 1 − MSE/variance, and ``d`` is Willmott's index of agreement
-    (Souza et al. 2023, Eq. 8).
+    Parameters
+    ----------
+    measured, estimated : numpy.ndarray
+        Values in the same unit. Missing values are NaN.
+
+    Returns
+    -------
+    dict
+        ``n`` is the number of pairs. ``mean`` (of the measurements), ``mbe``, ``mae`` and ``rmse`` are in the unit of
+        the values, and ``mse`` in its square. ``rmbe``, ``rmae`` and ``rrmse`` are in per cent of the mean, and
+        ``rel_mse`` in per cent of its square. ``r`` is Pearson's correlation, ``r2`` is 1 − MSE/variance, and ``d`` is
+        Willmott's index of agreement. An undefined score is NaN.
+
+    References
+    ----------
+    Souza et al. (2023), Atmosphere 14, 1289, Eq. 8.
     """
     both = np.isfinite(measured) & np.isfinite(estimated)
     measured, estimated = measured[both].astype(float), estimated[both].astype(float)
@@ -47,31 +59,101 @@ def scores(measured: Floats, estimated: Floats) -> Scores:
 
 
 def scores_by(measured: Floats, estimated: Floats, groups: NDArray[Any]) -> dict[str, Scores]:
-    """`scores` for each value of ``groups``, such as a sky class or a season."""
+    """Score each group of rows separately.
+
+    Parameters
+    ----------
+    measured, estimated : numpy.ndarray
+        Values in the same unit. Missing values are NaN.
+    groups : numpy.ndarray
+        The group of each row, such as its sky class or season.
+
+    Returns
+    -------
+    dict
+        The result of `scores` for each group.
+    """
     return {str(name): scores(measured[groups == name], estimated[groups == name]) for name in np.unique(groups)}
 
 
 def scores_by_sign(measured: Floats, estimated: Floats) -> dict[str, Scores]:
-    """`scores` of the values that are estimated too high (``over``) and too low (``under``)."""
+    """Score the overestimates and the underestimates separately.
+
+    Parameters
+    ----------
+    measured, estimated : numpy.ndarray
+        Values in the same unit. Missing values are NaN.
+
+    Returns
+    -------
+    dict
+        The result of `scores` under the keys ``over`` and ``under``.
+    """
     sides = {"over": estimated > measured, "under": estimated < measured}
     return {name: scores(measured[rows], estimated[rows]) for name, rows in sides.items()}
 
 
 def aic(mse: float, n: float, parameters: int) -> float:
-    """Akaike's criterion per sample, ln(MSE) + 2k/n. Fashé-Raymundo et al. (2024), Eq. 11."""
+    """Return Akaike's information criterion per sample, ln(MSE) + 2k/n.
+
+    Parameters
+    ----------
+    mse : float
+        The mean squared error, in any unit.
+    n : float
+        The number of samples.
+    parameters : int
+        The number of fitted coefficients, k.
+
+    Returns
+    -------
+    float
+        NaN if ``mse`` or ``n`` is 0.
+
+    References
+    ----------
+    Fashé-Raymundo et al. (2024), Frontiers in Earth Science 12, 1399971, Eq. 11.
+    """
     return math.log(mse) + 2 * parameters / n if mse > 0 and n else math.nan
 
 
 def delta_aic(values: Sequence[float]) -> list[float]:
-    """Each AIC less the lowest, so never negative. Fashé-Raymundo et al. (2024), Eq. 12."""
+    """Return each AIC minus the lowest one.
+
+    Parameters
+    ----------
+    values : sequence of float
+        The result of `aic` for each model.
+
+    Returns
+    -------
+    list of float
+        Never negative. NaN where the AIC is NaN.
+
+    References
+    ----------
+    Fashé-Raymundo et al. (2024), Frontiers in Earth Science 12, 1399971, Eq. 12.
+    """
     lowest = min((value for value in values if math.isfinite(value)), default=math.nan)
     return [value - lowest for value in values]
 
 
 def position_values(models: Sequence[Mapping[str, float]]) -> list[int]:
-    """Each model's places by |MBE|, RMSE, Willmott's d and R², added up: the lowest sum is best.
+    """Rank models by |MBE|, RMSE, Willmott's d and R², and add up each model's four ranks.
 
-    Souza et al. (2023). Ties share the better place, and an undefined score comes last.
+    Parameters
+    ----------
+    models : sequence of mapping
+        The result of `scores` for each model.
+
+    Returns
+    -------
+    list of int
+        The lowest sum is best. Equal scores share the better rank, and an undefined score ranks last.
+
+    References
+    ----------
+    Souza et al. (2023), Atmosphere 14, 1289.
     """
     losses = np.array([[abs(model["mbe"]), model["rmse"], -model["d"], -model["r2"]] for model in models])
     losses = np.where(np.isnan(losses), np.inf, losses)

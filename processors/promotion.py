@@ -1,4 +1,4 @@
-"""Whether the winner of a contest replaces the model in force."""
+"""Deciding whether the best model of a contest replaces the active model."""
 
 import contextlib
 from collections.abc import Mapping
@@ -14,13 +14,13 @@ from processors.models.catalogue import CATALOGUE, DEFAULTS, preset
 from processors.models.families import Family
 
 FEWEST_UNSEEN = 8
-"""Days, or months, that the active version must not have seen. The later half of them decide."""
-_FEWEST_FOR_A_REMATCH = 60
+"""The days, or months, needed after the active version's training data. Both are scored on the later half."""
+_MIN_DAYS_FOR_SECOND_TEST = 60
 
 
 @dataclass(frozen=True)
 class Promotion:
-    """A winner refitted on all the rows, from the day ``first`` to the day ``last``; ``scores`` are its entry's."""
+    """The best model, refitted to all rows from day ``first`` to day ``last``. ``scores`` are from the contest."""
 
     tier: int
     name: str
@@ -41,10 +41,10 @@ class Verdict:
 def judge(
     contest: Contest, own: Mapping[int, Version], given: Mapping[int, Version], on_demand: bool = False
 ) -> list[Verdict]:
-    """A verdict for each of the contest's tiers.
+    """Return a verdict for each tier of the contest.
 
-    By tier, ``own`` are the station's promoted versions and ``given`` the configured or borrowed ones.
-    Where too few days are new to its own version, that stays, unless the fit was asked for ``on_demand``.
+    ``own`` are the station's promoted versions by tier, and ``given`` the configured or borrowed ones.
+    If too few days are new to the station's own version, it stays active, unless the user ran the fit (``on_demand``).
     """
     if contest.problem:
         return [Verdict(contest.tiers[0], contest.problem)]
@@ -63,7 +63,7 @@ def _judge_tier(
     winner, reason = _winner(contest, contenders)
     is_empty = not (own or given or any((v.family, v.tier) == (family.name, tier) for v in DEFAULTS))
     if is_empty and winner.model.tier > tier:
-        return None  # it will serve from its own tier
+        return None  # it will be used from its own tier
     try:
         wins = True
         if own and winner.preset and _same(own, winner, winner.coefficients):
@@ -71,7 +71,7 @@ def _judge_tier(
         elif own:
             unseen = np.unique(contest.rows["day"][contest.rows["day"] >= own.valid_from])
             if len(unseen) >= FEWEST_UNSEEN:
-                wins, reason = _duel(contest, winner, own, unseen)
+                wins, reason = _compare_on_newest_days(contest, winner, own, unseen)
             elif not on_demand:
                 wins = False
                 reason = f"{own.label} stays: {len(unseen)} of the {FEWEST_UNSEEN} new {family.counted} needed to judge"
@@ -92,12 +92,18 @@ def _judge_tier(
 
 
 def _winner(contest: Contest, contenders: list[Entry]) -> tuple[Entry, str]:
-    """The first in the ranking; but the split holds a fit back and not a preset, so a long record gets a rematch."""
+    """Return the best entry and the reason.
+
+    The split limits the data of a fitted model, but not of a preset. So if a preset ranks first on a long record,
+    the best fitted model is trained on more days and compared with it again.
+    """
     first, family, days = contenders[0], contest.family, np.unique(contest.test["day"])
     fitted = next((entry for entry in contenders if entry.preset is None), None)
-    if fitted and first.preset and first.model.fit and len(days) >= _FEWEST_FOR_A_REMATCH:
+    if fitted and first.preset and first.model.fit and len(days) >= _MIN_DAYS_FOR_SECOND_TEST:
         with contextlib.suppress(FitError):
-            wins, reason = _duel(contest, fitted, preset(family.name, first.model.name, first.preset), days)
+            wins, reason = _compare_on_newest_days(
+                contest, fitted, preset(family.name, first.model.name, first.preset), days
+            )
             if wins:
                 return fitted, reason
     return first, f"{first.name} ranks first, with an RMSE of {first.scores['rmse']:.3g} {family.unit} on unseen days"
@@ -119,8 +125,8 @@ def _refitted(family: Family, entry: Entry, rows: Frame) -> Coefficients:
     return coefficients
 
 
-def _duel(contest: Contest, challenger: Entry, active: Version, unseen: Ints) -> tuple[bool, str]:
-    """On the later half of the days that the active version has not seen. The challenger learns from all others."""
+def _compare_on_newest_days(contest: Contest, challenger: Entry, active: Version, unseen: Ints) -> tuple[bool, str]:
+    """Compare on the later half of the ``unseen`` days. The challenger is trained on all the other days."""
     family, rows = contest.family, contest.rows
     held = np.isin(rows["day"], unseen[len(unseen) // 2 :])
     test = take(rows, held)
@@ -136,6 +142,6 @@ def _compare(family: Family, winner: Entry, estimates: Floats, active: Version, 
         return True, f"{active.label} cannot estimate the newest days, and {winner.name} can"
     measured = np.where(np.isfinite(estimates + standing), test[family.measured], np.nan)
     new, old = (metrics.scores(measured, values)["rmse"] for values in (estimates, standing))
-    outcome = f"{winner.name} beats {active.label}" if new < old else f"{active.label} holds against {winner.name}"
+    outcome = f"{winner.name} beats {active.label}" if new < old else f"{active.label} is not beaten by {winner.name}"
     low, high = sorted((new, old))
     return new < old, f"{outcome} on days that neither trained on: RMSE {low:.4g} against {high:.4g} {family.unit}"

@@ -10,7 +10,7 @@ _QUARTERS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
 
 
 class Preset(Section):
-    """Published coefficients, as ``name@set``, and any of them that the user gives instead."""
+    """A published set of coefficients, named as ``name@set``, and any values that the user replaces."""
 
     model: str
     family: str | None = None
@@ -39,6 +39,6 @@ class ModelOptions(Section):
         return seasons
 
     def seasons_at(self, latitude: float) -> Mapping[str, Sequence[int]]:
-        """The configured seasons, else the hemisphere's meteorological ones."""
+        """Return the configured seasons, or else the meteorological seasons of the hemisphere."""
         names = ("summer", "autumn", "winter", "spring") if latitude < 0 else ("winter", "spring", "summer", "autumn")
         return self.seasons or dict(zip(names, _QUARTERS, strict=True))

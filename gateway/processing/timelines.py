@@ -1,4 +1,4 @@
-"""Which model versions are in force at a station."""
+"""Which model versions are active at a station, and when."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ _kept: dict[tuple[Store, str, str | None], tuple[Config, tuple[int, ...], Timeli
 
 
 def timeline(config: Config, store: Store, station: str, choice: str | None = None) -> Timeline:
-    """``choice`` is the value of ``--model``: it puts one model, or the newest ones, in force for all time."""
+    """Return the station's versions. ``choice`` is the value of ``--model``, which applies to all time."""
     options = config.stations[station]
     revisions = tuple(versions.revision(store, name) for name in (station, options.borrow) if name)
     kept = _kept.get((store, station, choice))
@@ -40,7 +40,7 @@ def _with_choice(config: Config, store: Store, station: str, choice: str | None)
 
 
 def uncached(config: Config, store: Store, station: str) -> Timeline:
-    """`timeline` for use inside a transaction that may yet be undone."""
+    """Return `timeline` without its cache, for use inside a transaction that may still be rolled back."""
     chosen = [*given(config, store, station), *own(store, station)]
     # Estimates fall back to the defaults by themselves. They are listed to say what a family without versions uses.
     families = {version.family for version in chosen}
@@ -48,14 +48,14 @@ def uncached(config: Config, store: Store, station: str) -> Timeline:
 
 
 def own(store: Store, station: str) -> list[Version]:
-    """The station's promoted versions in the order of their data, and last a pinned one, which overrides them."""
+    """Return the station's promoted versions in the order of their data. A pinned one comes last and overrides them."""
     kept = sorted((v for v in versions.of_station(store, station) if not v.withdrawn), key=lambda v: v.valid_from)
     pinned = [replace(stored.loaded(store), tier=0) for stored in kept if stored.pinned]
     return [*(stored.loaded(store) for stored in kept), *pinned]
 
 
 def given(config: Config, store: Store, station: str) -> list[Version]:
-    """What the configuration gives a station until it has its own: another's versions, and presets over those."""
+    """Return the versions from the configuration: borrowed ones, then presets, which override them."""
     options = config.stations[station]
     lent = [v for v in own(store, options.borrow) if v.family != _NOT_LENT] if options.borrow else []
     configured = [version for entry in options.presets for version in from_preset(entry, options.latitude)]
@@ -73,7 +73,7 @@ def _models_called(name: str, family: str | None = None) -> list[Model]:
 
 
 def from_preset(entry: Preset, latitude: float) -> list[Version]:
-    """A preset in every family that has it. Sunshine and temperature models keep their places in the fallbacks."""
+    """Return a preset for every family that has it. Sunshine and temperature models keep their tiers."""
     name, _, which = entry.model.partition("@")
     models = _models_called(name, entry.family)
     found = [preset(m.family, name, which or PUBLISHED) for m in models if (which or PUBLISHED) in m.presets]
@@ -100,7 +100,7 @@ def _adjusted(version: Version, entry: Preset, latitude: float) -> Version:
 
 
 def _named(config: Config, store: Store, station: str, choice: str, current: Timeline) -> list[Version]:
-    """In each family the newest version so called; else the latest fit's coefficients; else the published ones."""
+    """Return for each family the newest version with this name, else the latest fit, else the published set."""
     stored = [v.loaded(store) for v in versions.of_station(store, station) if v.label == choice]
     found = {v.family: v for v in (*DEFAULTS, *current.versions, *stored) if choice in (v.name, v.label)}
     for family, outcome in versions.rankings(store, station).items():
@@ -118,7 +118,7 @@ def _named(config: Config, store: Store, station: str, choice: str, current: Tim
 
 
 def check(config: Config) -> None:
-    """Refuses the stations' model keys that name what does not exist, which the configuration alone cannot tell."""
+    """Raise `UsageError` if a station's model keys name something that is not in the catalogue."""
     for name, options in config.stations.items():
         key = "split"
         try:

@@ -38,7 +38,7 @@ class Stored(NamedTuple):
 
 
 class _Document(Mapping[str, Any]):
-    """Read when first used, as most versions are long superseded. Trees are read each time and never kept."""
+    """A JSON column that is read on first use, as most versions are old. Trees are read each time, not cached."""
 
     def __init__(self, store: Store, version_id: int, column: str) -> None:
         self._store, self._id, self._column = store, version_id, column
@@ -70,7 +70,7 @@ def _unpacked(blob: bytes) -> Any:
 
 
 def revision(store: Store, station: str) -> int:
-    """A count that grows with every change to the station's versions."""
+    """Return a count that grows with every change to the station's versions."""
     return int(state.get(store, _REVISION, station, 0))
 
 
@@ -79,7 +79,7 @@ def _revise(store: Store, station: str) -> None:
 
 
 def add(store: Store, station: str, version: Version, preset: str | None, trained: tuple[int, int] | None) -> Stored:
-    """Gives the version the family's next number, and so its label."""
+    """Store a version. It gets the family's next number, which is part of its label."""
     coefficients: Coefficients = version.coefficients
     with store.transaction():
         ((number,),) = store.query(
@@ -111,13 +111,13 @@ def mark(store: Store, station: str, version: Stored, withdrawn: bool = False, p
 
 
 def of_station(store: Store, station: str) -> list[Stored]:
-    """In the order in which they were added."""
+    """Return the station's versions in the order in which they were added."""
     rows = store.query(f"SELECT {_LISTED} FROM model_versions WHERE station = ? ORDER BY id", station)
     return [Stored(*row) for row in rows]
 
 
 def history(store: Store, station: str) -> list[dict[str, Any]]:
-    """Every version as JSON, with its held-out scores as ``test`` and without its trees."""
+    """Return every version as JSON, with its held-out scores as ``test`` and without its trees."""
     documents = []
     for stored in of_station(store, station):
         version = stored.loaded(store)
@@ -132,6 +132,6 @@ def keep_ranking(store: Store, station: str, family: str, outcome: Mapping[str, 
 
 
 def rankings(store: Store, station: str) -> dict[str, dict[str, Any]]:
-    """By family. A score that is undefined is None."""
+    """Return the result of the latest fit, by family. An undefined score is None."""
     rows = store.query("SELECT family, outcome FROM model_rankings WHERE station = ? ORDER BY rowid", station)
     return {family: _unpacked(blob) for family, blob in rows}

@@ -1,4 +1,4 @@
-"""Every model, by family and name. A new model is one more entry in the ``MODELS`` of its module."""
+"""All models, by family and name. To add a model, add an entry to ``MODELS`` in its module."""
 
 from processors.models import (
     clear_sky,
@@ -20,7 +20,20 @@ CATALOGUE: dict[tuple[str, str], Model] = {
 
 
 def preset(family: str, name: str, which: str = PUBLISHED) -> Version:
-    """A published set of coefficients, in force for all time."""
+    """Return a published set of coefficients as a version that is valid for all time.
+
+    Parameters
+    ----------
+    family, name : str
+        The key of the model in `CATALOGUE`.
+    which : str
+        The name of the set, such as ``"2015"`` or ``"huancayo"``.
+
+    Returns
+    -------
+    Version
+        Its label is ``name@which``.
+    """
     model = CATALOGUE[family, name]
     return Version(family, name, f"{name}@{which}", model.presets[which], tier=model.tier)
 
@@ -38,4 +51,4 @@ DEFAULTS = (
     preset("hourly_diffuse_ratio", "liu_jordan"),
     preset("clear_sky", "solis"),
 )
-"""What a station starts on, and what each tier falls back to."""
+"""The versions that a new station uses. Each tier also falls back to them."""

@@ -1,4 +1,4 @@
-"""The site's clear sky as entries of the catalogue. `processors.site_clear_sky` holds the science."""
+"""Catalogue entries for the site's clear sky. The computation is in `processors.site_clear_sky`."""
 
 from processors import site_clear_sky
 from processors.arrays import Floats, Frame
@@ -10,7 +10,7 @@ _SOLIS = "Ineichen (2008), Solar Energy 82, 758"
 
 
 def sample(hours: Frame) -> Frame:
-    """The clear parts of hours, with the ``ghi_extra`` of which the family's models give a fraction."""
+    """Return the clear parts of hours, with ``ghi_extra``. The family's models estimate a fraction of that column."""
     rows = site_clear_sky.training_rows(hours)
     extra = SOLAR_CONSTANT / rows["solar_path"]
     return rows | {"ghi_extra": extra, "kt": rows["ghi"] / extra}

@@ -20,7 +20,7 @@ SUNSHINE, WEATHER, TEMPERATURE = range(3)
 """The tiers of ``daily_global``."""
 SUN_INPUTS, TEMPERATURE_INPUTS = ("sunshine", "day_length"), ("temp_air_max", "temp_air_min")
 MOSTLY = 0.8
-"""A channel joins a fit if this share of the days has it."""
+"""A fit uses a channel if it is present on this share of the days."""
 _EXTRA = "ghi_extra_mj"
 _FAO = "Allen et al. (1998), FAO Irrigation and Drainage Paper 56"
 _FAO_SUNSHINE = {"a": 0.25, "b": 0.5}
@@ -32,7 +32,7 @@ def sunshine_fraction(rows: Frame) -> Floats:
 
 
 def temperature_range(rows: Frame) -> Floats:
-    """At least 0.1 °C, so that it has a logarithm; NaN where the extremes are swapped."""
+    """Return ΔT in °C. It is at least 0.1, so that it has a logarithm, and NaN if the minimum exceeds the maximum."""
     difference = rows["temp_air_max"] - rows["temp_air_min"]
     return np.where(difference >= 0, np.maximum(difference, 0.1), np.nan)
 
@@ -71,7 +71,7 @@ _COWLEY: Terms = {
 
 def _fit_cowley(rows: Frame, transmissivity: Floats) -> Coefficients:
     if not (rows["sunshine"] == 0).any():
-        raise FitError("no day without sunshine was seen")
+        raise FitError("the data have no day without sunshine")
     return linear_fit(_COWLEY, _EXTRA)(rows, transmissivity)
 
 
@@ -86,7 +86,7 @@ _fit_bristow_campbell = nonlinear_fit(_bristow_campbell, {"a": 0.75, "b": 0.05, 
 
 def _fit_tied(rows: Frame, transmissivity: Floats) -> Coefficients:
     if not np.isfinite(sunshine_fraction(rows)).any():
-        raise FitError("it needs sunshine for its a")
+        raise FitError("it needs sunshine to find its coefficient a")
     clearest = sum(linear_fit(_ANGSTROM, _EXTRA)(rows, transmissivity).values())
 
     def equation(rows: Frame, c: Coefficients) -> Floats:
@@ -114,7 +114,7 @@ def _baigorria(rows: Frame, c: Coefficients) -> Floats:
 
 def _refuse_baigorria(c: Coefficients, latitude: float) -> str | None:
     if not -17 <= latitude <= -5:
-        return "it holds only from 5° S to 17° S"
+        return "it is valid only from 5° S to 17° S"
     if not 0 < (c["mean_range"] or 0) < 25:
         return "it needs mean_range, the site's mean daily range of temperature: above 0 and under 25 °C"
     return None
@@ -135,7 +135,7 @@ _REGRESSION: Terms = {
 
 
 def _fit_regression(rows: Frame, transmissivity: Floats) -> Coefficients:
-    """Adds the term that helps most for as long as Schwarz's criterion falls."""
+    """Add the most useful term, one at a time, while Schwarz's criterion (BIC) falls."""
     values = dict(zip(_REGRESSION, design_matrix(_REGRESSION, rows).T, strict=True))
     temperatures = {"ln_t_mean": mean_temperature(rows), "t1": rows["temp_air_max"], "t2": rows["temp_air_min"]}
     too_cold = {name for name, degrees in temperatures.items() if np.nanmin(degrees) < _WELL_ABOVE_FREEZING}

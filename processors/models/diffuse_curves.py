@@ -17,7 +17,11 @@ _SOUZA_LIMIT, _SOUZA_BREAK = 0.82, 0.55
 
 
 def piecewise(rows: Frame, c: Coefficients) -> Floats:
-    """``pieces`` are polynomials, lowest power first; ``ends`` say whether each holds ``below`` or up ``to`` a Kt."""
+    """Return Kd from polynomials in Kt.
+
+    ``pieces`` are the polynomials, lowest power first. ``ends`` give the Kt at which each piece ends:
+    ``below`` excludes that Kt and ``to`` includes it.
+    """
     kt = rows["kt"]
     ends = [kt < end if kind == "below" else kt <= end for kind, end in c["ends"]]
     kd: Floats = np.select([*ends, np.isfinite(kt)], [polyval(kt, piece) for piece in c["pieces"]], np.nan)
@@ -25,7 +29,7 @@ def piecewise(rows: Frame, c: Coefficients) -> Floats:
 
 
 def _pieces(*parts: Sequence[float] | tuple[str, float]) -> Coefficients:
-    """Polynomials and the ends between them, alternately."""
+    """Return the coefficients of `piecewise` from polynomials and the ends between them, given alternately."""
     return {"pieces": [list(piece) for piece in parts[::2]], "ends": [list(end) for end in parts[1::2]]}
 
 
@@ -53,7 +57,7 @@ def _with_plateaus(rows: Frame, c: Coefficients) -> Floats:
 
 
 def _plateau_fit(degree: int, low: float, high: float) -> Fit:
-    """The breaks move in to where the data end, so that no polynomial is extrapolated."""
+    """Return a fit of a polynomial between two plateaus. The breaks move inward to where the data end."""
 
     def fit(rows: Frame, kd: Floats) -> Coefficients:
         kt = rows["kt"]
@@ -101,7 +105,7 @@ def _by_season(rows: Frame, c: Coefficients) -> Floats:
 
 
 def _fit_by_season(rows: Frame, kd: Floats) -> Coefficients:
-    """``season`` names each row's season, and ``season_months`` has a bit for each of that season's months."""
+    """Fit each season separately. The rows need the columns that `inputs.with_seasons` adds."""
 
     def months(bits: int) -> list[int]:
         return [month for month in range(1, 13) if bits >> (month - 1) & 1]
@@ -143,7 +147,7 @@ _SINOP = {
         (2.4911, -9.7927, 14.2012, -7.0667),
     ),
 }
-_SINOP_WARNINGS = dict.fromkeys(_SINOP, "may rest on diffuse data that were under-corrected for the shading ring")
+_SINOP_WARNINGS = dict.fromkeys(_SINOP, "may be based on diffuse data that were under-corrected for the shading ring")
 
 
 def _sinop(terms: Sequence[float]) -> Coefficients:
@@ -233,7 +237,7 @@ def _summed(family: str) -> Model:
         family,
         ("kd_summed",),
         formula,
-        "stations with records within the day",
+        "stations with records shorter than a day",
         "heliogate",
         lambda rows, _: rows["kd_summed"],
         presets={PUBLISHED: {"sums": "minute_diffuse"}},
@@ -275,7 +279,7 @@ MODELS = (
     ),
     _hourly(
         "souza_cubic",
-        f"{_CUBIC}, with Kt held at kt_high",
+        f"{_CUBIC}, with Kt limited to kt_high",
         SOUZA,
         _souza,
         _fit_souza,
@@ -283,13 +287,13 @@ MODELS = (
     ),
     _hourly(
         "souza_by_range",
-        f"{_CUBIC}, apart below and above Kt = {_SOUZA_BREAK}",
+        f"{_CUBIC}, separately below and above Kt = {_SOUZA_BREAK}",
         SOUZA,
         _by_range,
         _fit_by_range,
         {name: {"below": _sinop(below), "above": _sinop(above)} for name, (_, below, above) in _SINOP.items()},
     ),
-    _hourly("souza_by_season", f"{_CUBIC}, apart for each season", SOUZA, _by_season, _fit_by_season),
+    _hourly("souza_by_season", f"{_CUBIC}, separately for each season", SOUZA, _by_season, _fit_by_season),
     *(_tabled(name, PIECEWISE_FORMULA, source, piecewise, c) for name, (source, c) in _PIECEWISE.items()),
     *(_tabled(name, _LOGISTIC_FORMULA, source, _logistic, c) for name, (source, c) in _LOGISTIC.items()),
     _tabled("marques_filho", _SIGMOID_FORMULA, "Marques Filho et al. (2016)", _sigmoid, _MARQUES_FILHO),

@@ -1,4 +1,4 @@
-"""The families: what each estimates, from which rows, and what a physical model of it looks like."""
+"""The families of models: what each estimates, from which rows, and which results are physically possible."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,11 +15,19 @@ __all__ = ["FAMILIES", "Family", "Tier"]
 
 _SWEEP_POINTS = 41
 _TOLERANCE = 0.1
-"""How far past 0 or 1 a fitted fraction may stray before it is held to them."""
+"""A fitted fraction may pass 0 or 1 by this much. Estimates are limited to 0 to 1 afterwards."""
 
 
 class Tier(NamedTuple):
-    """A place in a family's chain of fallbacks. Tiers with the same ``needs`` are judged on the same rows."""
+    """A position in a family's list of fallbacks.
+
+    Parameters
+    ----------
+    name : str
+        The name that ``fit`` shows.
+    needs : tuple of str
+        The columns that a row must have. Tiers with the same needs are scored on the same rows.
+    """
 
     name: str
     needs: tuple[str, ...] = ()
@@ -27,10 +35,28 @@ class Tier(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """A model's fraction times the ``scale`` column estimates the ``measured`` column, in ``unit``.
+    """A group of models that estimate the same quantity.
 
-    ``sweep(rows, model)`` makes rows from overcast to clear, along which the fraction ``rises`` or falls.
-    Fractions that are ``shares`` of a day are scaled to add up to 1. ``fewest`` counts days, or months.
+    Parameters
+    ----------
+    name : str
+        Such as ``minute_diffuse``.
+    level : str
+        ``minute``, ``hour``, ``day`` or ``month``.
+    measured, scale : str
+        Names of columns. A model's fraction times ``scale`` is the estimate of ``measured``.
+    unit : str
+        The unit of both columns.
+    tiers : tuple of Tier
+        The fallbacks, best first.
+    sweep : callable, optional
+        ``sweep(rows, model)`` returns made-up rows that go from overcast to clear.
+    rises : bool
+        True if the fraction must rise from overcast to clear, False if it must fall.
+    shares : bool
+        True if the fractions are shares of a day. They are then scaled to add up to 1.
+    fewest : int
+        The number of days, or months, that a fit needs.
     """
 
     name: str
@@ -46,9 +72,26 @@ class Family:
 
     @property
     def counted(self) -> str:
+        """The unit of ``fewest``: ``"days"`` or ``"months"``."""
         return "months" if self.level == "month" else "days"
 
     def estimate(self, model: Model, rows: Frame, coefficients: Coefficients) -> Floats:
+        """Return a model's estimate of the measured column.
+
+        Parameters
+        ----------
+        model : Model
+            A model of this family.
+        rows : Frame
+            The model's inputs and the ``scale`` column.
+        coefficients : mapping
+            A preset, or the result of a fit.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the family's ``unit``. NaN where an input is missing.
+        """
         fraction = model.predict(rows, coefficients)
         if self.shares:
             day = np.unique(rows["day"], return_inverse=True)[1]
@@ -58,11 +101,37 @@ class Family:
         return estimate
 
     def fraction(self, rows: Frame) -> Floats:
-        """What the models are fitted to."""
+        """Return the measured fraction, to which the models are fitted.
+
+        Parameters
+        ----------
+        rows : Frame
+            The ``measured`` and ``scale`` columns, in the family's ``unit``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Without unit. NaN where ``scale`` is not positive.
+        """
         return ratio(rows[self.measured], rows[self.scale])
 
     def unphysical(self, model: Model, rows: Frame, coefficients: Coefficients) -> str | None:
-        """Why a fitted model must not be used, if so. ``rows`` are the station's own."""
+        """Test whether a fitted model gives physically possible results.
+
+        Parameters
+        ----------
+        model : Model
+            A model of this family.
+        rows : Frame
+            The station's own rows.
+        coefficients : mapping
+            The result of a fit.
+
+        Returns
+        -------
+        str or None
+            The reason why the model must not be used, or None if it passes.
+        """
         own = model.equation(take(rows, slice(None, None, len(rows["time"]) // 2000 + 1)), coefficients)
         if not np.isfinite(own).any() or np.mean(np.abs(own - 0.5) > 0.5 + _TOLERANCE) > 0.05:
             return "it leaves the range 0 to 1 on the station's own data"
@@ -83,7 +152,7 @@ def _clearness(low: float, high: float, rows: Frame, model: Model) -> Frame:
 
 
 def _weather(rows: Frame, model: Model) -> Frame:
-    """The station's median day, from no sunshine to all, and over the ranges of temperature it has seen."""
+    """Return the station's median day, varied from no sunshine to full sunshine, or over its ranges of temperature."""
     known = {name: values[np.isfinite(values)] for name, values in rows.items() if values.dtype.kind in "fi"}
     day = {name: np.full(_SWEEP_POINTS, np.median(values) if len(values) else np.nan) for name, values in known.items()}
     if "sunshine" in model.inputs:
@@ -92,7 +161,7 @@ def _weather(rows: Frame, model: Model) -> Frame:
         narrowest, widest = np.nanquantile(temperature_range(rows), [0.005, 0.995]).tolist()
         half = np.linspace(narrowest, widest, _SWEEP_POINTS) / 2
         middle = (day["temp_air_max"] + day["temp_air_min"]) / 2
-        # A wider range only upward keeps the minimum, by which some terms divide, where the station has it.
+        # Some terms divide by the minimum. So it never goes below the station's median, and the maximum rises instead.
         day["temp_air_min"] = np.maximum(middle - half, day["temp_air_min"])
         day["temp_air_max"] = day["temp_air_min"] + 2 * half
     return day
@@ -106,7 +175,7 @@ _SUN_FIRST = (
     Tier("temperature", TEMPERATURE_INPUTS),
 )
 
-# In the order of fitting: the sums of minutes are scored with the minute model that has just won.
+# Families are fitted in this order, so that sums of minutes are scored with the best minute model of the same fit.
 _FAMILIES = (
     Family("minute_diffuse", "minute", "dhi", "ghi", _WATTS),
     Family("hourly_diffuse", "hour", "dhi", "ghi", _WATTS, _SUMMED_FIRST, partial(_clearness, 0, 1)),

@@ -17,7 +17,7 @@ _INPUTS = ("extra_share", "hour_angle", "sunset_angle")
 _HOURS = np.arange(-11.5, 12)
 _COLLARES_PEREIRA, _LIU_JORDAN = (0.409, 0.5016, 0.6609, -0.4767), (1.0, 0.0, 0.0, 0.0)
 _LEEWAY = 0.1
-"""How far a coefficient is expected to lie from its prior. The noisier the data, the more that counts."""
+"""The expected distance of a coefficient from its prior value. With noisy data, the fit stays closer to the prior."""
 
 # Fashé-Raymundo's Table 4: r, s, p and q from 5.5 hours before solar noon to 5.5 after.
 _HUANCAYO = (
@@ -48,7 +48,7 @@ def _nearest_hour(rows: Frame, hours: Sequence[float] | Floats) -> Ints:
 
 
 def _near(prior: Floats, rows: Frame, share: Floats) -> Floats:
-    """Least squares with a ridge: near the equator ωs hardly varies, and the data cannot tell the terms apart."""
+    """Fit with a ridge penalty. Near the equator ωs hardly varies, so the data alone cannot separate the terms."""
     terms = _terms(rows).T
     noise = np.std(terms @ np.linalg.lstsq(terms, share)[0] - share)
     ridge = np.eye(len(prior)) * max(noise / _LEEWAY, 1e-6)

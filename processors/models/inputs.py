@@ -1,4 +1,4 @@
-"""The rows that each family's models are given, in a fit and in use."""
+"""The input rows of each family's models, for fitting and for estimating."""
 
 from collections.abc import Mapping, Sequence
 
@@ -19,13 +19,13 @@ _MINUTE_COLUMNS = (
     *("ghi_extra", "ghi_climatology"),
 )
 _VALID = 0.9
-"""The share of a period's daylight that must have passed quality control for it to be fitted to."""
+"""A period is used in a fit only if this share of its daylight passed quality control."""
 _DIMMEST = 20.0
 _LOWEST_SUN = 85.0
 
 
 def minute_inputs(minutes: Frame) -> Frame:
-    """GHI and the sun, and so nothing that DHI or DNI could have touched."""
+    """Return GHI and the sun's position. Nothing in the result depends on DHI or DNI."""
     ghi = minutes["ghi_alone"]
     return {name: minutes[name] for name in _MINUTE_COLUMNS} | {"ghi": ghi, "kt": ratio(ghi, minutes["ghi_extra"])}
 
@@ -36,7 +36,7 @@ def calendar(rows: Frame, site: Site) -> Frame:
 
 
 def diffuse_inputs(periods: Frame, site: Site, ghi_mj: Floats | None = None) -> Frame:
-    """For the measured GHI, or another. A period without sun counts as overcast."""
+    """Return the inputs of the diffuse models, from the measured GHI or from ``ghi_mj``. Night counts as overcast."""
     ghi = np.maximum(column(periods, "ghi_mj") if ghi_mj is None else ghi_mj, 0)
     extra, summed = periods["ghi_extra_mj"], column(periods, "dhi_summed_mj")
     return calendar(periods, site) | {
@@ -47,7 +47,7 @@ def diffuse_inputs(periods: Frame, site: Site, ghi_mj: Floats | None = None) -> 
 
 
 def global_inputs(days: Frame, site: Site) -> Frame:
-    """Nothing that comes from GHI, so not the sunshine that a station derives from it."""
+    """Return the inputs of the global models. Sunshine that was derived from GHI is left out."""
     sunshine = column(days, "sunshine_measured")
     constants = {"latitude": site.latitude, "altitude": site.altitude}
     return (
@@ -59,7 +59,7 @@ def global_inputs(days: Frame, site: Site) -> Frame:
 
 
 def ratio_inputs(periods: Frame, length: int, site: Site) -> Frame:
-    """For periods ``length`` seconds long that make up whole days."""
+    """Return the inputs of the hourly ratios. The periods are ``length`` seconds long and cover whole days."""
     day = site.day_start(periods["time"] + length // 2)
     starts, index = np.unique(day, return_inverse=True)
     extra = periods["ghi_extra_mj"]
@@ -73,7 +73,7 @@ def ratio_inputs(periods: Frame, length: int, site: Site) -> Frame:
 
 
 def prepared(rows: Frame, models: Sequence[Model], step: int) -> Frame:
-    """The rows with what these models take from their neighbours."""
+    """Return the rows with the extra columns that these models compute from neighbouring rows."""
     for prepare in dict.fromkeys(model.prepare for model in models if model.prepare):
         rows = rows | prepare(rows, step)
     return rows
@@ -83,20 +83,20 @@ def _models(family: str) -> list[Model]:
     return [model for model in CATALOGUE.values() if model.family == family]
 
 
-def sound_share(periods: Frame, name: str = "ghi") -> Floats:
-    """The share of each period's daylight in which a component passed quality control."""
+def valid_share(periods: Frame, name: str = "ghi") -> Floats:
+    """Return the share of each period's daylight in which a component passed quality control."""
     return np.nan_to_num(column(periods, f"{name}_passed"))
 
 
 def _valid(periods: Frame, *names: str) -> Bools:
-    sound = np.ones(len(periods["time"]), bool)
+    valid = np.ones(len(periods["time"]), bool)
     for name in names:
-        sound &= (column(periods, f"{name}_passed") >= _VALID) & (column(periods, f"{name}_mj") >= 0)
-    return sound
+        valid &= (column(periods, f"{name}_passed") >= _VALID) & (column(periods, f"{name}_mj") >= 0)
+    return valid
 
 
 def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[str]) -> Frame:
-    """The minutes to fit and score on, from derived rows of whole days."""
+    """Return the minutes for fitting and scoring, from the derived rows of whole days."""
     ghi, dhi = passed(minutes, "ghi"), passed(minutes, "dhi")
     kept = (minutes["zenith"] < _LOWEST_SUN) & (ghi > _DIMMEST) & (dhi > 0) & (dhi < 1.1 * ghi)
     kept &= np.isfinite(minutes["ghi_alone"])
@@ -106,7 +106,7 @@ def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[st
 
 
 def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[str] = ()) -> Frame:
-    """The hours, days or months to fit and score a family on: measurements that passed quality control."""
+    """Return the hours, days or months for fitting and scoring a family. They all passed quality control."""
     if family == "clear_sky":
         rows = clear_sky.sample(periods)
         return rows | calendar(rows, site)
@@ -123,7 +123,7 @@ def period_sample(family: str, periods: Frame, site: Site, selections: Sequence[
 
 
 def _ratio_sample(hours: Frame, name: str, site: Site) -> Frame:
-    """The daylight of days that have every hour, nearly all of it sound."""
+    """Return the daylight hours of the days that have all 24 hours and passed quality control nearly throughout."""
     rows = ratio_inputs(hours, HOUR, site)
     day = np.unique(rows["day"], return_inverse=True)[1]
     lit = rows["extra_share"] > 0
@@ -135,7 +135,7 @@ def _ratio_sample(hours: Frame, name: str, site: Site) -> Frame:
 
 
 def with_summed(rows: Frame, minutes: Frame, level: str) -> Frame:
-    """Hours or days whose ``kd_summed`` comes from these minutes' ``dhi_est``, and is NaN where they have none."""
+    """Return hours or days with ``kd_summed`` from these minutes' ``dhi_est``. It is NaN where there are no minutes."""
     starts = rows["time"]
     period = np.searchsorted(starts, minutes["time"], side="right") - 1
     inside = (period >= 0) & (minutes["time"] < starts[period] + (HOUR if level == "hour" else DAY))
@@ -144,7 +144,7 @@ def with_summed(rows: Frame, minutes: Frame, level: str) -> Frame:
 
 
 def with_seasons(rows: Frame, seasons: Mapping[str, Sequence[int]]) -> Frame:
-    """Adds each row's ``season`` and, as bits, that season's months."""
+    """Return the rows with ``season``, and with ``season_months``, which has one bit for each month of that season."""
     of_month = {month: name for name, months in seasons.items() for month in months}
     names = [of_month[month] for month in range(1, 13)]
     bits = [sum(1 << (month - 1) for month in seasons[name]) for name in names]

@@ -1,4 +1,4 @@
-"""A 90 % interval about an estimated diffuse fraction, from its errors on days that it was not fitted to."""
+"""A 90 % interval around an estimated diffuse fraction, from the errors on held-out days."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _MAX_BINS, _ROWS_A_BIN = 10, 200
 
 
 def calibrate(estimated: Floats, measured: Floats, spread: Floats | float = 1.0) -> dict[str, list[float]]:
-    """Quantiles of the error, in units of ``spread``, in equally filled bins of the estimate."""
+    """Return the 5 % and 95 % quantiles of the error divided by ``spread``, for equally large bins of the estimate."""
     errors = (measured - estimated) / spread
     known = np.flatnonzero(np.isfinite(errors))
     order = known[np.argsort(estimated[known], kind="stable")]
@@ -20,6 +20,9 @@ def calibrate(estimated: Floats, measured: Floats, spread: Floats | float = 1.0)
 
 
 def bounds(table: Coefficients, estimated: Floats, spread: Floats | float = 1.0) -> tuple[Floats, Floats]:
-    """The interval always holds the estimate. It may pass 1, as two real instruments do under an overcast sky."""
+    """Return the lower and upper bound. The estimate always lies between them.
+
+    The upper bound may pass 1, because measured DHI can exceed measured GHI under an overcast sky.
+    """
     low, high = (estimated + spread * np.interp(estimated, table["kd"], table[side]) for side in ("low", "high"))
     return np.clip(low, 0, estimated), np.maximum(high, estimated)

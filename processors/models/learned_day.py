@@ -1,4 +1,4 @@
-"""A station's own model of the day's transmissivity: a regression, and boosted trees on what that leaves."""
+"""A station's own model of daily transmissivity: a regression, plus boosted trees on its residuals."""
 
 from functools import partial
 
@@ -32,7 +32,7 @@ _SETTINGS = {
 
 
 def _neighbours(rows: Frame, step: int) -> Frame:
-    """Yesterday's and tomorrow's weather; today's where there is none, as on the day that has just ended."""
+    """Return the weather of the day before and the day after. Where that is missing, use the day's own weather."""
     found = {}
     for side, steps in (("before", 1), ("after", -1)):
         adjacent = rows["time"] - shift(rows["time"].astype(float), steps) == steps * DAY
@@ -43,7 +43,7 @@ def _neighbours(rows: Frame, step: int) -> Frame:
 
 
 def _features(rows: Frame, channels: list[str]) -> tuple[Floats, Floats]:
-    """The regression's terms, and all that the trees see."""
+    """Return the terms of the regression, and the features of the trees."""
     season = 2 * np.pi * rows["time"] / (365.2425 * DAY)
     terms, more = [np.ones(len(season))], [rows["ghi_extra_mj"], np.sin(season), np.cos(season)]
     if "sunshine" in channels:
@@ -73,13 +73,13 @@ def _equation(rows: Frame, c: Coefficients) -> Floats:
 
 
 def _regression(terms: Floats, target: Floats, scale: Floats) -> Floats:
-    """With a faint ridge, so that a term that never varies, like rain in a desert, is merely left at 0."""
+    """Fit with a weak ridge penalty, so that a constant term, such as rain in a desert, gets the coefficient 0."""
     ridge = np.diag(1e-3 * np.linalg.norm(terms * scale[:, None], axis=0) + 1e-6)
     return solve(np.vstack([terms * scale[:, None], ridge]), np.append(target * scale, np.zeros(len(ridge))))
 
 
 def _fit(offered: tuple[str, ...], rows: Frame, transmissivity: Floats) -> Coefficients:
-    """The number of trees, which may be none, is that which does best on the last quarter of the days."""
+    """Fit the model, with the number of trees that scores best on the last quarter of the days. It may be zero."""
     channels = [name for name in offered if np.isfinite(column(rows, name)).mean() >= MOSTLY]
     terms, features = _features(rows, channels)
     complete = np.isfinite(terms).all(axis=1)
@@ -111,7 +111,7 @@ def _model(name: str, inputs: tuple[str, ...], offered: tuple[str, ...], tier: i
         name,
         "daily_global",
         inputs,
-        f"H/H0 = a regression plus boosted trees on the season and on those it has of {', '.join(offered)}, "
+        f"H/H0 = a regression plus boosted trees on the season and, where measured, on {', '.join(offered)}, "
         "with the weather of the day before and after",
         "the station that it was trained at",
         "heliogate",

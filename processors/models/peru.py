@@ -6,7 +6,7 @@ from processors.models.base import Coefficients
 
 
 def _sets(names: Sequence[str], table: Mapping[str, Sequence[float | None]], first: int = 0) -> dict[str, Coefficients]:
-    """One model's columns of a table, from ``first`` on; None is a term that a station's equation lacks."""
+    """Return one model's columns of a table, starting at ``first``. None means that the station lacks the term."""
     sets = {
         station: {name: value for name, value in zip(names, row[first:], strict=False) if value is not None}
         for station, row in table.items()

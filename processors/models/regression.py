@@ -15,7 +15,7 @@ _ROWS_PER_COEFFICIENT = 2
 
 
 def logistic(exponent: Floats) -> Floats:
-    """1/(1 + eˣ), falling from 1 to 0."""
+    """Return 1/(1 + eˣ), which falls from 1 to 0."""
     value: Floats = 1 / (1 + np.exp(np.clip(exponent, -50, 50)))
     return value
 
@@ -26,7 +26,7 @@ def _require_rows(rows: int, coefficients: int) -> None:
 
 
 def solve(design: Floats, target: Floats, scale: Floats | None = None) -> Floats:
-    """The coefficients that minimise the squares of ``scale`` times the errors, over the complete rows."""
+    """Return the coefficients that minimise the squares of ``scale`` times the errors. Incomplete rows are left out."""
     if scale is not None:
         design, target = design * scale[:, None], target * scale
     complete = np.isfinite(design).all(axis=1) & np.isfinite(target)
@@ -46,7 +46,7 @@ def design_matrix(terms: Terms, rows: Frame) -> Floats:
 
 
 def linear_equation(terms: Terms) -> Equation:
-    """The sum of the terms that have a coefficient."""
+    """Return an equation that adds up the terms that have a coefficient."""
 
     def equation(rows: Frame, coefficients: Coefficients) -> Floats:
         return np.asarray(sum(coefficients[name] * term(rows) for name, term in terms.items() if name in coefficients))
@@ -55,7 +55,7 @@ def linear_equation(terms: Terms) -> Equation:
 
 
 def linear_fit(terms: Terms, scale: str | None = None) -> Fit:
-    """With ``scale``, the name of a column, it minimises the error of the fraction times that column."""
+    """Return a least-squares fit. If ``scale`` names a column, the fit minimises the error of fraction × column."""
 
     def fit(rows: Frame, target: Floats) -> Coefficients:
         solution = solve(design_matrix(terms, rows), target, rows[scale] if scale else None)
@@ -70,7 +70,7 @@ def nonlinear_fit(
     scale: str | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Fit:
-    """As `linear_fit`, by descent from ``start``, on an even sample of the rows if they are many."""
+    """Return a fit like `linear_fit` that iterates from ``start``. Of many rows it uses an evenly spaced sample."""
     limits = np.array([(bounds or {}).get(name, (-np.inf, np.inf)) for name in start]).T
 
     def fit(rows: Frame, target: Floats) -> Coefficients:

@@ -16,7 +16,7 @@ _WATTS_PER_MJ_AN_HOUR = 277.78
 
 
 def _threlkeld_jordan(rows: Frame) -> Floats:
-    """The clear-sky GHI with which Bright and Engerer (2019) fitted their coefficients."""
+    """Return the clear-sky GHI with which Bright and Engerer (2019) fitted their coefficients."""
     turn, cosine = 2 * np.pi / 365, np.maximum(rows["cos_zenith"], 1e-3)
     day = day_of_year(rows["time"])
     season = np.sin(turn * (day - 100))
@@ -26,7 +26,7 @@ def _threlkeld_jordan(rows: Frame) -> Floats:
 
 
 def engerer(rows: Frame, c: Coefficients, clear: Floats) -> Floats:
-    """Engerer2 for a given clear-sky GHI; with ``b6`` it is Yang4, which adds the hour's fraction ``kd_hour``."""
+    """Return Engerer2's Kd for a given clear-sky GHI. With ``b6`` it is Yang4, which adds the hourly ``kd_hour``."""
     exponent = c["b0"] + c["b1"] * rows["kt"] + c["b2"] * rows["solar_time"] + c["b3"] * rows["zenith"]
     exponent += c["b4"] * (ratio(clear, rows["ghi_extra"]) - rows["kt"])
     if "b6" in c:
@@ -54,7 +54,7 @@ _ENGERER2 = {
     "2019_hourly": _engerer_set(-0.0097539, -5.3169, 8.5084, 0.013241, 0.0074356, -3.0329, 0.56403),
 }
 # The 5 % and 95 % errors of the 2015 set at Lyngby and Cachoeira Paulista together. They are widened to at least
-# 0.08, the tolerance of the closure test, without which one station's table does not hold at the other.
+# 0.08, the tolerance of the closure test. Otherwise the table of one station is too narrow for the other.
 _INTERVAL_2015 = {
     "kd": [0.18, 0.21, 0.27, 0.4, 0.71, 0.92, 0.97, 0.99],
     "low": [-0.1, -0.12, -0.13, -0.22, -0.4, -0.34, -0.13, -0.08],
@@ -64,7 +64,7 @@ _YANG4 = _engerer_set(0.0361, -0.5744, 4.3184, -0.0011, 0.0004, -4.7952, 1.4414,
 
 
 def _whole_day(rows: Frame, step: int) -> Frame:
-    """The predictors that need the rest of the hour or of the solar day."""
+    """Return the predictors that need the rest of the hour or of the solar day."""
     seen = np.isfinite(rows["kt"])
 
     def means(groups: Ints, names: Sequence[str]) -> Frame:

@@ -1,6 +1,6 @@
-"""Boosted trees: trained by LightGBM, then kept and run as plain arrays.
+"""Boosted trees. LightGBM trains them; they are then stored and evaluated as plain arrays.
 
-So the service need not import LightGBM, and with it pandas and SciPy, and a version loads in a millisecond.
+So the service does not import LightGBM, which imports pandas and SciPy, and a version loads in a millisecond.
 """
 
 import base64
@@ -23,9 +23,10 @@ _MAX_BYTES, _BYTES_A_NODE = 512 * 2**20, 11
 
 
 class _Forest(NamedTuple):
-    """Nodes, the roots first. A row goes to ``left``, or the node after it if its feature is over the threshold.
+    """The nodes of all trees, roots first.
 
-    A leaf leads to itself. Feature 2n is column n with no value as −∞, and 2n + 1 the same with +∞.
+    A row goes to node ``left``, or to the next node if its feature is over the threshold. A leaf points to itself.
+    Feature 2n is column n with NaN replaced by −∞. Feature 2n + 1 is the same column with NaN replaced by +∞.
     """
 
     trees: int
@@ -48,7 +49,7 @@ def train(features: Floats, target: Floats, weight: Floats, rounds: int, setting
 
 
 def predict(booster: Any, features: Floats, first: int = 0, count: int | None = None) -> Floats:
-    """While fitting: the sum of all of a booster's trees, or of ``count`` from the ``first``."""
+    """Return the sum of a booster's trees, or of ``count`` trees starting at ``first``. Used only during a fit."""
     single = features.astype(np.float32, copy=False)
     values: Floats = booster.predict(single, first, count, raw_score=True, num_threads=1)
     return values
@@ -69,7 +70,7 @@ def _flattened(booster: Any) -> list[NDArray[Any]]:
         queue += [(tree, int(tree[side][node])) for side in ("left_child", "right_child")]
     feature, thresholds, left, value = np.array(nodes).T
     assert len(nodes) <= 2**16 and feature.max() < 2**8, "too many nodes or features for their types"
-    # Rounded down, a threshold parts single-precision features exactly as it did.
+    # A threshold that is rounded down splits single-precision features exactly as before.
     exact = np.clip(thresholds, -3e38, 3e38)
     single = exact.astype(np.float32)
     single = np.where(single > exact, np.nextafter(single, np.float32(-np.inf)), single)
@@ -78,7 +79,7 @@ def _flattened(booster: Any) -> list[NDArray[Any]]:
 
 
 def packed(**boosters: Any) -> dict[str, Any]:
-    """Boosters as coefficients: their arrays, their size, and a digest by which to know them unread."""
+    """Return boosters as coefficients: their arrays, their number of leaves, and a digest that identifies them."""
     forests = {name: _flattened(booster) for name, booster in boosters.items()}
     texts = {name: [base64.b64encode(part.tobytes()).decode() for part in parts] for name, parts in forests.items()}
     leaves = sum(int(np.isinf(threshold).sum()) for _, threshold, _, _ in forests.values())
@@ -94,7 +95,7 @@ def _decoded(texts: list[str]) -> _Forest:
 def _unpacked(coefficients: Coefficients) -> dict[str, _Forest]:
     if (forests := _loaded.get(digest := coefficients["digest"])) is None:
         forests = {name: _decoded(texts) for name, texts in coefficients[TREES].items()}
-        # Stations come round in turn, so dropping the least recently used would always drop the one needed next.
+        # Stations are processed in a cycle, so the least recently used forest is the next one needed. Drop any.
         if len(_loaded) * _BYTES_A_NODE * sum(len(forest.left) for forest in forests.values()) > _MAX_BYTES:
             _loaded.pop(_chance.choice(list(_loaded)), None)
         _loaded[digest] = forests
@@ -102,7 +103,7 @@ def _unpacked(coefficients: Coefficients) -> dict[str, _Forest]:
 
 
 def evaluate(coefficients: Coefficients, name: str, features: Floats) -> Floats:
-    """What `predict` gives for one of the `packed` boosters. A row's result does not depend on the others."""
+    """Return what `predict` gives for one of the `packed` boosters. A row's result does not depend on other rows."""
     forest = _unpacked(coefficients)[name]
     both = features.astype(np.float32).repeat(2, axis=1)
     both[:, ::2], both[:, 1::2] = np.fmax(both[:, ::2], -np.inf), np.fmin(both[:, 1::2], np.inf)
@@ -112,7 +113,7 @@ def evaluate(coefficients: Coefficients, name: str, features: Floats) -> Floats:
 
 
 def _descend(forest: _Forest, features: Floats) -> Floats:
-    """Every row down every tree at once, leaving behind now and then the paths that have reached a leaf."""
+    """Pass all rows through all trees together. Every few steps, drop the paths that have reached a leaf."""
     (rows, width), trees = features.shape, forest.trees
     values, reached = features.ravel(), np.empty(rows * trees, np.intp)
     path, node, row = (

@@ -20,7 +20,7 @@ def test_fitting_listing_pinning_and_exporting(project):
     best = family["models"][0]
     assert (fitted["station"], family["active"], best["test"]["n"]) == ("s", best["name"], 24)
     assert {"mbe", "rmse", "r2", "d", "aic", "position"} <= best["test"].keys() and best["by_sky"] and best["by_season"]
-    assert "In force" in project.run("fit", "--station", "s", "--until", "2020-03-01").stdout
+    assert "Active" in project.run("fit", "--station", "s", "--until", "2020-03-01").stdout
 
     pinned = project.json("models", "--station", "s", "--pin", "angstrom_prescott@frere")["families"]["daily_global"]
     assert pinned["versions"][0]["trained_to"] == "2020-03-01T00:00:00Z" and pinned["versions"][-1]["pinned"]

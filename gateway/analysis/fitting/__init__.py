@@ -1,1 +1,1 @@
-"""Fitting a station's models, and which versions are in force."""
+"""Fitting a station's models, and choosing the active versions."""

@@ -21,7 +21,7 @@ from processors.models.families import FAMILIES, Family
 from processors.models.splits import Split
 
 _JUDGED = "judged"
-"""The state key of how many days' worth of sound GHI there were at each family's last fit."""
+"""The state key of the amount of valid GHI, in days, at each family's last fit."""
 _DAYS_BETWEEN_CHALLENGES = 7
 
 
@@ -33,7 +33,7 @@ class _Result:
 
 
 def _contests(training: Training, families: Iterable[Family], split: Split) -> Iterator[list[fitting.Contest]]:
-    """For each family that has any rows."""
+    """Yield the contests of each family that has any rows."""
     summed: Frame | None = None
     for family in families:
         rows = training.rows(family)
@@ -70,23 +70,26 @@ def _outcome(held: list[fitting.Contest], split: Split, training: Training) -> d
 
 
 def rank(pipeline: Pipeline, station: str, families: Collection[str] = FAMILIES) -> dict[str, dict[str, Any]]:
-    """What `refit` would give for each family, with nothing promoted or stored."""
+    """Return the ranking that `refit` would give for each family. Nothing is promoted or stored."""
     training, split = Training(pipeline, station), Split.parse(pipeline.config.station(station).split)
     wanted = [family for family in FAMILIES.values() if family.name in families]
     current = timelines.timeline(pipeline.config, pipeline.store, station)
     return {
-        held[0].family.name: _outcome(held, split, training) | _in_force(current, held[0].family.name, training.end)
+        held[0].family.name: _outcome(held, split, training) | _active(current, held[0].family.name, training.end)
         for held in _contests(training, wanted, split)
     }
 
 
-def _in_force(current: Timeline, family: str, time: int) -> dict[str, Any]:
+def _active(current: Timeline, family: str, time: int) -> dict[str, Any]:
     chain = current.chain(family, time)
     return {"active": chain[0].name if chain else None, "in_force": [version.label for version in chain]}
 
 
 def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) -> list[Family]:
-    """Families with a version need a week of new data, and days that it has not seen; the others, any new data."""
+    """Return the families that the schedule must fit.
+
+    A family with a version needs a week of new data, and days after that version's data. Others need any new data.
+    """
     judged, stored = state.get(pipeline.store, _JUDGED, station, {}), versions.of_station(pipeline.store, station)
     due = []
     for family in FAMILIES.values():
@@ -97,7 +100,7 @@ def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) 
         else:
             since = max((version.valid_from for version in own if not version.withdrawn), default=EVERYTHING[0])
             later = between(training.days, max(since, EVERYTHING[0]), training.end)
-            unseen = np.count_nonzero(inputs.sound_share(later, family.measured.removesuffix("_mj")))
+            unseen = np.count_nonzero(inputs.valid_share(later, family.measured.removesuffix("_mj")))
             is_due = new >= _DAYS_BETWEEN_CHALLENGES and unseen >= promotion.FEWEST_UNSEEN
         if is_due and not any(version.pinned for version in own):
             due.append(family)
@@ -107,14 +110,14 @@ def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) 
 def refit(
     pipeline: Pipeline, station: str, until: int = EVERYTHING[1], split: Split | None = None, scheduled: bool = False
 ) -> dict[str, Any]:
-    """What ``fit --json`` prints, and for each family a ``sample`` of held-out points.
+    """Fit and promote. Return what ``fit --json`` prints, and for each family a ``sample`` of held-out points.
 
-    A ``scheduled`` refit leaves out the families that have nothing new to be judged by.
+    A ``scheduled`` refit skips the families that have too little new data.
     """
     config, store = pipeline.config, pipeline.store
     split = split or Split.parse(config.station(station).split)
     revision, training = versions.revision(store, station), Training(pipeline, station, until)
-    evidence = round(float(inputs.sound_share(training.days).sum()), 2)
+    evidence = round(float(inputs.valid_share(training.days).sum()), 2)
     families = _due(pipeline, station, training, evidence) if scheduled else list(FAMILIES.values())
     own, given = Timeline(timelines.own(store, station)), Timeline(timelines.given(config, store, station))
     pinned = {version.family: version.label for version in versions.of_station(store, station) if version.pinned}
@@ -155,13 +158,13 @@ def _record(pipeline: Pipeline, station: str, training: Training, result: _Resul
         winners, outcome["reason"] = [], "nothing was promoted, as the station's versions changed during the fit"
     added = []
     for winner in winners:
-        # A new clear sky changes quality control, so it must not reach back into what other families have seen.
+        # A new clear sky changes quality control, so it must start after the data of all other families.
         end = training.end if family.name == "clear_sky" else training.end_of(family, winner.last)
         version = Version(family.name, winner.name, "", winner.coefficients, end, winner.tier, winner.scores)
         added.append(versions.add(store, station, version, winner.preset, (winner.first, end)))
     if added:
         publish_change(pipeline, station, family.name, min(version.valid_from for version in added), "promoted")
     outcome["promoted"] = [version.label for version in added]
-    outcome |= _in_force(timelines.uncached(config, store, station), family.name, training.end)
+    outcome |= _active(timelines.uncached(config, store, station), family.name, training.end)
     if outcome["models"] or family.name not in versions.rankings(store, station):
         versions.keep_ranking(store, station, family.name, outcome)

@@ -1,4 +1,4 @@
-"""A station's data for fitting, bounded in size however long its history."""
+"""A station's data for fitting. Their size is limited, however long the station's record is."""
 
 from functools import cached_property
 
@@ -35,19 +35,19 @@ class Training:
 
     @cached_property
     def _hours(self) -> Frame:
-        """Of the newest days that have GHI from within the day."""
+        """The hours of the newest days that have GHI records shorter than a day."""
         start, end = self._inventory.minute_span or (0, 0)
         days = between(self.days, start - DAY, end)
-        times = days["time"][inputs.sound_share(days) > 0][-_MAX_DAYS_OF_HOURS:]
+        times = days["time"][inputs.valid_share(days) > 0][-_MAX_DAYS_OF_HOURS:]
         return concatenate([self._stored("hour", *span) for span in merged((t, t + DAY) for t in times.tolist())])
 
     @cached_property
     def diffuse_days(self) -> Ints:
-        """The days with a sound hour of both GHI and DHI."""
+        """The days with a valid hour of both GHI and DHI."""
         return np.unique(self._periods("hourly_diffuse", self._hours).get("day", self._hours["time"]))
 
     def rows(self, family: Family) -> Frame:
-        """Empty where the station has nothing for the family."""
+        """Return the rows for fitting a family. The result is empty if the station has none."""
         if family.level == "minute":
             rows = self._minutes()
         elif family.level == "month":
@@ -63,7 +63,7 @@ class Training:
         return inputs.period_sample(family, periods, self.site, self._options.fit_selections)
 
     def _minutes(self) -> Frame:
-        """Of the newest days, by which a challenger is judged, and of an even spread of the earlier ones."""
+        """Return the minutes of the newest days, which decide a promotion, and of evenly spaced earlier days."""
         days = self.diffuse_days
         if len(days) > _MAX_DAYS_OF_MINUTES:
             earlier = np.linspace(0, len(days) - _NEWEST_DAYS - 1, _MAX_DAYS_OF_MINUTES - _NEWEST_DAYS).astype(int)
@@ -78,7 +78,7 @@ class Training:
         return take(rows, np.isin(rows["day"], days)) if samples else rows
 
     def end_of(self, family: Family, last: int) -> int:
-        """When the day or month that starts at ``last`` ends."""
+        """Return the end of the day or month that starts at ``last``."""
         if family.level != "month":
             return last + DAY
         return int(month_start(month_number(np.array([last + self.site.day_offset])) + 1)[0]) - self.site.day_offset

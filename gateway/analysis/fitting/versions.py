@@ -1,4 +1,4 @@
-"""Pinning and rolling back versions, and telling the outputs of any change to those in force."""
+"""Pinning and rolling back versions, and notifying the outputs when the active versions change."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from processors.models.base import ALWAYS, PUBLISHED, Timeline, Version, shown
 from processors.models.families import FAMILIES
 
 _LAST_EVENT_TIMES = "models_told"
-"""The state key of the time of each family's last announcement."""
+"""The state key of the time of each family's last event."""
 _OF_MINUTES = ("minute_diffuse", "clear_sky")
 _SCORES = ("n", "mbe", "mae", "rmse", "rrmse", "r2")
 
@@ -28,13 +28,13 @@ def _users(pipeline: Pipeline, station: str) -> list[str]:
 
 
 def catch_up(pipeline: Pipeline, station: str) -> None:
-    """Updates the stored estimates of a station, and of those that borrow its models, for a command."""
+    """Update the stored estimates of a station, and of the stations that borrow its models. Used by commands."""
     for name in _users(pipeline, station):
         roll_up(pipeline, name)
 
 
 def publish_change(pipeline: Pipeline, station: str, family: str, since: int, event: str) -> None:
-    """Call it in the transaction that changes a family's versions from ``since`` on."""
+    """Notify the outputs that a family's versions changed from ``since`` on. Call it in the same transaction."""
     config, store = pipeline.config, pipeline.store
     for name in _users(pipeline, station):
         if spans := within([pipeline.inventory(name).span or (0, 0)], (since, EVERYTHING[1])):
@@ -57,19 +57,22 @@ def _described(version: Version, numbers: Mapping[str, int]) -> dict[str, Any]:
 
 
 def _event(pipeline: Pipeline, station: str, family: str, event: str) -> Event:
-    """It tells what is in force now, and comes later than the family's last, so that the newest point is the truth."""
+    """Return an event with the versions that are active now.
+
+    Its time is later than that of the family's last event, so the newest point in InfluxDB is always the current state.
+    """
     store = pipeline.store
     chain = timelines.uncached(pipeline.config, store, station).chain(family)
     stored = [version for version in versions.of_station(store, station) if version.family == family]
     described = [_described(version, {v.label: v.version for v in stored}) for version in chain]
     active, *fallbacks = described or [{"name": "none", "label": "none", "version": 0}]
-    told = state.get(store, _LAST_EVENT_TIMES, station, {})
+    last_times = state.get(store, _LAST_EVENT_TIMES, station, {})
     newest = max((version.valid_from for version in chain), default=ALWAYS)
-    if family in told:
-        time = max(newest, told[family] + 1)
+    if family in last_times:
+        time = max(newest, last_times[family] + 1)
     else:
         time = newest if newest != ALWAYS else (pipeline.inventory(station).span or (0, 0))[0]
-    state.put(store, _LAST_EVENT_TIMES, station, told | {family: time})
+    state.put(store, _LAST_EVENT_TIMES, station, last_times | {family: time})
     pinned = any(version.pinned for version in stored)
     common = {"event": event, "unit": FAMILIES[family].unit}
     payload = {"family": family, **active, **common, "pinned": pinned, "fallbacks": fallbacks}
@@ -87,7 +90,7 @@ def known_family(family: str) -> str:
 
 
 def pin(pipeline: Pipeline, station: str, label: str, family: str | None = None) -> versions.Stored:
-    """Makes a version, or a preset, the active model from its own start on, until it is unpinned."""
+    """Make a version or a preset the active model, from its own start until it is unpinned."""
     store = pipeline.store
     with store.transaction():
         stored = [version for version in versions.of_station(store, station) if family in (None, version.family)]
@@ -112,7 +115,7 @@ def pin(pipeline: Pipeline, station: str, label: str, family: str | None = None)
 
 
 def _release(pipeline: Pipeline, station: str, family: str) -> list[versions.Stored]:
-    """A preset that was stored only to be pinned is withdrawn with its pin."""
+    """Remove the family's pin. A preset that was stored only for the pin is withdrawn."""
     pinned = [v for v in versions.of_station(pipeline.store, station) if v.family == family and v.pinned]
     for version in pinned:
         versions.mark(pipeline.store, station, version, withdrawn=version.trained_to is None)
@@ -128,7 +131,7 @@ def unpin(pipeline: Pipeline, station: str, family: str) -> versions.Stored:
 
 
 def roll_back(pipeline: Pipeline, station: str, family: str) -> versions.Stored:
-    """Withdraws the active version, so that what it replaced holds again."""
+    """Withdraw the active version, so that the version before it becomes active again."""
     store = pipeline.store
     with store.transaction():
         chain = Timeline(timelines.own(store, station)).chain(known_family(family))

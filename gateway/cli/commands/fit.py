@@ -18,8 +18,8 @@ from gateway.common.errors import UsageError
 
 _SPLIT_HELP = "chronological:0.66, random:0.6 or months:2/3; the number is the share of the days to train on."
 _NEEDS = (
-    "Each takes whole days or months of GHI: the diffuse ones with DHI, daily_global with sunshine or temperature, "
-    "monthly_global with sunshine, clear_sky by the minute."
+    "Every family needs whole days or months of GHI. The diffuse families also need DHI, daily_global needs sunshine "
+    "or temperature, monthly_global needs sunshine, and clear_sky needs one-minute records."
 )
 _COLUMNS = (("n", "n", "d"), ("MBE", "mbe", ".3g"), ("RMSE", "rmse", ".4g"), ("%", "rrmse", ".1f"), ("R²", "r2", ".3f"))
 _COLUMNS_OF_RANK = (("d", "d", ".3f"), ("ΔAIC", "delta_aic", ".3f"), ("Pv", "position", "d"))
@@ -89,6 +89,6 @@ def _print_rankings(result: dict[str, Any], day_offset: int) -> None:
         for name, why in outcome["skipped"].items():
             print(f"  {name} was not fitted: {why}")
         done = f"Promoted {', '.join(outcome['promoted'])}" if outcome["promoted"] else "Nothing promoted"
-        print(f"  {done}: {outcome['reason']}.\n  In force: {', then '.join(outcome['in_force']) or 'none'}.\n")
+        print(f"  {done}: {outcome['reason']}.\n  Active: {', then '.join(outcome['in_force']) or 'none'}.\n")
     if result["without_data"]:
-        print(f"No sound measurements to fit: {', '.join(result['without_data'])}.\n{_NEEDS}")
+        print(f"No valid measurements to fit: {', '.join(result['without_data'])}.\n{_NEEDS}")

@@ -10,7 +10,7 @@ from gateway.common.timetext import iso
 if TYPE_CHECKING:
     from gateway.processing.pipeline import Pipeline
 
-_PIN_HELP = "Keep a version, such as sigmoid@2, or a preset in force, whatever later fits find."
+_PIN_HELP = "Keep a version, such as sigmoid@2, or a preset active. Later fits do not replace it."
 
 
 def command(

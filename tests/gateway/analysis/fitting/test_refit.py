@@ -35,7 +35,7 @@ def outcome(pipeline, **options):
     return refit(pipeline, "s", **options)["families"].get(FAMILY)
 
 
-def in_force(pipeline):
+def active(pipeline):
     return [version.label for version in timelines.timeline(pipeline.config, pipeline.store, "s").chain(FAMILY)]
 
 
@@ -50,10 +50,9 @@ def test_a_fit_finds_the_truth_and_is_used_only_after_its_data(project):
     assert entry(family, "angstrom_prescott")["test"]["n"] == 34
     assert family["active"] == family["models"][0]["name"] and family["models"][0]["test"]["delta_aic"] < 0.1
     assert (
-        pipeline.frame("s", "day")["ghi_model"].tolist()
-        == ["angstrom_prescott@fao"] * 100 + [in_force(pipeline)[0]] * 50
+        pipeline.frame("s", "day")["ghi_model"].tolist() == ["angstrom_prescott@fao"] * 100 + [active(pipeline)[0]] * 50
     )
-    assert set(pipeline.frame("s", "day", model="latest")["ghi_model"]) == {in_force(pipeline)[0]}
+    assert set(pipeline.frame("s", "day", model="latest")["ghi_model"]) == {active(pipeline)[0]}
     catch_up.roll_up(pipeline, "s")
     np.testing.assert_array_equal(
         derived.read(pipeline.store, "s", "day", EVERYTHING)["ghi_est_mj"], pipeline.frame("s", "day")["ghi_est_mj"]
@@ -71,7 +70,7 @@ def test_fitting_again_or_only_ranking_promotes_nothing(project):
 def test_too_little_data_keeps_the_published_model_and_says_why(project):
     pipeline = station(project, daily_table(6))
     family = outcome(pipeline, scheduled=True)
-    assert "too little data: 6 of the 10" in family["reason"] and in_force(pipeline)[0] == "angstrom_prescott@fao"
+    assert "too little data: 6 of the 10" in family["reason"] and active(pipeline)[0] == "angstrom_prescott@fao"
 
 
 def test_impossible_days_and_estimates_are_not_fitted_to(project):
@@ -87,17 +86,17 @@ def test_a_challenger_must_win_on_days_that_neither_saw(project, later, replaced
     table = daily_table(160, a=np.repeat([0.2, *later], [60, 50, 50]), b=0.45)
     pipeline = station(project, table[:60])
     outcome(pipeline, scheduled=True)
-    first = in_force(pipeline)[0]
+    first = active(pipeline)[0]
     add(pipeline, table[60:64])
     assert outcome(pipeline, scheduled=True) is None
     add(pipeline, table[64:])
     family = outcome(pipeline, scheduled=True)
-    assert (in_force(pipeline)[0] != first) == replaced
-    assert (f"beats {first}" if replaced else f"{first} holds against") in family["reason"]
+    assert (active(pipeline)[0] != first) == replaced
+    assert (f"beats {first}" if replaced else f"{first} is not beaten by") in family["reason"]
 
 
 @pytest.mark.parametrize(("later", "verdict"), [(0.2, "beats angstrom_prescott@fao"), (0.25, "@fao ranks first")])
-def test_a_fit_that_the_split_held_back_gets_a_rematch_with_the_preset(project, later, verdict):
+def test_a_fit_that_the_split_held_back_is_compared_again_with_the_preset(project, later, verdict):
     table = daily_table(300, a=np.repeat([0.34, later], [30, 270]), b=0.5)[["sunshine", "ghi"]]
     family = outcome(station(project, table), split=Split(share=0.1))
     assert family["models"][0]["name"] == "angstrom_prescott@fao" and verdict in family["reason"]
@@ -110,7 +109,7 @@ def test_an_unphysical_winner_is_not_promoted(project):
     assert versions.history(pipeline.store, "s")[0]["coefficients"] == {"a": 0.25, "b": 0.5}
 
 
-def test_a_dead_pyranometer_gives_way_to_sunshine_and_then_temperature(project):
+def test_a_dead_pyranometer_is_replaced_by_sunshine_and_then_temperature(project):
     table = daily_table(120)
     truth = table.ghi.to_numpy().copy()
     table.loc[table.index[100:], "ghi"] = np.nan
@@ -118,7 +117,7 @@ def test_a_dead_pyranometer_gives_way_to_sunshine_and_then_temperature(project):
     table.loc[table.index[115:], "precipitation"] = np.nan
     pipeline = station(project, table)
     outcome(pipeline)
-    days, chain = pipeline.frame("s", "day"), in_force(pipeline)
+    days, chain = pipeline.frame("s", "day"), active(pipeline)
     assert days["ghi_best_source"].tolist() == [MEASURED] * 100 + [MODEL] * 20
     assert set(days["ghi_model"][100:110]) == {chain[0]} and set(days["ghi_model"][110:]) <= set(chain[1:])
     np.testing.assert_allclose(days["ghi_best_mj"][:110], truth[:110], atol=1.2)
@@ -195,7 +194,7 @@ def test_a_station_borrows_anothers_versions_as_they_come(project):
     outcome(pipeline, until=START + 60 * DAY)
     model_changes.catch_up(pipeline, "s")
     lender, borrower = (derived.read(pipeline.store, name, "day", EVERYTHING) for name in "st")
-    assert borrower["ghi_model"][-1] == f"s/{in_force(pipeline)[0]}"
+    assert borrower["ghi_model"][-1] == f"s/{active(pipeline)[0]}"
     np.testing.assert_array_equal(borrower["ghi_best_mj"], lender["ghi_est_mj"])
 
 
@@ -210,17 +209,17 @@ def test_pins_and_rollbacks_choose_the_version_and_are_announced(project):
     model_changes.pin(pipeline, "s", "angstrom_prescott@frere")
     assert set(pipeline.frame("s", "day")["ghi_model"]) == {"angstrom_prescott@3"}
     model_changes.unpin(pipeline, "s", FAMILY)
-    assert in_force(pipeline) == [second]
+    assert active(pipeline) == [second]
     model_changes.roll_back(pipeline, "s", FAMILY)
-    assert in_force(pipeline) == [first]
+    assert active(pipeline) == [first]
     model_changes.roll_back(pipeline, "s", FAMILY)
     with pytest.raises(UsageError, match="no version of daily_global to roll back"):
         model_changes.roll_back(pipeline, "s", FAMILY)
 
-    told = events.read(pipeline.store, "s", events.ids(pipeline.store, "s"))
+    published = events.read(pipeline.store, "s", events.ids(pipeline.store, "s"))
     labels = [first, second, first, "angstrom_prescott@3", second, first, "angstrom_prescott@fao"]
-    assert [message.fields["label"] for message in told] == labels
-    assert (np.diff([message.as_of for message in told]) > 0).all()
+    assert [message.fields["label"] for message in published] == labels
+    assert (np.diff([message.as_of for message in published]) > 0).all()
     assert [version["withdrawn"] for version in versions.history(pipeline.store, "s")] == [True] * 3
 
 
