@@ -1,4 +1,4 @@
-"""A station's month for BSRN: its minutes, with the deviation and extremes within each."""
+"""Exporting a station's month for BSRN: its minutes, with the standard deviation and extremes of each."""
 
 import logging
 import re
@@ -24,7 +24,7 @@ _MEAN = re.compile(r"(.*?)(?:_avg|_mean)?(\(.*\))?", re.S)
 
 
 def month_around(time: int) -> Span:
-    """The UTC month that holds a time."""
+    """Return the UTC month that contains a time."""
     month = np.datetime64(time, "s").astype("datetime64[M]")
     start, end = np.array([month, month + 1]).astype("datetime64[s]").astype(np.int64).tolist()
     return start, end
@@ -53,7 +53,10 @@ def export_bsrn(out: TextIO, pipeline: Pipeline, station: str, span: Span) -> No
 
 
 def _statistics(pipeline: Pipeline, station: str, frame: Frame) -> Frame:
-    """Each is taken only from records whose mean is the minute's value, and so not from a source that lost."""
+    """Return each minute's standard deviation, minimum and maximum.
+
+    They come only from records whose mean equals the minute's value, so never from a source of lower precedence.
+    """
     time, configured = frame["time"], pipeline.config.stations[station]
     found = {f"{name}_{kind}": nans(len(time)) for name in RADIATION for kind in _STATISTICS}
     for entry, base in reversed(pipeline.inventory(station).entries):
@@ -80,7 +83,7 @@ def _statistics(pipeline: Pipeline, station: str, frame: Frame) -> Frame:
 
 
 def _by_record(records: Records, middles: Floats, base: TimeBase, feed: Feed) -> dict[str, list[Floats]]:
-    """For each channel: mean, deviation, minimum and maximum, from columns such as GHI_Std beside GHI_Avg."""
+    """Return each channel's mean, standard deviation, minimum and maximum, from columns such as GHI_Std."""
     position = {name.casefold(): index for index, name in enumerate(records.layout.columns)}
 
     def calibrated(values: Floats) -> dict[str, Floats]:
@@ -105,7 +108,7 @@ def _by_record(records: Records, middles: Floats, base: TimeBase, feed: Feed) ->
 
 
 def _pooled(rows: Ints, values: list[Floats]) -> tuple[Ints, list[Floats]]:
-    """Each minute's statistics from those of its samples, or from the samples alone."""
+    """Combine samples that are faster than a minute into each minute's statistics."""
     order = np.flatnonzero(~np.isnan(values[0]))
     order = order[rows[order].argsort(kind="stable")]
     mean, deviation, least, most = (each[order] for each in values)

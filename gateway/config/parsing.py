@@ -1,4 +1,4 @@
-"""Keys that say how to read a logger's text. A station's apply to each source that does not set its own."""
+"""Keys that say how to read a logger's text. A source inherits the station's keys unless it sets its own."""
 
 import codecs
 from typing import Annotated, Any, Literal
@@ -18,7 +18,7 @@ def _listed(value: Any) -> Any:
 
 
 def _numeric_codes(value: Any) -> Any:
-    """A word is never a value, so those among the codes need no keeping."""
+    """Drop the words from a list of missing-value codes. Text is always read as missing."""
     return [code for code in _listed(value) if not isinstance(code, str) or any(map(str.isdigit, code))]
 
 
@@ -64,14 +64,14 @@ class ReadingOptions(Section):
     time: TimeColumns | None = None
     date_order: DateOrder | None = None
     ignore_zone: bool = False
-    """Stamps are on the clock of ``timezone``, whatever zone they claim."""
+    """Read timestamps in ``timezone``, even if they state another zone."""
     decimal: Literal[".", ","] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None
     table: str | int | None = None
     """The table, array or sheet that feeds the channels, where the input has several."""
     missing: Annotated[tuple[float, ...], BeforeValidator(_numeric_codes)] = ()
-    """Numbers that mean no value, besides the loggers' usual ones."""
+    """Numbers that mark a missing value, in addition to the loggers' usual codes."""
 
     def mapped_columns(self) -> frozenset[str]:
         """The columns that channels are read from, in folded case."""
@@ -86,5 +86,5 @@ class ReadingOptions(Section):
         try:
             b"a".decode(name, "replace")
         except (LookupError, ValueError):
-            raise ValueError(f'{name!r} is no text encoding: write it like "cp1250" or "shift_jis"') from None
+            raise ValueError(f'{name!r} is not a text encoding: write it like "cp1250" or "shift_jis"') from None
         return codecs.lookup(name).name

@@ -1,4 +1,7 @@
-"""The public archives' formats, with their columns under pvlib's names. pvlib is slow to import, so it comes late."""
+"""The formats of public archives, with columns under pvlib's names.
+
+pvlib is slow to import, so each function imports it when it is needed.
+"""
 
 import re
 import tempfile
@@ -22,7 +25,7 @@ _MIDC_ZONES = {"EST": "-05:00", "CST": "-06:00", "MST": "-07:00", "PST": "-08:00
 
 
 def fixed_header(preamble: Sequence[str], width: int, file_metadata: FileMetadata) -> Header | None:
-    """SURFRAD's, whose files name no columns. Its stamps are UTC and end their interval."""
+    """Return the header of a SURFRAD file, which names no columns. Its timestamps are UTC and end their interval."""
     site = _SURFRAD_SITE.fullmatch(preamble[1]) if len(preamble) == 2 else None
     if site is None or width != _SURFRAD_WIDTH:
         return None
@@ -35,7 +38,7 @@ def fixed_header(preamble: Sequence[str], width: int, file_metadata: FileMetadat
 
 
 def adapted(header: Header, preamble: Sequence[str], first_row: Sequence[str]) -> Header:
-    """A header with what its format defines, if it is MIDC's or CAMS's."""
+    """Add the conventions of MIDC or CAMS to the header, if the file is from one of them."""
     names = header.names
     if names[0] == "Observation period" and "/" in first_row[0]:
         return _cams(header, preamble, first_row[0])
@@ -60,7 +63,7 @@ def _cams(header: Header, preamble: Sequence[str], period: str) -> Header:
 
 
 def with_midc_names(records: Records) -> Records:
-    """Adds, under pvlib's names, the columns of the MIDC site whose list in pvlib these match best."""
+    """Add copies of the columns under pvlib's names, using pvlib's list for the MIDC site that matches best."""
     from pvlib.iotools.midc import MIDC_VARIABLE_MAP
 
     layout = records.layout
@@ -78,7 +81,7 @@ def with_midc_names(records: Records) -> Records:
 
 
 def read_bsrn(text: bytes, origin: str, file_metadata: FileMetadata) -> Parsed:
-    """A station-to-archive file's minutes: UTC, stamped at their start."""
+    """Read the minutes of a BSRN station-to-archive file. Timestamps are UTC and start their minute."""
     from pvlib.iotools import read_bsrn
 
     lines, rejects = _valid_lines(text, origin)
@@ -103,7 +106,7 @@ def read_bsrn(text: bytes, origin: str, file_metadata: FileMetadata) -> Parsed:
 
 
 def _bsrn_interval(minutes: Sequence[int]) -> int | None:
-    """A minute, as the format has it today. Early files are slower, and take the configured interval."""
+    """Return 60 s, as in today's files. Early files have longer intervals, and use the configured one."""
     return 60 if len(minutes) < 2 or (np.diff(minutes) % 60 == 1).any() else None
 
 
@@ -111,7 +114,10 @@ _NUMBERS = re.compile(r"(?: +-?\d+(?:\.\d*)?)+ *")
 
 
 def _valid_lines(text: bytes, origin: str) -> tuple[list[str], list[Reject]]:
-    """pvlib pairs the lines of LR0100 by counting, so one lost line would shift every later minute."""
+    """Return the lines without the incomplete minutes of LR0100, and those minutes as rejects.
+
+    pvlib pairs the lines by counting them, so one lost line would shift every later minute.
+    """
     kept: list[str] = []
     rejects, record = [], ""
     first: tuple[int, str] | None = None

@@ -13,7 +13,7 @@ _QUANTITIES = {"ghi": 2, "dni": 3, "dhi": 4, "lwd": 5, "temp_air": 21, "relative
 
 
 def _field(frame: Frame, name: str, decimal: bool) -> list[str]:
-    """I4 or F5.1. A value too wide for its field is missing, as it would shift the others."""
+    """Format a column as I4 or F5.1. A value that is too wide is written as missing, so that no field shifts."""
     values = frame.get(name, np.full(len(frame["time"]), np.nan))
     values, (missing, most) = np.round(values, int(decimal)) + 0.0, (-99.9, 999.9) if decimal else (-999, 9999)
     form = "5.1f" if decimal else "4.0f"
@@ -25,8 +25,8 @@ def _radiation(frame: Frame, name: str) -> list[str]:
     return [" ".join(row) for row in zip(*fields, strict=True)]
 
 
-def _opening(frame: Frame, site: Site, station: str, month: datetime) -> list[str]:
-    """LR0001 and LR0004, which readers need for the month and the position. What is not known is -1 or XXX."""
+def _header_records(frame: Frame, site: Site, station: str, month: datetime) -> list[str]:
+    """Return records LR0001 and LR0004, which give the month and the position. Unknown fields are -1 or XXX."""
     measured = [number for name, number in _QUANTITIES.items() if name in frame and not np.isnan(frame[name]).all()]
     name = "".join(letter if letter.isascii() and letter.isalnum() else " " for letter in station)
     return [
@@ -39,8 +39,10 @@ def _opening(frame: Frame, site: Site, station: str, month: datetime) -> list[st
 
 
 def write_bsrn(out: TextIO, frame: Frame, month_start: int, site: Site, station: str) -> None:
-    """``frame`` has minutes of one UTC month, and for each of `RADIATION` may have ``_std``, ``_min`` and ``_max``."""
-    out.write("\n".join([*_opening(frame, site, station, datetime.fromtimestamp(month_start, UTC)), "*U0100", ""]))
+    """Write the minutes of one UTC month. Each of `RADIATION` may also have ``_std``, ``_min`` and ``_max``."""
+    out.write(
+        "\n".join([*_header_records(frame, site, station, datetime.fromtimestamp(month_start, UTC)), "*U0100", ""])
+    )
     days, seconds = np.divmod(frame["time"] - month_start, DAY)
     rows = zip(
         *((days + 1).tolist(), (seconds // MINUTE).tolist(), *(_radiation(frame, name) for name in RADIATION)),

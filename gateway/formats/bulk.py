@@ -1,4 +1,4 @@
-"""Many clean rows at once, through Arrow's reader. It gives what `Table.read` would, or declines."""
+"""Reading many valid rows at once with Arrow. The result equals that of `Table.read`, or is None."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,14 +23,14 @@ _POOL = pa.system_memory_pool()
 
 
 class BulkReader:
-    """Columns of numbers and ISO stamps are converted by Arrow; any other once for each distinct cell."""
+    """Arrow converts numbers and ISO timestamps. In other columns, each distinct cell is converted once."""
 
     def __init__(self, table: Table, clock: Clock) -> None:
         self.table, self._clock = table, clock
         self._wordy: set[int] = set()
 
     def read(self, block: bytes, lines: int) -> Records | None:
-        """None unless every one of the block's lines is a row of the table."""
+        """Return the block's records, or None if any line is not a row of the table."""
         table, clock = self.table, self._clock
         try:
             first = cells.split(block[: block.find(b"\n")].decode().rstrip("\r"), table.dialect.delimiter)
@@ -106,7 +106,7 @@ class BulkReader:
         first = columns[clock.columns[0]]
         if first.type != _WORDS:
             if first.null_count:
-                raise ValueError("a row with no stamp")
+                raise ValueError("a row with no timestamp")
             return _numbers(first, np.int64).copy()
         parts = [_distinct(clock.read_day, [columns[index] for index in clock.day_columns])]
         parts += [_distinct(reader, [columns[index]]) for index, reader in clock.of_day]
@@ -117,15 +117,15 @@ class BulkReader:
             if with_zone == len(moments):
                 offsets, zoned = np.array([moment[1] for moment in moments])[codes], True
             elif with_zone:
-                raise ValueError("only some stamps have a zone")
+                raise ValueError("only some timestamps have a zone")
         kinds = {self.table.placed((0, 0 if zoned else None, moment[2]))[0] for moment in parts[-1][0]}
         if kinds != {layout}:
-            raise ValueError("stamps of several kinds")
+            raise ValueError("timestamps of several kinds")
         return time if layout is self.table.layout else time - offsets
 
 
 def _numbers(column: Any, kind: type[np.generic]) -> NDArray[Any]:
-    """Arrow's own conversion would import pandas."""
+    """Return an Arrow column as a numpy array. Arrow's own conversion would import pandas."""
     return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
 
 
@@ -149,7 +149,7 @@ def _words(column: Any) -> list[str]:
 
 
 def _distinct(read: Callable[..., Moment], columns: Sequence[Any]) -> tuple[list[Moment], NDArray[Any]]:
-    """What ``read`` gives for each distinct combination of the columns' cells, and each row's combination."""
+    """Call ``read`` once for each distinct combination of cells. Return the results, and each row's index in them."""
     words, codes = [_words(column) for column in columns], [_codes(column) for column in columns]
     if len(columns) == 1:
         return list(map(read, words[0])), codes[0]

@@ -1,4 +1,4 @@
-"""A line's cells, and the number or text that each holds."""
+"""Splitting a line into cells, and reading each cell as a number or text."""
 
 import csv
 import math
@@ -23,7 +23,7 @@ _DECIMAL = re.compile(r"[+-]?[\d.,]*([.,])\d+(?:[eE][+-]?\d+)?")
 
 
 class Dialect(NamedTuple):
-    """A ``delimiter`` of one space is any run of white space. ``decimal`` is None where nothing has shown it."""
+    """A ``delimiter`` of one space means any run of white space. ``decimal`` is None if it is not known."""
 
     delimiter: str = ","
     decimal: str | None = None
@@ -45,7 +45,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def split_leniently(line: str, delimiter: str) -> list[str]:
-    """Trimmed cells, for judging what a line is, even one with a quote left open."""
+    """Return trimmed cells, even if a quote is not closed. Used to decide what kind of line it is."""
     try:
         return [cell.strip() for cell in split(line, delimiter)]
     except ValueError:
@@ -53,7 +53,7 @@ def split_leniently(line: str, delimiter: str) -> list[str]:
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
-    """Without the empty cells that spreadsheets pad a row with."""
+    """Return the cells without the empty ones that spreadsheets add at the end of a row."""
     end = len(cells)
     while end and not cells[end - 1].strip():
         end -= 1
@@ -76,7 +76,7 @@ def _number(text: str, decimal: str | None) -> float:
 
 
 def value_of(cell: str, decimal: str | None = ".") -> tuple[float, str]:
-    """The cell's number, or NaN and its text, which is "" if it only says that there is no value."""
+    """Return the cell's number and "", or NaN and its text. The text is "" for markers of a missing value."""
     text = cell.strip(' \t"\xa0')
     if text.lower() in NO_VALUE:
         return math.nan, ""
@@ -92,12 +92,12 @@ def refuse_noise(text: str) -> None:
 
 
 def texts_json(texts: dict[str, str]) -> str:
-    """A row's texts as `Records` holds them."""
+    """Return a row's texts in the form that `Records` uses."""
     return orjson.dumps(texts).decode() if texts else ""
 
 
 def is_datum(cell: str) -> bool:
-    """Whether a trimmed cell is a number, a date or a time of day."""
+    """Return whether a trimmed cell is a number, a date or a time of day."""
     return any(map(str.isdigit, cell[:12])) and (not value_of(cell)[1] or looks_like_time(cell))
 
 
@@ -106,28 +106,29 @@ def is_word(cell: str) -> bool:
 
 
 def guess_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves the largest share of the text as numbers and times; for names alone, the commonest.
+    """Return the delimiter that leaves most of the text as numbers and times. For a header, the most frequent one.
 
-    By letters, not cells: among many words or NANs, the date before a stamp's space would outweigh the whole stamp.
+    The share is counted in characters, not cells. Otherwise, in a row of many words or NANs, splitting a timestamp at
+    its space would score best.
     """
 
-    def merit(delimiter: str) -> float:
+    def score(delimiter: str) -> float:
         rows = [cells[:64] for line in lines if len(cells := split_leniently(line, delimiter)) > 1]
         shares = (sum(map(len, filter(is_datum, cells))) / (sum(map(len, cells)) or 1) for cells in rows)
-        return sum(shares) * (0.7 if delimiter == " " else 1)  # spaces also stand inside stamps and texts
+        return sum(shares) * (0.7 if delimiter == " " else 1)  # timestamps and texts contain spaces too
 
     text = "".join(lines)
     present = [delimiter for delimiter in _DELIMITERS if delimiter in text]
-    merits = {delimiter: merit(delimiter) for delimiter in present}
-    if any(merits.values()):
-        return max(merits, key=merits.__getitem__)
+    scores = {delimiter: score(delimiter) for delimiter in present}
+    if any(scores.values()):
+        return max(scores, key=scores.__getitem__)
     return max(
         (delimiter for delimiter in present if delimiter != " "), key=text.count, default=" " if present else ","
     )
 
 
 def guess_decimal(rows: Iterable[Sequence[str]], delimiter: str) -> str | None:
-    """The mark that these rows show to be the decimal one. 1,234 and 1.234 show nothing."""
+    """Return the decimal mark that these rows use, or None. Cells such as 1,234 and 1.234 do not show it."""
     votes = {".": 0, ",": 0}
     for cell in {cell for cells in rows for cell in cells[:64]}:
         if (match := _DECIMAL.fullmatch(cell)) and cell.count(match[1]) == 1:

@@ -1,4 +1,4 @@
-"""How a row's cells give its time."""
+"""Reading a row's time from its cells."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
@@ -22,7 +22,10 @@ TIME_OF_DAY: dict[str, Callable[[str], Moment]] = {
 
 
 class Clock:
-    """``pattern`` is a strptime format and its columns; ``year`` stands in for a column that the rows lack."""
+    """Reads the time of rows.
+
+    ``pattern`` is a strptime format and the columns it applies to. ``year`` is used for rows that have no year.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Clock:
 
     @property
     def is_unmistakable(self) -> bool:
-        """Not so for a spreadsheet's count of days, which any counter of five digits resembles."""
+        """False for a spreadsheet's number of days, because any five-digit counter looks like one."""
         return "excel" not in self.roles
 
     def read(self, cells: Sequence[str]) -> Moment:
@@ -70,7 +73,7 @@ class Clock:
         return micros, offset, bare
 
     def read_all(self, rows: Sequence[Sequence[str]]) -> list[Moment]:
-        """The moments of those rows that have one."""
+        """Return the times of the rows, skipping rows whose time cannot be read."""
         moments = []
         for cells in rows:
             try:

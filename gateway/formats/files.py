@@ -1,4 +1,4 @@
-"""Whole files, whose format is told from their content."""
+"""Reading whole files. The format is detected from the content."""
 
 import bz2
 import gzip
@@ -47,10 +47,10 @@ def read_file(
     file_metadata: FileMetadata | None = None,
     spare: Sequence[ReadingOptions] = (),
 ) -> Iterator[Parsed]:
-    """A file's records, a bounded piece at a time. Raises GatewayError if it cannot be read, or no further.
+    """Yield a file's records in pieces of limited size. Raises GatewayError if the file cannot be read to its end.
 
-    ``progress`` is told the bytes read so far, and ``about`` what else the file says. ``spare`` are settings whose
-    ``columns`` may name the rows of a file with no header.
+    ``progress`` is called with the number of bytes read so far. ``file_metadata`` is filled in while reading. ``spare``
+    are other settings, whose ``columns`` may name the cells of a file with no header.
     """
     reading = _Reading(path, options, file_metadata or FileMetadata(), spare)
     try:
@@ -64,7 +64,7 @@ def read_file(
 
 
 def is_plain_text(start: bytes) -> bool:
-    """Whether a file that begins so is lines of text that `GrowingFile` can follow. Any other needs `read_file`."""
+    """Return whether a file with these first bytes is text that `GrowingFile` can follow. Others need `read_file`."""
     text_start = start.removeprefix(b"\xef\xbb\xbf").lstrip()
     return not (
         start.startswith((*_COMPRESSED, *_NOT_READ, _ZIP))
@@ -125,7 +125,7 @@ class _Reading:
                 failures.append(f"{member.filename}: {error}")
         if failures and len(failures) == len(members):
             raise ValueError(failures[0])
-        self.file_metadata.notes += [f"passed over {failure}" for failure in failures]
+        self.file_metadata.notes += [f"skipped {failure}" for failure in failures]
 
     def _content(self, opener: Opener, origin: str) -> Iterator[Parsed]:
         with opener() as stream:

@@ -1,4 +1,4 @@
-"""The lines that name a table's columns."""
+"""Reading the header: the lines that name a table's columns."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from gateway.formats.time_names import is_time_name
 from processors.units import understands
 
 OWN_EXPORT = "heliogate: UTC, start of "
-"""Opens the program name in an exported TOA5 file, before the interval, since TOA5 cannot otherwise say so."""
+"""Starts the program name in an exported TOA5 file. TOA5 has no field for the zone or the interval."""
 MARKER = re.compile(r'\W{0,4}?"?(TOA5|TOACI1)"? ?([,;\t|]|$)', re.I)
 _UNIT = re.compile(
     r"[kmµμu]?(?:wh?|j)[ ./*·]*c?m(?:[\^*]*[-⁻]?[2²]|\*m)|[mµμu]?v(?:olts?|dc)?|(?:°|º|deg(?:rees?)?[ _]?)[cfk]?|[cfk%]"
@@ -24,7 +24,10 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 
 @dataclass(frozen=True)
 class Header:
-    """``timezone``, ``stamp`` and ``interval`` are as in `Layout`. ``station`` and ``table`` are "" if unnamed."""
+    """A table's column names and units, and what its format defines.
+
+    ``timezone``, ``stamp`` and ``interval`` are as in `Layout`. ``station`` and ``table`` are "" if not named.
+    """
 
     names: tuple[str, ...]
     units: tuple[str, ...]
@@ -35,13 +38,13 @@ class Header:
     stamp: str | None = None
     interval: int | None = None
     blank_names: int = 0
-    """Empty cells after the last name."""
+    """The number of empty cells after the last name."""
     margin: int = 0
-    """The last columns, from one with no name onward, if they hold notes beside only some rows."""
+    """The number of columns at the right, starting with an unnamed one, that hold notes beside some of the rows."""
 
 
 def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
-    """Gives each column a name of its own, and the unit in its name's brackets if it has no other."""
+    """Return a header with unique names. A column with no stated unit takes the one in its name."""
     if len(names) > MAX_COLUMNS:
         raise ValueError(f"{len(names)} columns are over the limit of {MAX_COLUMNS}")
     unique: dict[str, str] = {}
@@ -61,7 +64,7 @@ def _unit_in(name: str) -> str:
 
 
 def _is_unit(text: str) -> bool:
-    """A word that only says that there is no unit, such as "Avg", suits every channel and is none."""
+    """Return whether the text is a unit. Words such as "Avg", which every channel accepts, are not units."""
     if _UNIT.fullmatch(text):
         return True
     suited = {understands(channel, text) for channel in ("ghi", "pressure", "precipitation", "wind_speed")}
@@ -73,7 +76,7 @@ def placeholders(width: int, prefix: str = "column") -> Header:
 
 
 def is_data(row: Sequence[str]) -> bool:
-    """Whether trimmed cells look like a record, and not like a header or a title."""
+    """Return whether the trimmed cells look like a record rather than a header or a title."""
     row = row[:256]
     if len(row) < 2 or row[0].startswith("#") or MARKER.match(row[0]):
         return False
@@ -101,7 +104,7 @@ def _is_processing(row: Sequence[str]) -> bool:
 
 
 def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ",") -> tuple[Header, int] | None:
-    """The header among the lines just above rows of ``width`` filled cells, and how many lines it ends after."""
+    """Find the header in the lines above rows of ``width`` filled cells. Also return the number of lines it uses."""
     markers = [index for index, row in enumerate(lines) if row and MARKER.match(row[0])]
     if markers and len(lines) > markers[-1] + 1 and _may_be_names(lines[markers[-1] + 1], width):
         return _campbell(lines[markers[-1] :]), min(markers[-1] + 4, len(lines))
@@ -112,14 +115,14 @@ def read_header(lines: Sequence[Sequence[str]], width: int, delimiter: str = ","
     }
     wide = [index for index, row in rows.items() if len(row) >= width - 1 or names_a_time(row)]
 
-    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+    def score(index: int) -> tuple[bool, bool, bool, int, int]:
         row = rows[index]
         plain = not (_is_units(row) or _is_processing(row))
         return plain, len(cells.trimmed(row)) >= width, names_a_time(row), len(set(filter(None, row))), index
 
     if not wide:
         return None
-    at = max(wide, key=lambda index: (merit(index)[0] or names_a_time(rows[index]), *merit(index)))
+    at = max(wide, key=lambda index: (score(index)[0] or names_a_time(rows[index]), *score(index)))
     names = cells.trimmed(rows[at])
     if not names or (2 * len(names) <= width and not names_a_time(names)):
         return None

@@ -1,4 +1,4 @@
-"""Lines of text, one at a time: rows, the headers among them, and noise."""
+"""Decoding text line by line: data rows, headers between them, and noise."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -23,24 +23,26 @@ _QUOTED_STAMP = re.compile(r'"\d{4}-\d\d-\d\d[ T]\d\d:|(?<![\d"])\d{4}-\d\d-\d\d
 _FRAMED = re.compile(r"[*$](.*?)#?")
 _GARBLED = re.compile(r"[\d.][^\x00-\x7f]|[^\x00-\x7f][\d.]")
 _HEADER_LINES = 4
-_CLOSE_LOOKS = 500
-"""After so many bad lines in a message, only one that opens like a header or a record is looked at closely."""
+_MAX_EXAMINED_REJECTS = 500
+"""After this many bad lines in a message, only lines that start like a header or a record are examined."""
 _PROMISING = re.compile(rb"\W{0,4}(TOA|time|date|\d{4}-\d\d-)|\{", re.I)
-_LOOKS_AHEAD = 4
+_MAX_LOOKAHEADS = 4
 """Later rows help to find the time, but a message of many bad lines must not be read once for each."""
-_LINES_OF_A_CELL = 8
+_MAX_LINES_IN_CELL = 8
 
 
-class _Held(NamedTuple):
+class _PendingLine(NamedTuple):
     text: str
     reject: Reject
 
 
 class LineDecoder:
-    """Remembers the header in force. ``known`` are layouts met earlier, for rows whose header came before a restart.
+    """Decodes lines with the active header.
 
-    In a file, ``skipped`` are the lines above the first table, which joined files repeat. It is None on a live line,
-    where nothing passes as a comment and the first rows have to show the table by themselves.
+    ``known`` are layouts seen earlier. They serve rows whose header arrived before a restart.
+
+    For a file, ``skipped`` are the lines above the first table, which repeat when files are joined. For a live
+    connection it is None: no line is treated as a comment, and the table is detected from the first rows.
     """
 
     def __init__(
@@ -55,15 +57,15 @@ class LineDecoder:
         if table is None and str(options.table).isdigit():
             self.table = Arrays(options.delimiter or ",", options)
         self.has_header = table is not None
-        self._held: list[_Held] = []
+        self._pending: list[_PendingLine] = []
         self.json = JsonDecoder(options)
 
     @property
     def in_header(self) -> bool:
-        return bool(self._held)
+        return bool(self._pending)
 
     def decode(self, data: bytes, origin: str, first_line: int | None = None, arrived: float | None = None) -> Parsed:
-        """Whole lines. Rejects are numbered from ``first_line``, if it is given."""
+        """Decode whole lines. Rejects get line numbers if ``first_line`` is given."""
         batch, lines = Batch(), data.splitlines()
         if isinstance(self.table, Arrays):
             self.table.survey(line.decode("latin-1") for line in lines)
@@ -72,7 +74,7 @@ class LineDecoder:
             if index < resume or not line:
                 continue
             reason = "a row with no header: name its cells with 'columns'"
-            if self.table and not self._held and len(line) <= MAX_LINE_BYTES:
+            if self.table and not self._pending and len(line) <= MAX_LINE_BYTES:
                 try:
                     batch.rows.append(self.table.read(line.decode(), arrived))
                     continue
@@ -90,19 +92,19 @@ class LineDecoder:
         return batch.parsed()
 
     def finish(self) -> list[Reject]:
-        """At the end of a file, what looked like a header but is none."""
-        held, self._held = self._held, []
-        is_header = held and (headers.MARKER.match(held[0].text) or headers.names_a_time(self._cells(held[0].text)))
-        return [] if is_header else [each.reject for each in held]
+        """At the end of a file, return as rejects the pending lines that turned out not to be a header."""
+        lines, self._pending = self._pending, []
+        is_header = lines and (headers.MARKER.match(lines[0].text) or headers.names_a_time(self._cells(lines[0].text)))
+        return [] if is_header else [each.reject for each in lines]
 
     def _is_flooded(self, batch: Batch) -> bool:
-        return self._skipped is None and len(batch.rejects) > _CLOSE_LOOKS and not self._held
+        return self._skipped is None and len(batch.rejects) > _MAX_EXAMINED_REJECTS and not self._pending
 
     def _joined(self, lines: Sequence[bytes], index: int, batch: Batch) -> int:
         """Reads a row with line ends inside a quoted cell, and returns how many lines it took."""
-        if self.table is None or self._held or not lines[index].count(b'"') % 2:
+        if self.table is None or self._pending or not lines[index].count(b'"') % 2:
             return 0
-        for end in range(index + 1, min(index + _LINES_OF_A_CELL, len(lines))):
+        for end in range(index + 1, min(index + _MAX_LINES_IN_CELL, len(lines))):
             text = lines[end].decode(errors="replace")
             if _QUOTED_STAMP.match(text):
                 break
@@ -115,7 +117,7 @@ class LineDecoder:
         return 0
 
     def _text(self, line: bytes) -> tuple[str, bool]:
-        """The line without its padding, and whether its encoding had to be guessed."""
+        """Return the line without padding, and whether its encoding had to be guessed."""
         try:
             return line.decode(self._options.encoding or "utf-8").strip(_PADDING), False
         except ValueError:
@@ -135,7 +137,7 @@ class LineDecoder:
                 batch.rejects.append(replace(line, reason=str(error)))
             return
         row = self._cells(text)
-        if self._hold(_Held(text, line), row, batch):
+        if self._keep_if_header(_PendingLine(text, line), row, batch):
             return
         if self._skipped is not None and (text.startswith(COMMENTS) or text in self._skipped):
             return
@@ -148,28 +150,30 @@ class LineDecoder:
         except ValueError as error:
             batch.rejects.append(self._salvage(text, replace(line, reason=str(error)), batch))
 
-    def _hold(self, line: _Held, row: Sequence[str], batch: Batch) -> bool:
+    def _keep_if_header(self, line: _PendingLine, row: Sequence[str], batch: Batch) -> bool:
         """Keeps a line that may be part of a header until a row shows whether it is."""
         if headers.is_data(row) or not line.text.replace("\t", "").isprintable():
             return False
-        marked = bool(self._held and headers.MARKER.match(self._held[0].text))
+        marked = bool(self._pending and headers.MARKER.match(self._pending[0].text))
         wordy = len(row) > 1 and not any(map(cells.is_datum, row))
-        follows = wordy or (marked and len(self._held) == 1)
-        opens = headers.MARKER.match(line.text) or (headers.names_a_time(row) and not (marked and len(self._held) < 3))
-        if self._held and len(self._held) < _HEADER_LINES and follows and (not opens or row[0] == "TS"):
-            self._held.append(line)
+        follows = wordy or (marked and len(self._pending) == 1)
+        opens = headers.MARKER.match(line.text) or (
+            headers.names_a_time(row) and not (marked and len(self._pending) < 3)
+        )
+        if self._pending and len(self._pending) < _HEADER_LINES and follows and (not opens or row[0] == "TS"):
+            self._pending.append(line)
         elif opens or (wordy and self.table is None and not self._options.columns and not self._known):
             batch.rejects += self.finish()
-            self._held = [line]
+            self._pending = [line]
         else:
             return False
         return True
 
     def _read(self, text: str, following: Sequence[bytes], batch: Batch, arrived: float | None) -> Row:
-        """A row that the table in force has refused, or that follows a header."""
+        """Read a row that does not fit the active table, or that follows a header."""
         delimiter = self._options.delimiter or cells.guess_delimiter([text])
         first = cells.split_leniently(text, delimiter)
-        failure, seldom = None, self.table is None and len(batch.rejects) < _LOOKS_AHEAD
+        failure, seldom = None, self.table is None and len(batch.rejects) < _MAX_LOOKAHEADS
         for header, is_sent in self._headers_for(first, delimiter):
             later = (cells.split_leniently(self._text(line)[0], delimiter) for line in following if is_sent or seldom)
             rows = [first, *(row for row in later if len(row) == len(first) and headers.is_data(row))]
@@ -180,18 +184,23 @@ class LineDecoder:
                 failure = failure or error
                 continue
             if table.clock or self._may_lack_stamps(header, is_sent):
-                self.table, self.has_header, self._held = table, is_sent, []
+                self.table, self.has_header, self._pending = table, is_sent, []
                 return row
-        # After a Campbell header the old columns no longer hold, even if this row happens to fit them.
-        if self.table is None or (failure and self._held and headers.MARKER.match(self._held[0].text)):
+        # After a Campbell header the old columns no longer apply, even if this row happens to fit them.
+        if self.table is None or (failure and self._pending and headers.MARKER.match(self._pending[0].text)):
             raise failure or ValueError("a row with no header: name its cells with 'columns'")
         row = self.table.read(text, arrived)
-        batch.rejects += [replace(each.reject, reason="a header that the next row does not fit") for each in self._held]
-        self._held = []
+        batch.rejects += [
+            replace(each.reject, reason="a header that the next row does not fit") for each in self._pending
+        ]
+        self._pending = []
         return row
 
     def _may_lack_stamps(self, header: Header, is_sent: bool) -> bool:
-        """Any words could pass for a header with no time, and the end of a stamped row for a row with none."""
+        """Return whether a table without a time column is believable here.
+
+        Any words could look like such a header, and the end of a broken row could look like such a row.
+        """
         if is_sent:
             return not self._options.mapped_columns().isdisjoint(map(str.casefold, header.names))
         return not (isinstance(self.table, Table) and self.table.clock)
@@ -210,14 +219,14 @@ class LineDecoder:
         return table
 
     def _headers_for(self, row: Sequence[str], delimiter: str) -> Iterator[tuple[Header, bool]]:
-        """Those that the row may belong under, and whether each was sent as a header."""
+        """Yield the headers that the row may belong to, and whether each was received as a header."""
         if not row:
             return
-        if self._held:
-            lines = [cells.split_leniently(each.text, delimiter) for each in self._held]
+        if self._pending:
+            lines = [cells.split_leniently(each.text, delimiter) for each in self._pending]
             if found := headers.read_header(lines, len(cells.trimmed(row)), delimiter):
                 yield found[0], True
-            if headers.MARKER.match(self._held[0].text) and found:
+            if headers.MARKER.match(self._pending[0].text) and found:
                 return
         if self.has_header or isinstance(self.table, Arrays):
             return
@@ -225,7 +234,7 @@ class LineDecoder:
             header = header_of(self._options.columns)
             yield self._with_known_units(header), False
             return
-        # A row cut short must not pass for one of an older, narrower table.
+        # A row cut short must not be read as a row of an older, narrower table.
         if self.table is None or len(row) > self.table.width:
             for layout in reversed(self._known):
                 by_parts = "year" in map(role_of, layout.columns) and len(layout.columns) == len(row)
@@ -234,7 +243,7 @@ class LineDecoder:
                     yield header_of([*stamp, *layout.columns], [""] * len(stamp) + list(layout.units)), False
 
     def _with_known_units(self, header: Header) -> Header:
-        """Rows named by ``columns`` take the units of a header with the same names, and so are seen to repeat it."""
+        """Give the header the units of a known layout with the same names, so that repeated rows are recognised."""
         for layout in reversed(self._known):
             if any(layout.units) and layout.columns in (header.names, header.names[1:]):
                 return replace(header, units=("", *layout.units)[-len(header.names) :])

@@ -1,4 +1,4 @@
-"""What a file says of itself, besides its records."""
+"""What a file says about itself, besides its records."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ _LEGEND = re.compile(r"[# ]*(\w{1,20}) *[=:] (.+)")
 
 @dataclass
 class FileMetadata:
-    """Filled in as a file is read. ``notes`` tell the user of a guess. ``headerless`` is that of the main table."""
+    """Filled in while a file is read.
+
+    ``notes`` are for the user and report guesses. ``headerless`` is true if the main table has no header.
+    """
 
     format: str = "empty"
     station: str = ""
@@ -33,22 +36,22 @@ class FileMetadata:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All the main table's columns, those of its time among them."""
+        """All column names of the main table, including the time columns."""
         return self.header.names if self.header else ()
 
     @property
     def named_zone(self) -> str | None:
-        """The zone that the names of the time's columns state."""
+        """The time zone that is stated in the name of a time column, if any."""
         return next(filter(None, (zone_in(self.names[index]) for index in self.time_roles.values())), None)
 
     def take(self, header: Header) -> None:
         self.format, self.station, self.header = header.format, header.station or self.station, header
 
     def read_preamble(self, lines: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Lines such as ``LATITUDE:;-9,388``, or ``Q = Globale straling / Global radiation (in J/cm2)``."""
+        """Read the position and the legend from lines such as ``LATITUDE:;-9,388`` or ``Q = Global radiation``."""
         described = (_LEGEND.match(line) for line in lines)
         self.legend = {match[1]: match[2].rpartition(" / ")[2] for match in described if match}
-        # Or a row of such names above a row of their values.
+        # The position may also be a row of names above a row of values.
         paired = [f"{name}: {value}" for pair in pairwise(rows) for name, value in zip(*pair, strict=False)]
         for match in (match for line in (*lines, *paired) for match in _POSITION.finditer(line[:500])):
             key, most = ("latitude", 90) if match[1] else ("longitude", 180) if match[2] else ("altitude", 9000)

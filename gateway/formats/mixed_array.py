@@ -1,4 +1,4 @@
-"""Mixed-array files: no header, and each row opens with the number of its array."""
+"""Mixed-array files: there is no header, and each row starts with the number of its array."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from gateway.formats.table import Row, Table, fit_table
 from gateway.formats.time_search import Sample
 
 _NEW_PROGRAM = 8
-"""So many rows of a new width are a changed program, and not damage."""
+"""This many rows of a new width mean that the program has changed. Fewer are damaged rows."""
 _MAX_TABLES = 256
 
 
@@ -20,13 +20,16 @@ def _is_number_of_array(cell: str) -> bool:
 
 
 def are_arrays(rows: Sequence[Sequence[str]]) -> bool:
-    """Whether the first cells are a few numbers that recur, and not a count of the rows."""
+    """Return whether the first column holds a few recurring array numbers rather than a row counter."""
     numbers = [row[0] for row in rows if _is_number_of_array(row[0].removesuffix(".0"))]
     return len(numbers) > 0.9 * len(rows) and len(set(numbers)) <= len(numbers) / 2
 
 
 class Arrays:
-    """``columns`` names the array that ``table`` gives, or else the first of its width."""
+    """The tables of a mixed-array file.
+
+    ``columns`` names the array that ``table`` selects, or else the first array of that width.
+    """
 
     def __init__(self, delimiter: str, options: ReadingOptions) -> None:
         self.delimiter, self._options = delimiter, options

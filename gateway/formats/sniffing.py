@@ -1,4 +1,4 @@
-"""The first lines of a text file: where its table starts, and how it is written."""
+"""Detecting where the table of a text file starts, and how it is written."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from gateway.formats.lines import COMMENTS, LineDecoder
 from gateway.formats.metadata import FileMetadata
 from gateway.formats.mixed_array import Arrays, are_arrays
 from gateway.formats.stamps import looks_like_date, orders_of
-from gateway.formats.table import Table, fit_table, parted_stamp
+from gateway.formats.table import Table, fit_table, split_timestamp_index
 from gateway.formats.time_names import is_time_name
 from gateway.formats.time_search import Sample
 
@@ -25,7 +25,7 @@ _DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{2,4}")
 
 @dataclass
 class TableStart:
-    """``decoder`` reads the lines from the one numbered ``body`` (from 0) onward."""
+    """The number of the table's first data line (``body``, from 0), and the decoder for the lines from there."""
 
     decoder: LineDecoder
     body: int
@@ -38,9 +38,10 @@ def read_table_start(
     whole: Callable[[], Iterable[str]],
     spare: Sequence[ReadingOptions] = (),
 ) -> TableStart | None:
-    """None if there is a header and no row. Raises ValueError if the lines are no table that can be read.
+    """Find the table in a file's first lines. Returns None if there is a header but no row.
 
-    ``whole`` gives all the file's lines again. ``spare`` may have ``columns`` for rows that have no other names.
+    Raises ValueError if the lines are not a readable table. ``whole`` returns all the file's lines again. ``spare`` are
+    other settings, whose ``columns`` may name the cells of a file with no header.
     """
     lines = [line.strip("\ufeff\0\x1a") for line in lines[:TABLE_START_LINES]]
     if next((line for line in lines if line.strip() and not line.startswith(COMMENTS)), "").lstrip().startswith("{"):
@@ -82,7 +83,7 @@ def read_table_start(
 
 
 class _Rows:
-    """Lines split as they are needed."""
+    """Lines that are split into cells on first use."""
 
     def __init__(self, lines: Sequence[str], delimiter: str) -> None:
         self.lines, self._delimiter = lines, delimiter
@@ -97,12 +98,15 @@ class _Rows:
         return (index for index in range(start, len(self.lines)) if headers.is_data(self[index][:24]))
 
     def _shape(self, index: int) -> tuple[int | None, int]:
-        """Where the row's first date is, and its width."""
+        """Return the index of the row's first date, and its number of cells."""
         row = self[index]
         return next((at for at, cell in enumerate(row[:256]) if looks_like_date(cell)), None), len(row)
 
     def first_record(self) -> int | None:
-        """Titles and notes may hold dates and numbers too, but not in the same places as most rows."""
+        """Return the index of the first data row.
+
+        Titles and notes may hold dates and numbers too, but not in the same columns as most rows.
+        """
         marked = next((index for index, line in enumerate(self.lines[:50]) if headers.MARKER.match(line)), None)
         found = list(islice(self.records(0), _SAMPLE))
         if not found or (marked is not None and marked < found[0]):
@@ -117,7 +121,7 @@ class _Rows:
             is_note = any(map(cells.is_word, self[index])) and (size != width or headers.names_a_time(later))
             if at == dated and (not is_note or (at is not None and index > 0 and size >= width)):
                 while index - 1 in found and not any(map(cells.is_word, self[index - 1][1:])):
-                    index -= 1  # a damaged row is to be rejected, not passed over as a title
+                    index -= 1  # a damaged row must be rejected, not skipped as a title
                 return index
         return None if headers.names_a_time(later) else found[0]
 
@@ -140,7 +144,7 @@ def _expect_a_header(rows: _Rows, file_metadata: FileMetadata) -> None:
     named = any(headers.names_a_time(rows[index]) for index in filled[-4:])
     lone = len(filled) == 1 and len(rows[filled[0]]) > 1 and re.search(r"\S[,;\t|]\S", rows.lines[filled[0]])
     if len(rows.lines) >= TABLE_START_LINES or not (marked or named or (lone and rows.lines[filled[0]].isprintable())):
-        raise ValueError("no rows of times and numbers were found in it, so it is no logger file or table")
+        raise ValueError("no rows of times and numbers were found in it, so it is not a logger file or a table")
     last = [rows[index] for index in filled[-4:]]
     if found := headers.read_header(last, len(cells.trimmed(last[-1]))):
         file_metadata.take(found[0])
@@ -148,7 +152,7 @@ def _expect_a_header(rows: _Rows, file_metadata: FileMetadata) -> None:
 
 
 def _padded(header: Header, body: Sequence[Sequence[str]]) -> Header:
-    """Names the columns that rows fill and the header leaves out, where it is clear which they are."""
+    """Add names for columns that the rows have and the header lacks, if it is clear which they are."""
     row, names, units = body[len(body) // 2], header.names, header.units
     extra = Counter(len(cells.trimmed(each)) for each in body).most_common(1)[0][0] - len(names)
     timed = next((index + 1 for index, name in enumerate(names) if is_time_name(name)), 0)
@@ -168,8 +172,8 @@ def _timed(table: Table) -> Table:
 
 
 def _name_counts(row: Sequence[str], delimiter: str) -> range:
-    """How many names the row may have: none is needed for padding, or for the second half of a stamp."""
-    return range(len(cells.trimmed(row)) - bool(parted_stamp(row, delimiter)), len(row) + 1)
+    """Return the possible numbers of names for a row. Padding and the second half of a timestamp need none."""
+    return range(len(cells.trimmed(row)) - bool(split_timestamp_index(row, delimiter)), len(row) + 1)
 
 
 def _headerless(lines: Sequence[str], sample: Sample, delimiter: str, options: ReadingOptions) -> Table | Arrays:
@@ -189,7 +193,7 @@ def _headerless(lines: Sequence[str], sample: Sample, delimiter: str, options: R
 
 
 def _spread(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """The first rows, and then those on either side of each change of date."""
+    """Yield the first rows, and then the rows before and after each change of date."""
     last_date, last_line, changes = None, "", 0
     for number, line in enumerate(lines):
         date = found[0] if (found := _DATE.search(line)) else None

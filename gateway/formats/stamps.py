@@ -1,4 +1,4 @@
-"""Dates and times of day, as loggers and spreadsheets write them. What is not one raises ValueError."""
+"""Parsing dates and times of day, as loggers and spreadsheets write them. Other text raises ValueError."""
 
 import re
 from collections.abc import Callable
@@ -61,7 +61,7 @@ def of_datetime(moment: datetime) -> Moment:
 
 
 def parse_stamp(text: str, order: str | None = None) -> Moment:
-    """A date, perhaps with a time and a zone. ``order`` settles dates such as 01/02/2024."""
+    """Parse a date with an optional time and zone. ``order`` decides dates such as 01/02/2024."""
     if 16 <= len(text) <= 32 and text[4] == "-" == text[7] and text[10] in " T" and text[13] == ":":
         try:
             moment = datetime.fromisoformat(text)
@@ -76,7 +76,7 @@ def parse_stamp(text: str, order: str | None = None) -> Moment:
     day, rest = _leading_date(text, order)
     if not rest:
         return day, None, True
-    if len(rest) > 18 and rest[0] == "T":  # an ISO 8601 period is told by its start
+    if len(rest) > 18 and rest[0] == "T":  # an ISO 8601 period: use its start
         rest = rest.partition("/")[0]
     micros, offset, _ = _time_after_date(rest)
     return day + micros, offset, False
@@ -100,7 +100,7 @@ def _leading_date(text: str, order: str | None) -> tuple[int, str]:
 
 
 def orders_of(text: str) -> tuple[str, ...]:
-    """The orders that a date's parts might be in; none if its form leaves no doubt."""
+    """Return the possible orders of a date's parts. The result is empty if the form is unambiguous."""
     match = _NUMERIC_DATE.match(text.strip())
     return _orders(match[1], match[2], match[4]) if match and len(match[1]) < 4 else ()
 
@@ -129,7 +129,7 @@ def _numeric_date(first: str, mark: str, middle: str, last: str, order: str | No
 
 def ambiguous_date(example: str) -> str:
     return (
-        f"the date {example!r} is ambiguous, as no day above 12 tells the day from the month: "
+        f"the date {example!r} is ambiguous, as no day is above 12: "
         'set date_order = "day-first" or "month-first" (or "year-first"), which init and validate take as --date-order'
     )
 
@@ -163,7 +163,7 @@ def _within_day(micros: float) -> int:
 
 
 def parse_clock(text: str) -> Moment:
-    """``12:30``, ``1:05:00 PM``, ``24:00``, or hours and minutes run together: ``430``, ``0000 UTC``."""
+    """Parse a time of day: ``12:30``, ``1:05:00 PM``, ``24:00``, ``430`` or ``0000 UTC``."""
     text = text.strip()
     if match := _HHMM.fullmatch(text):
         hour, minute = divmod(int(match[1]), 100)
@@ -192,7 +192,7 @@ def _whole(text: str, low: int, high: int) -> int:
 
 
 def counted(unit: int, most: float, whole: bool = True) -> Callable[[str], Moment]:
-    """A reader of so many hours, minutes or seconds since midnight."""
+    """Return a parser for a number of hours, minutes or seconds since midnight."""
 
     def read(text: str) -> Moment:
         count = _whole(text, 0, int(most)) if whole else _real(text, 0, most)
@@ -202,7 +202,7 @@ def counted(unit: int, most: float, whole: bool = True) -> Callable[[str], Momen
 
 
 def _to_second(micros: float) -> int:
-    """Fractions of a day or an hour are written with too few digits to mean less."""
+    """Round to a second. Fractions of a day or an hour are not written more precisely than that."""
     return round(micros / SECOND_US) * SECOND_US
 
 
@@ -224,7 +224,7 @@ def of_calendar(year: str, month: str, day: str) -> Moment:
 
 
 def of_epoch(text: str) -> Moment:
-    """Seconds since 1970 in UTC, or thousandths, millionths or billionths of them: their sizes do not overlap."""
+    """Parse seconds, milliseconds, microseconds or nanoseconds since 1970 in UTC. The size shows which it is."""
     number = _real(text, 3e8, 5e18)
     for per_second in (1, 10**3, 10**6, 10**9):
         if 3e8 <= number / per_second <= 5e9:
@@ -234,13 +234,13 @@ def of_epoch(text: str) -> Moment:
 
 
 def of_excel(text: str) -> Moment:
-    """A spreadsheet's days since 1899-12-30."""
+    """Parse a spreadsheet's number of days since 1899-12-30."""
     days = _real(text, 10_000, 80_000)
     return _to_second((days - 25_569) * DAY_US), None, days.is_integer()
 
 
 def looks_like_date(text: str) -> bool:
-    """Whether it is a date with marks between its parts, in whatever order."""
+    """Return whether the text is a date with separators between its parts, in any order."""
     if len(text) < 6 or text.isdigit():
         return False
     try:
@@ -253,11 +253,11 @@ def looks_like_date(text: str) -> bool:
 
 
 def looks_like_time(text: str) -> bool:
-    """A date, or a time of day."""
+    """Return whether the text is a date or a time of day."""
     return bool(_CLOCK.fullmatch(text) or _HHMM.fullmatch(text)) or looks_like_date(text)
 
 
 def campbell_text(micros: int) -> str:
-    """As TOA5 has it: a fraction only where there is one, with no trailing zeros."""
+    """Format a timestamp as in TOA5: with a fraction only if there is one, and no trailing zeros."""
     text = (_EPOCH + micros * _MICROSECOND).isoformat(" ")
     return text.rstrip("0") if "." in text else text

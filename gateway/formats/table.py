@@ -1,4 +1,4 @@
-"""Rows of cells under one header, as records."""
+"""Converting the rows under one header to records."""
 
 import re
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ from gateway.formats.time_search import Sample, find_clock
 
 _STAMP_OR_ITS_END = re.compile(r'\d[:"]|:\d|\d[-/]\d')
 Row = tuple[Layout, int, list[float], str]
-"""A record's layout, stamp, numbers and texts."""
+"""A record's layout, timestamp, numbers and texts."""
 
 
 class Batch:
-    """Gathers rows and rejects, one at a time."""
+    """Collects rows and rejects, one at a time."""
 
     def __init__(self) -> None:
         self.rows: list[Row] = []
@@ -46,7 +46,10 @@ class Batch:
 
 
 def layout_of(header: Header, kept: Sequence[int], options: ReadingOptions) -> Layout:
-    """A table other than the configured one is stored too, under names that no channel takes by mistake."""
+    """Return the layout of the kept columns.
+
+    Columns of a table other than the configured one get the table's name as a prefix, so no channel reads them.
+    """
     other = options.table is not None and header.table and header.table.casefold() != str(options.table).casefold()
     prefix = f"{header.table}." if other else ""
     names, units = tuple(prefix + header.names[i] for i in kept), tuple(header.units[i] for i in kept)
@@ -54,14 +57,17 @@ def layout_of(header: Header, kept: Sequence[int], options: ReadingOptions) -> L
 
 
 class Table:
-    """With no ``clock``, rows are stamped as they arrive. With ``daily``, a bare date stands for that whole day."""
+    """Reads the rows of one table.
+
+    With no ``clock``, a row's timestamp is its arrival time. With ``daily``, a date alone means that whole day.
+    """
 
     def __init__(
         self, header: Header, clock: Clock | None, dialect: Dialect, options: ReadingOptions, daily: bool = False
     ) -> None:
         self.header, self.clock, self.dialect, self.daily = header, clock, dialect, daily
         self.width = len(header.names)
-        # A time's numbered parts are kept as sent, like any other number.
+        # Columns such as year and day are stored like any other number.
         dropped = () if clock is None or clock.by_parts else clock.columns
         self.kept = [index for index in range(self.width) if index not in dropped]
         self.layout = layout_of(header, self.kept, options)
@@ -74,7 +80,7 @@ class Table:
         self._latest_arrival = 0
 
     def placed(self, moment: Moment) -> tuple[Layout, int]:
-        """The layout of a row with this time, and its stamp."""
+        """Return the layout and the timestamp of a row with this time."""
         micros, offset, bare = moment
         if offset is not None and self._in_utc:
             return self._in_utc, micros - offset
@@ -85,13 +91,13 @@ class Table:
             return self.placed(self.clock.read(row))
         if arrived is None:
             raise ValueError("no column holds a time: name it with the 'time' key")
-        # Rows that come together stay apart, and in order.
+        # Rows that arrive together get distinct timestamps, in their order.
         micros = round(arrived * MICROSECONDS)
         self._latest_arrival = self._latest_arrival + 1 if 0 <= self._latest_arrival - micros < MICROSECONDS else micros
         return self.layout, self._latest_arrival
 
     def read(self, line: str, arrived: float | None = None) -> Row:
-        """Raises ValueError, with the reason, for a line that is no row of this table."""
+        """Read one line. Raises ValueError, with the reason, if it is not a row of this table."""
         row = cells.split(line, self.dialect.delimiter)
         if len(row) == self.width - self.header.margin:
             row += [""] * self.header.margin
@@ -116,7 +122,7 @@ class Table:
 
 
 def fit_table(header: Header, sample: Sample, delimiter: str, options: ReadingOptions) -> Table:
-    """The table that a header and some of its rows make. Raises ValueError if they make none."""
+    """Build a table from a header and some of its rows. Raises ValueError if they do not fit together."""
     header = _widened(header, sample.rows, delimiter)
     width = len(header.names)
 
@@ -135,11 +141,11 @@ def fit_table(header: Header, sample: Sample, delimiter: str, options: ReadingOp
 
 
 def _widened(header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> Header:
-    """Where spaces part the cells, a stamp under one name is two of them."""
+    """Add a column for the time of day, if spaces separate the cells and the timestamp has only one name."""
     row, names, units = rows[len(rows) // 2], list(header.names), list(header.units)
-    if len(row) == len(names) + 1 and (index := parted_stamp(row, delimiter)):
+    if len(row) == len(names) + 1 and (index := split_timestamp_index(row, delimiter)):
         if "time" in map(role_of, names[index : index + 1]):
-            return header  # the time of day has its name, so it is another that is lacking
+            return header  # the time of day has its name, so the missing name is another column's
         names.insert(index, "")
         units.insert(index, "")
         wide = header_of(names, units)
@@ -147,8 +153,8 @@ def _widened(header: Header, rows: Sequence[Sequence[str]], delimiter: str) -> H
     return header
 
 
-def parted_stamp(row: Sequence[str], delimiter: str) -> int | None:
-    """The cell with the time of day, if the space that parts the cells has parted it from its date."""
+def split_timestamp_index(row: Sequence[str], delimiter: str) -> int | None:
+    """Return the index of the time of day, if splitting at spaces has separated it from its date."""
     for index in range(1, len(row)) if delimiter == " " else ():
         if ":" in row[index] and looks_like_time(row[index]) and looks_like_date(row[index - 1]):
             return index

@@ -1,4 +1,4 @@
-"""Text files: their encodings, and their lines a block at a time."""
+"""Reading text files: detecting the encoding, and reading lines in blocks."""
 
 import codecs
 import re
@@ -33,7 +33,7 @@ _MARKS = (
 
 
 def encoding_of(start: bytes, configured: str | None) -> str | None:
-    """None for UTF-8, which is read with Windows-1252 for any line that is not UTF-8."""
+    """Return the file's encoding, or None for UTF-8. In UTF-8, an invalid line is read as Windows-1252."""
     if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
         return marked
     start = start[:512]
@@ -54,12 +54,12 @@ def _as_utf8(block: bytes) -> bytes:
 
 
 def _unwrapped(block: bytes) -> bytes:
-    """A spreadsheet that expects semicolons takes each line for one cell, and quotes it on saving."""
+    """Remove quotes around whole lines. A spreadsheet that expects semicolons adds them when it saves a file."""
     return _as_utf8(_WHOLE_LINE.sub(lambda line: line[1].replace(b'""', b'"'), block))
 
 
 def blocks(stream: IO[bytes], configured: str | None) -> Iterator[bytes]:
-    """Whole lines in UTF-8, about ``ROWS_PER_BATCH`` at a time. Of a line over the limit, little more is kept."""
+    """Yield whole lines as UTF-8, about ``ROWS_PER_BATCH`` at a time. A line over the size limit is cut short."""
     data = stream.read(TABLE_START_BYTES)
     encoding = encoding_of(data, configured)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
@@ -89,7 +89,7 @@ def read_text(
     file_metadata: FileMetadata,
     spare: Sequence[ReadingOptions] = (),
 ) -> Iterator[Parsed]:
-    """A table's records. Each call of ``content`` gives the text's `blocks` from the start."""
+    """Yield a table's records. Each call of ``content`` returns the text's `blocks` from the start."""
     options = options.model_copy(update={"encoding": None})
     remaining, start = content(), b""
     for block in remaining:
@@ -116,10 +116,10 @@ def read_text(
 
 
 class _Body:
-    """Gives clean stretches to the bulk reader, and the rest to the tolerant one."""
+    """Reads blocks of valid rows with the fast bulk reader, and all other blocks line by line."""
 
     def __init__(self, table_start: TableStart, origin: str, file_metadata: FileMetadata) -> None:
-        self._decoder, self._line, self._origin, self._about = (
+        self._decoder, self._line, self._origin, self._metadata = (
             table_start.decoder,
             table_start.body + 1,
             origin,
@@ -130,7 +130,7 @@ class _Body:
     def read(self, block: bytes) -> Parsed:
         parsed = Parsed()
         self._add(block if b"\n" in block[:-1] else block.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), parsed)
-        if self._about.format == "MIDC":
+        if self._metadata.format == "MIDC":
             parsed.records = list(map(archives.with_midc_names, parsed.records))
         return parsed
 
@@ -153,7 +153,7 @@ class _Body:
         parsed.rejects += found.rejects
 
     def _are_of_the_table(self, records: Records) -> bool:
-        """Another array's rows may be just as wide."""
+        """Return false if the rows belong to another array of the same width."""
         table = self._decoder.table
         return not isinstance(table, Arrays) or bool((records.values[:, 0] == int(next(iter(table.tables))[0])).all())
 
@@ -173,8 +173,8 @@ class _Body:
 class GrowingFile:
     """Reads a text file that is still being written, from any line onward.
 
-    ``start`` is its first `OPENING_BYTES`, or all that it has. ``body`` is the offset of its first row, or None while
-    it has no whole row. Raises ValueError if it is no table that can be read.
+    ``start`` is its first `TABLE_START_BYTES`, or all of a shorter file. ``body`` is the offset of its first row, or
+    None while it has no whole row. Raises ValueError if it is not a readable table.
     """
 
     def __init__(self, start: bytes, options: ReadingOptions) -> None:
@@ -183,15 +183,17 @@ class GrowingFile:
             raise ValueError("a file in UTF-16 cannot be followed as it grows: import it, or have it written as UTF-8")
         lines = start[: max(start.rfind(b"\n"), start.rfind(b"\r")) + 1].splitlines(keepends=True)
         texts = list(_texts(map(self._utf8, lines)))
-        self._about = FileMetadata()
-        table_start = read_table_start(texts, options.model_copy(update={"encoding": None}), self._about, lambda: texts)
+        self._metadata = FileMetadata()
+        table_start = read_table_start(
+            texts, options.model_copy(update={"encoding": None}), self._metadata, lambda: texts
+        )
         self.body = None if table_start is None else sum(map(len, lines[: table_start.body]))
-        self._reader = _Body(table_start or TableStart(LineDecoder(options), 0), "", self._about)
+        self._reader = _Body(table_start or TableStart(LineDecoder(options), 0), "", self._metadata)
 
     def _utf8(self, data: bytes) -> bytes:
         return data.decode(self._encoding, "replace").encode() if self._encoding else _as_utf8(data)
 
     def decode(self, lines: bytes, origin: str) -> Parsed:
-        """Whole lines from ``body`` or later. What cannot be read becomes a reject."""
+        """Decode whole lines from offset ``body`` or later. A line that cannot be read becomes a reject."""
         parsed = self._reader.read(self._utf8(lines))
         return Parsed(parsed.records, [replace(reject, origin=origin) for reject in parsed.rejects])

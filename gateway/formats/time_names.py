@@ -1,4 +1,4 @@
-"""What a column's name says of its part in the time."""
+"""What a column's name says about time: which part it holds, its zone and its date order."""
 
 import re
 import unicodedata
@@ -34,7 +34,7 @@ def words_of(name: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
-    """One of the keys of ``_NAMES``, or None."""
+    """Return the part of the time that the name stands for (a key of ``_NAMES``), or None."""
     outside_brackets = words_of(re.split(r"[(\[]", name)[0])
     for words in (words_of(name), outside_brackets, [word for word in outside_brackets if word not in _QUALIFIERS]):
         if role := _ROLES.get("".join(words)):
@@ -43,7 +43,7 @@ def role_of(name: str) -> str | None:
 
 
 def role_after(previous: str | None, name: str) -> str | None:
-    """MM is the month after a year, and the minute after an hour."""
+    """Like `role_of`, using the previous column: MM is the month after a year, and the minute after an hour."""
     if previous in ("year", "hour") and words_of(name)[:1] in (["mm"], ["mn"], ["m"]):
         return "month" if previous == "year" else "minute"
     if previous == "hour" and words_of(name)[:1] == ["mi"]:
@@ -52,17 +52,17 @@ def role_after(previous: str | None, name: str) -> str | None:
 
 
 def is_time_name(name: str) -> bool:
-    """Whether a header with this name can be expected to have a time. "Min" or "Data" may be something else."""
+    """Return whether the name surely belongs to a time column. "Min" or "Data" may be something else."""
     return role_of(name) in ("stamp", "date", "time", "year") and name.lower() not in ("data", "dt")
 
 
 def side_of(name: str) -> str | None:
-    """The side of its interval that a stamp marks, where its column's name says."""
+    """Return "start" or "end" if the name says which end of the interval the timestamp marks."""
     return _SIDES.get("".join(words_of(name)))
 
 
 def zone_in(name: str) -> str | None:
-    """The zone in a name such as ``Time(utc)`` or ``Date Time, GMT-05:00``, as a configuration writes it."""
+    """Return the zone in a name such as ``Time(utc)`` or ``Date Time, GMT-05:00``, in the configuration's form."""
     found = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d))?", name.lower())
     if found is None:
         return None
@@ -71,6 +71,6 @@ def zone_in(name: str) -> str | None:
 
 
 def order_in(name: str) -> str | None:
-    """The order in a name such as ``Date (MM/DD/YYYY)``."""
+    """Return the date order in a name such as ``Date (MM/DD/YYYY)``."""
     found = re.search(r"(dd|tt|jj)\W?mm\W?(?:yy|aa|jj)|(mm)\W?dd\W?yy|(yy)\W?mm\W?dd", name.lower())
     return ("day-first", "month-first", "year-first")[(found.lastindex or 1) - 1] if found else None

@@ -1,4 +1,4 @@
-"""Finding the time among a table's columns: as configured, else by their names, else by what they hold."""
+"""Finding a table's time columns: from the configuration, else from their names, else from their content."""
 
 import re
 import time
@@ -34,7 +34,7 @@ _ALTERNATIVES = {
 
 @dataclass
 class Sample:
-    """Rows to judge by. A file also has ``wider``, which gives rows from all over it when these do not settle it."""
+    """The rows used to detect the time. If they are not enough, ``wider`` returns rows from the whole file."""
 
     rows: Rows
     wider: Callable[[], Rows] | None = None
@@ -43,7 +43,7 @@ class Sample:
 
 
 def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) -> Clock | None:
-    """None if the rows have no time. Raises ValueError if they should have one and it cannot be read."""
+    """Return the reader of the rows' time, or None if they have none. Raises ValueError if it is unreadable."""
     if options.time and (options.time.format or options.time.parts):
         return _with_order(_as_configured(names, options.time), names, sample, options)
     searched = [_position(names, name) for name in options.time.columns] if options.time else range(len(names))
@@ -59,7 +59,7 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
     if clock is None and (len(sample.rows) > 1 or not any(role_of(names[index]) == "stamp" for index in expected)):
         clock = _by_content(searched, sample, options)
     elif clock and not clock.of_day and len(set(clock.read_all(sample.rows))) < len(sample.rows) / 2:
-        # Rows that share a date must not pass for days because their time of day is unreadable.
+        # Rows that share a date must not be read as daily rows only because their time of day is unreadable.
         unread = [i for i in (*roles.get("time", ()), *roles.get("hour", ())) if i not in clock.columns]
         clock, expected = (None, unread) if unread else (clock, expected)
     if clock is None and expected:
@@ -88,7 +88,7 @@ def _as_configured(names: Sequence[str], setting: TimeColumns) -> Clock:
 
 
 def _by_name(named: dict[str, list[int]], rows: Rows) -> Iterator[Roles]:
-    """Every way of reading the columns that their names allow, the likeliest first."""
+    """Yield every reading of the columns that their names allow, the most likely first."""
     first = {role: indexes[0] for role, indexes in named.items()}
     days: list[Roles] = []
     for index in (index for role in ("stamp", "date", "time", "zone", "day") for index in named.get(role, ())[:3]):
@@ -104,7 +104,7 @@ def _by_name(named: dict[str, list[int]], rows: Rows) -> Iterator[Roles]:
     for day in days:
         moments = _readable(day, rows)
         bare = all(moment[2] for moment in moments)
-        # A spreadsheet may write a date with 00:00 after it. It then stands in many rows.
+        # A spreadsheet may write a date with 00:00 after it. The same value is then in many rows.
         if moments and (bare or (len(set(moments)) < len(moments) and all(each[0] % DAY_US == 0 for each in moments))):
             yield from (dict(day) | part for part in _named_times_of_day(first, day))
             yield from _with_neighbours(day, rows, named.get("", ())) if bare else ()
@@ -113,7 +113,7 @@ def _by_name(named: dict[str, list[int]], rows: Rows) -> Iterator[Roles]:
 
 
 def _is_past_epoch(cell: str) -> bool:
-    """2017080112 is an hour of 2017, or a second of 2033."""
+    """Return whether the cell is a past time in seconds since 1970. 2017080112 is not: it would be in 2033."""
     return len(cell) == 10 and cell.isdecimal() and int(cell) < time.time() + 86400
 
 
@@ -127,7 +127,7 @@ def _named_times_of_day(first: dict[str, int], day: Roles) -> Iterator[dict[str,
 
 
 def _with_neighbours(day: Roles, rows: Rows, free: Sequence[int]) -> Iterator[Roles]:
-    """A day with a time of day from the unnamed columns next to it."""
+    """Yield readings that take the time of day from the unnamed columns next to the date."""
     after = max(day.values()) + 1
     for index in (after, min(day.values()) - 1):
         if index in free and not _WHOLE.fullmatch(rows[-1][index]) and stamps.looks_like_time(rows[-1][index]):
@@ -168,7 +168,7 @@ def _by_content(searched: Sequence[int], sample: Sample, options: ReadingOptions
 
 
 def _dated_twice(year: int, searched: Sequence[int], rows: Rows) -> Clock | None:
-    """NOAA's networks follow the day of the year with the same day as month and day, then hour and minute."""
+    """Detect NOAA's layout: year, day of year, month, day, hour and minute."""
     ordinal = Clock({"year": year, "day_of_year": year + 1})
     clock = Clock({**ordinal.roles, "hour": year + 4, "minute": year + 5})
     if not all(column in searched for column in clock.columns):
@@ -180,7 +180,7 @@ def _dated_twice(year: int, searched: Sequence[int], rows: Rows) -> Clock | None
 
 
 def _provisional(roles: Roles, rows: Rows) -> list[Moment]:
-    """The rows' times, under whichever order of day and month reads the most of them."""
+    """Return the rows' times, using the date order that can read the most rows."""
     orders = stamps.orders_of(rows[len(rows) // 2][roles["stamp"]]) if "stamp" in roles else ()
     tried = ("day-first", "month-first", "year-first") if orders else (None,)
     return max((Clock(roles, order).read_all(rows) for order in tried), key=len)
@@ -192,9 +192,9 @@ def _readable(roles: Roles, rows: Rows) -> list[Moment]:
 
 
 def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, named: bool) -> Clock | None:
-    """The reading that gives most rows a time of their own, and the most even steps.
+    """Choose the reading that gives the most rows a distinct time, and the most even steps.
 
-    Among equals the first stands if ``named``; otherwise the rows are ambiguous.
+    In a tie, the first wins if ``named``. Otherwise the rows are ambiguous.
     """
     interval = options.interval * SECOND_US if isinstance(options, Feed) else None
     scored = []
@@ -215,11 +215,11 @@ def _best(candidates: Sequence[Roles], sample: Sample, options: ReadingOptions, 
         return None
     # A damaged row or two must not count against a reading that uses more of the columns.
     enough = max(entry[0] for entry in scored) * 0.9
-    merits = [entry[1:] for entry in scored if entry[0] >= enough]
-    if named:  # a whole stamp in the likeliest column is the time, however regular another column is
-        merits = [entry for entry in merits if _day_columns(entry[2]) == _day_columns(merits[0][2])]
-    best = max(merit for merit, *_ in merits)
-    equals = [(times, roles) for merit, times, roles in merits if merit == best]
+    scores = [entry[1:] for entry in scored if entry[0] >= enough]
+    if named:  # a full timestamp in the likeliest column is the time, however regular another column is
+        scores = [entry for entry in scores if _day_columns(entry[2]) == _day_columns(scores[0][2])]
+    best = max(score for score, *_ in scores)
+    equals = [(times, roles) for score, times, roles in scores if score == best]
     times, roles = equals[0]
     if not named and any(other != times and not roles.items() <= rival.items() for other, rival in equals):
         if sample.wider:
@@ -236,7 +236,7 @@ def _day_columns(roles: Roles) -> int:
 
 
 def _with_order(clock: Clock, names: Sequence[str], sample: Sample, options: ReadingOptions) -> Clock:
-    """Settles the order of day and month for a whole file. A live row has to settle it by itself."""
+    """Decide the order of day and month for a whole file. A live row must be unambiguous by itself."""
     if "stamp" not in clock.roles:
         return clock
     column = clock.roles["stamp"]

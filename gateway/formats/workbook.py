@@ -1,4 +1,4 @@
-"""Excel workbooks, whose sheets are read as the text that they would be saved as."""
+"""Excel workbooks. Each sheet is converted to text and then read like a text file."""
 
 import csv
 import io
@@ -22,14 +22,14 @@ _ROWS_PER_BATCH = 4096
 def read_workbook(
     file: IO[bytes], origin: str, options: ReadingOptions, file_metadata: FileMetadata, spare: Sequence[ReadingOptions]
 ) -> Iterator[Parsed]:
-    """Every sheet that holds a table, or only the one that ``table`` names."""
+    """Read every sheet that holds a table, or only the one that ``table`` names."""
     from openpyxl import load_workbook
 
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not read
     try:
         book = load_workbook(file, read_only=True, data_only=True)
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise ValueError(f"it is no readable workbook: {error}") from None
+    except Exception as error:  # openpyxl does not wrap the errors of its parsers
+        raise ValueError(f"it is not a readable workbook: {error}") from None
     sheets = [sheet for sheet in book.worksheets if options.table is None or sheet.title == str(options.table)]
     if not sheets:
         raise ValueError(f"it has no sheet {options.table!r}; {nearest(str(options.table), book.sheetnames)}")
@@ -47,7 +47,7 @@ def read_workbook(
             failures.append(f"sheet {sheet.title!r}: {error}")
     if failures and not any_rows:
         raise ValueError(failures[0])
-    file_metadata.notes += [f"passed over {failure}" for failure in failures]
+    file_metadata.notes += [f"skipped {failure}" for failure in failures]
     file_metadata.format = "xlsx"
 
 

@@ -1,1 +1,1 @@
-"""What `check` and `import` tell a user about a configuration and its data."""
+"""The tests that `check` runs on a configuration and its data."""

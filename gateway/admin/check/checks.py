@@ -1,4 +1,4 @@
-"""Trying everything that a configuration names, without disturbing a running service."""
+"""Testing everything that a configuration names, without disturbing a running service."""
 
 import time
 import uuid
@@ -23,7 +23,7 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
     except GatewayError as error:
         yield "store", False, str(error)
         return
-    yield "store", True, f"{pipeline.store.path} is sound"
+    yield "store", True, f"{pipeline.store.path} is intact"
     now = status.collect(config, pipeline.store)
     trials: dict[str, Callable[[], str | None]] = {}
     for station, configured in config.stations.items():

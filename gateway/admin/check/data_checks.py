@@ -88,7 +88,7 @@ def _wiring_verdict(found: Wiring) -> tuple[bool | None, str]:
         moves = ", ".join(f"{name} the column of {other}" for name, other in found.swaps.items())
         return False, f"they seem to be mixed up, as {agreeing}: give {moves}, {remedy}"
     for name, factor in found.factors.items():
-        return False, f"{name} is 1000 times too {'small' if factor > 1 else 'large'}: mend its unit or scale {remedy}"
+        return False, f"{name} is 1000 times too {'small' if factor > 1 else 'large'}: fix its unit or scale {remedy}"
     if found.share < 0.5:
         return None, f"{agreeing}: check each one's column, unit and sensitivity, and the sensors"
     return True, agreeing
