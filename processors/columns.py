@@ -1,4 +1,4 @@
-"""The columns that users see, and how coded ones are spelled out."""
+"""The columns that users see, and the words for the columns that are stored as codes."""
 
 from functools import cache
 from typing import Any
@@ -30,9 +30,9 @@ LABELS: dict[str, tuple[str | None, ...]] = {
     "sky_class": (None, "cloudy", "partly_cloudy", "partly_clear", "clear"),
     "sunshine_source": (None, "heliograph", "dni", "ghi"),
 }
-"""Columns held as small integers, with the word for each."""
+"""Columns stored as small integers, with the word for each integer."""
 BOOLEANS = frozenset({"clear_sky", "cloudless", "cloud_enhancement"})
-"""Columns held as 1.0, 0.0 or NaN."""
+"""Columns stored as 1.0 (true), 0.0 (false) or NaN (unknown)."""
 
 _OTHERS = CHANNELS[len(COMPONENTS) :]
 _MINUTE = (
@@ -68,12 +68,25 @@ def _failed_tests(bits: int) -> str:
 
 
 def codes(values: NDArray[Any]) -> NDArray[Any]:
-    """A coded column as integers. It holds NaN, which counts as 0, where frames that lacked it were joined."""
+    """Return a coded column as integers. NaN, which comes from joining frames that lack the column, becomes 0."""
     return np.fmax(values, 0).astype(np.int32) if values.dtype.kind == "f" else values
 
 
 def spelled(name: str, values: NDArray[Any]) -> NDArray[Any]:
-    """A coded column as an object array of words, None for no value; any other as it is."""
+    """Convert a coded column to words.
+
+    Parameters
+    ----------
+    name : str
+        The column's name, such as ``ghi_qc`` or ``ghi_flags``.
+    values : numpy.ndarray
+        The column.
+
+    Returns
+    -------
+    numpy.ndarray
+        An object array of words, with None where a value is missing. A column that is not coded is returned unchanged.
+    """
     if name in LABELS:
         return np.array(LABELS[name], object).take(codes(values))
     if name.endswith("_flags"):

@@ -1,4 +1,4 @@
-"""Roughly where a station stands, from when it sees daylight."""
+"""Estimates a station's rough position from the times at which it measures daylight."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from processors import solar
 from processors.arrays import DAY, Floats
 
 _LIT, _BRIGHT = 5, 100
-"""W/m². A pyranometer passes the first about when the sun's centre rises."""
+"""W/m². GHI reaches the first value at about the time when the sun's centre rises."""
 _MAX_SAMPLES = 20_000
 
 
 def locate(instants: Floats, ghi: Floats) -> tuple[float, float] | None:
-    """Latitude and longitude in degrees; None without both day and night.
+    """Return latitude and longitude in degrees, or None unless the data have both day and night.
 
-    The length of the day gives the latitude, so near an equinox that is hardly more than a guess.
+    The latitude comes from the length of the day, so near an equinox it is little more than a guess.
     """
     known = np.flatnonzero(np.isfinite(ghi))[:_MAX_SAMPLES]
     instants, lit = instants[known], ghi[known] > _LIT

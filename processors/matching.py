@@ -1,4 +1,4 @@
-"""Bringing a modelled series and a station's measurements to the same intervals."""
+"""Brings a modelled series and a station's measurements to the same intervals."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _WHOLE_DAYLIGHT = 0.98
 
 
 def solar_time_to_utc(time: Ints, longitude: float) -> Ints:
-    """UTC, to the nearest minute, for moments of true solar time at a longitude in degrees east."""
+    """Convert true solar time at a longitude (degrees east) to UTC, to the nearest minute."""
     mean = time - longitude / 360 * DAY
     ahead = solar.position(mean, 0.0, longitude)["solar_time"] * 3600 - time % DAY
     equation_of_time = (ahead + DAY / 2) % DAY - DAY / 2
@@ -19,7 +19,7 @@ def solar_time_to_utc(time: Ints, longitude: float) -> Ints:
 
 
 def integral(start: Ints, end: Ints, values: Floats, windows: Frame) -> Floats:
-    """Each window's integral over seconds of values that hold from ``start`` to ``end``; NaN counts as 0.
+    """Integrate values over each window, in seconds. Each value lasts from ``start`` to ``end``; NaN counts as 0.
 
     The intervals are in order and do not overlap. ``windows`` has ``time`` and ``end``.
     """
@@ -31,7 +31,7 @@ def integral(start: Ints, end: Ints, values: Floats, windows: Frame) -> Floats:
 
 
 def series_means(series: Frame, name: str, step: int, windows: Frame, site: Site) -> Floats:
-    """A finer series' mean in each window; NaN unless it covers the window, or all of a whole day's daylight."""
+    """Return a finer series' mean in each window, or NaN unless the series covers the window, or a day's daylight."""
     start, end, values = series["time"], series["end"], series[name]
     length = windows["end"] - windows["time"]
     known = np.isfinite(values)
@@ -44,9 +44,9 @@ def series_means(series: Frame, name: str, step: int, windows: Frame, site: Site
 
 
 def ground_sums(rows: Frame, ghi: Floats, step: int, windows: Frame) -> Frame:
-    """What `ground_means` needs, from a row for every interval and the GHI in it that passed quality control.
+    """Return the sums that `ground_means` needs. ``ghi`` has only the values that passed quality control.
 
-    The sums of successive batches add up.
+    ``rows`` has a row for every interval. The sums of successive batches can be added.
     """
     extra = rows["ghi_extra"]
     good = np.isfinite(ghi) & (extra > 0)
@@ -61,7 +61,7 @@ def ground_sums(rows: Frame, ghi: Floats, step: int, windows: Frame) -> Frame:
 
 
 def ground_means(sums: Frame, windows: Frame) -> Frame:
-    """``measured`` GHI in W/m², a gap being given the clearness of the rest of its window.
+    """Return each window's ``measured`` GHI in W/m². A gap gets the clearness index of the rest of its window.
 
     ``recorded`` and ``passed`` are the shares of the window's extraterrestrial irradiation with a measurement,
     and with one that passed quality control. ``clear`` says that every minute was clear.

@@ -1,4 +1,4 @@
-"""The minute chain: from calibrated readings to every minute column, the same live and in batch."""
+"""Computes every minute column from calibrated readings. Live records and imports use the same code."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -14,10 +14,20 @@ __all__ = ["derive_minutes"]
 
 
 def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
-    """The wanted rows of each window, with all minute columns.
+    """Compute solar geometry, quality control, sky state and estimates for each window.
 
-    Windows that are alike are laid end to end and processed as one array: their margins keep them
-    from affecting each other, and a burst from many stations costs little more than one.
+    Similar windows are joined and processed as one array, so many stations cost little more than one.
+    Their margins keep them from affecting each other.
+
+    Parameters
+    ----------
+    windows : sequence of Window
+        Calibrated readings, usually one window for each station.
+
+    Returns
+    -------
+    list of Frame
+        For each window, its ``wanted`` rows with all minute columns.
     """
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for index, window in enumerate(windows):
@@ -39,7 +49,7 @@ def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
 
 
 def _spans(windows: Sequence[Window]) -> list[slice]:
-    """Where each window lies once they are laid end to end."""
+    """Return the rows of each window in the joined array."""
     spans, start = [], 0
     for window in windows:
         spans.append(slice(start, start + len(window.readings["time"])))

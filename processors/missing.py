@@ -1,4 +1,4 @@
-"""The numbers that loggers write for no value."""
+"""The numbers that loggers write for a missing value."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from processors.quality.limits import Limits
 
 _ALWAYS = (-9999.0, -9999.9, -99999.0, -2147483648.0, np.inf, -np.inf)
 _UNLESS_PLAUSIBLE = (7999.0, -7999.0, 6999.0, -6999.0, -999.0, -999.9)
-"""In µV or kJ/m², or before a scale, these can be true readings."""
+"""These can be real readings in µV or kJ/m², or before a scale is applied."""
 _LIMITS = Limits()
 
 
@@ -24,7 +24,7 @@ def _plausible(name: str, interval: int) -> tuple[float, float]:
 
 
 def blank_codes(values: Floats, raw: Floats, names: Sequence[str], interval: int, codes: tuple[float, ...]) -> None:
-    """Puts NaN in ``values``, a row for each named channel, wherever ``raw`` is a usual code or one of ``codes``."""
+    """Set ``values`` to NaN where ``raw`` is a usual missing-value code or one of ``codes``. Each row is a channel."""
     suspected = (raw >= 6999) | (raw <= -999)
     for code in codes:
         suspected |= raw == code

@@ -16,7 +16,7 @@ from processors.site import Site
 __all__ = ["roll_up"]
 
 RAIN_COVERAGE = 0.95
-"""Rain cannot be bridged, so its total needs at least this much of the period."""
+"""A gap in rain cannot be filled, so a total needs records for at least this share of the period."""
 _ESTIMATES = ("ghi_best", "dhi_best", "dni_best", "dhi_est")
 _EXTREMES = {"temp_air_min": np.fmin, "temp_air_max": np.fmax}
 _AVERAGED = tuple(name for name in CHANNELS if name not in (*SHORT_WAVE, *_EXTREMES, "sunshine"))
@@ -24,7 +24,7 @@ _AVERAGED = tuple(name for name in CHANNELS if name not in (*SHORT_WAVE, *_EXTRE
 
 @dataclass(frozen=True)
 class _Blocks:
-    """All that is summed row by row; hours and days are both finished from it."""
+    """Sums over blocks of up to an hour. Hours and days are both computed from them."""
 
     light: dict[str, Gathered]
     good: dict[str, tuple[Floats, Floats]]
@@ -34,10 +34,25 @@ class _Blocks:
 
 
 def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, settings: Settings) -> dict[int, Frame]:
-    """For each length in seconds, the periods that the minute rows of whole station days make.
+    """Aggregate minute rows to longer periods.
 
-    Besides the public columns they have ``present`` (the period has a record), the sun's geometry, and for fits
-    ``…_passed`` (the share of a component's daylight that was ``good``) and ``sunshine_measured`` (not from GHI).
+    Parameters
+    ----------
+    minutes : Frame
+        Rows from `processors.minutes.derive_minutes` that cover whole station days.
+    step : int
+        The time between rows. [s]
+    lengths : collection of int
+        The lengths of the periods. [s]
+    site : Site
+    settings : Settings
+
+    Returns
+    -------
+    dict of int to Frame
+        The periods of each length. Besides the public columns they have ``present`` (the period has a record) and
+        the solar geometry. For fits they have ``…_passed`` (the share of daylight in which a component was ``good``)
+        and ``sunshine_measured`` (sunshine that was not estimated from GHI).
     """
     gathered: dict[int, _Blocks] = {}
     rolled = {}
@@ -55,7 +70,7 @@ def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, set
 
 
 def with_indices(periods: Frame) -> Frame:
-    """Kt and Kd as ratios of sums, and the sky class."""
+    """Add Kt and Kd, as ratios of sums, and the sky class."""
     ghi = column(periods, "ghi")
     kt = sky.clearness(ghi, periods["ghi_extra"])
     kd = np.where(kt == kt, ratio(column(periods, "dhi"), ghi), np.nan)
@@ -90,13 +105,13 @@ def _gather(minutes: Frame, step: int, periods: Periods, site: Site, settings: S
 
 
 def _timing(minutes: Frame, step: int, length: int, site: Site, periods: Periods, blocks: _Blocks) -> Frame:
-    """When each period is, and what the sun and the sky did in it."""
+    """Return each period's time, solar geometry and clear-sky columns."""
     total = {name: periods.joined(blocks.sums[name]) for name in ("present", "ghi_extra", "ghi_clear")}
     clear, tested, testable = (periods.joined(blocks.sums[name]) for name in ("clear", "tested", "testable"))
     first = slice(None, None, periods.rows)
     time = minutes["time"][first]
     if periods.rows > 1:
-        # A slow logger's rows may straddle the station's hours. Each counts where its middle lies.
+        # A slow logger's row may overlap two of the station's hours. It counts in the hour that contains its middle.
         time = time + step // 2
         time -= (time + site.day_offset) % length
     extra = total["ghi_extra"] / periods.rows
@@ -134,12 +149,12 @@ def _light(step: int, periods: Periods, blocks: _Blocks) -> Frame:
 
 
 def _where_seen(coverage: Floats) -> Floats:
-    """No value instead of 0, so that a period reads the same whether its batch had the channel or not."""
+    """Replace zero coverage by NaN, so that the result is the same whether or not the batch had the channel."""
     return np.where(coverage > 0, coverage, np.nan)
 
 
 def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
-    """Each period from the best source that covers it."""
+    """Return each period's sunshine duration, from the best source that covers the period."""
     count = len(periods.daylight)
     hours, covered, source = nans(count), np.zeros(count), np.zeros(count, np.int8)
     for code, series in blocks.sunshine.items():

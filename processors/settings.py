@@ -1,4 +1,4 @@
-"""A station's choices of method, as plain hashable values."""
+"""A station's processing options, as plain hashable values."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -11,20 +11,27 @@ from processors.quality.limits import Limits
 __all__ = ["ManualFlag", "Obstacle", "Ring", "Settings"]
 
 HISTORY_MINUTES = 120
-"""How far the sky state and the models look back over values that quality control has judged."""
+"""How far the sky state and the models look back over values that have been through quality control."""
 RENO_HANSEN_MINUTES = 10
 COARSE_STUCK_FACTOR = 4
-"""Whole numbers repeat by themselves, so must stand still this much longer to be called stuck."""
+"""Whole numbers often repeat in a healthy sensor, so they must stay constant this many times longer to be stuck."""
 
 
 def repeats_in(minutes: int, step: int) -> int:
-    """How many unchanged intervals make a value stuck; three at the least."""
+    """Return the number of unchanged intervals after which a value is stuck. It is at least three."""
     return max(-(-minutes * MINUTE // step), 3)
 
 
 @dataclass(frozen=True)
 class ManualFlag:
-    """An operator's word that a channel is bad from ``start`` up to ``end``."""
+    """A period in which an operator has marked a channel as bad.
+
+    Parameters
+    ----------
+    channel : str
+    start, end : int
+        The period, without ``end``. [s since 1970, UTC]
+    """
 
     channel: str
     start: int
@@ -33,7 +40,19 @@ class ManualFlag:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A patch of sky in degrees, clockwise from the first azimuth to the second, that shades some channels."""
+    """An object that shades some sensors while the sun is behind it.
+
+    Parameters
+    ----------
+    azimuth : tuple of float
+        It reaches clockwise from the first azimuth to the second. [degrees east of north]
+    elevation : tuple of float
+        Its lower and upper edge. [degrees]
+    channels : tuple of str
+        The channels that it shades.
+    start, end : int
+        The period in which it exists. [s since 1970, UTC]
+    """
 
     azimuth: tuple[float, float]
     elevation: tuple[float, float]
@@ -44,7 +63,18 @@ class Obstacle:
 
 @dataclass(frozen=True)
 class Ring:
-    """A shading ring over the diffuse pyranometer; ``width`` and ``radius`` in any one unit."""
+    """A shading ring over the diffuse pyranometer.
+
+    Parameters
+    ----------
+    type : {"melo_escobedo", "drummond"}
+    width, radius : float
+        Both in the same unit of length.
+    anisotropic : bool
+        Whether to correct also for the bright sky near the sun.
+    start, end : int
+        The period in which the ring is used. [s since 1970, UTC]
+    """
 
     type: Literal["melo_escobedo", "drummond"]
     width: float
@@ -56,7 +86,25 @@ class Ring:
 
 @dataclass(frozen=True)
 class Settings:
-    """``horizon`` holds pairs of azimuth and elevation in degrees; ``carpentras`` that method's A and C."""
+    """A station's processing options.
+
+    Parameters
+    ----------
+    min_coverage : float
+        The share of a period that must have values for the period to get one.
+    limits : Limits
+        The thresholds of quality control.
+    clear_sky_method : {"lusi", "reno_hansen"}
+        How clear minutes are detected.
+    night_offset_correction : bool
+        Whether to subtract the mean night reading from each short-wave channel.
+    ring : Ring, optional
+    horizon : tuple of (float, float)
+        Pairs of azimuth and elevation. [degrees]
+    obstacles : tuple of Obstacle
+    carpentras : tuple of float, optional
+        The coefficients A and C of the Carpentras method for sunshine duration.
+    """
 
     min_coverage: float = 0.8
     limits: Limits = field(default_factory=Limits)
@@ -69,7 +117,7 @@ class Settings:
 
     @cached_property
     def methods(self) -> Hashable:
-        """Stations equal in this can be processed in one call; the rest is applied to each in turn."""
+        """The options that stations must share to be processed in one call."""
         return self.limits, self.clear_sky_method, self.night_offset_correction
 
     @cached_property
@@ -77,7 +125,18 @@ class Settings:
         return {}
 
     def margins(self, step: int) -> tuple[int, int]:
-        """Seconds before and after an interval whose records can change its results."""
+        """Return how far away a record can be and still change an interval's results.
+
+        Parameters
+        ----------
+        step : int
+            The time between rows. [s]
+
+        Returns
+        -------
+        before, after : int
+            The time before and after the interval. [s]
+        """
         if step not in self._margins:
             stuck = repeats_in(self.limits.stuck_minutes, step)
             weather_stuck = repeats_in(self.limits.weather_stuck_minutes, step)

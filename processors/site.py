@@ -1,4 +1,4 @@
-"""Where a station stands."""
+"""A station's position."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -12,7 +12,17 @@ _Time = TypeVar("_Time", int, Ints)
 
 @dataclass(frozen=True)
 class Site:
-    """Degrees north and east, metres, and the seconds east of UTC at whose midnight its day begins."""
+    """A station's position, and the time at which its day begins.
+
+    Parameters
+    ----------
+    latitude, longitude : float
+        North and east are positive. [degrees]
+    altitude : float
+        Above sea level. [m]
+    day_offset : int
+        The station's day begins at midnight in the time zone that is this far east of UTC. [s]
+    """
 
     latitude: float
     longitude: float
@@ -20,9 +30,31 @@ class Site:
     day_offset: int = 0
 
     def day_start(self, time: _Time) -> _Time:
-        """The start of the station day that holds ``time``."""
+        """Return the start of the station day that contains a time.
+
+        Parameters
+        ----------
+        time : int or numpy.ndarray
+            [s since 1970, UTC]
+
+        Returns
+        -------
+        int or numpy.ndarray
+            [s since 1970, UTC]
+        """
         return time - (time + self.day_offset) % DAY
 
     def whole_days(self, start: int, end: int) -> tuple[int, int]:
-        """The smallest range of station days that holds the given one."""
+        """Widen a time range to whole station days.
+
+        Parameters
+        ----------
+        start, end : int
+            The range, without ``end``. [s since 1970, UTC]
+
+        Returns
+        -------
+        start, end : int
+            [s since 1970, UTC]
+        """
         return self.day_start(start), self.day_start(end - 1) + DAY

@@ -1,4 +1,4 @@
-"""Each channel's own unit, and the others that loggers write. Free of numpy, as the configuration uses it."""
+"""Conversion from the units that loggers write. The configuration imports this module, so it must not import numpy."""
 
 import re
 import unicodedata
@@ -19,7 +19,7 @@ OWN_UNITS = {
 
 
 class UnitError(ValueError):
-    """A unit that cannot be turned into the channel's own."""
+    """A unit that cannot be converted to the channel's standard unit."""
 
 
 def _table(*rows: tuple[str, float]) -> dict[str, float]:
@@ -76,8 +76,8 @@ _TENTHS = re.compile(r"(0\.0*1)(\D.*)")
 
 @lru_cache(maxsize=1024)
 def _parsed(unit: str) -> tuple[str, float]:
-    """A unit's plain spelling, and the multiple in one such as ``Vx10^-5`` or ``0.1 mm``."""
-    # Â is what is left of UTF-8 read as Windows-1252, and U+FFFD of the reverse.
+    """Return a unit's normalised spelling, and the multiplier in a unit such as ``Vx10^-5`` or ``0.1 mm``."""
+    # UTF-8 read as Windows-1252 leaves an Â. Windows-1252 read as UTF-8 leaves U+FFFD.
     text = unicodedata.normalize("NFKC", unit.replace("Â", "")).lower().replace("μ", "u").replace("−", "-")
     text = re.sub("m\ufffd$", "m2", re.sub("\ufffd(?=[cf])", "°", text))
     for pattern, replacement in _REWRITES:
@@ -90,14 +90,43 @@ def _parsed(unit: str) -> tuple[str, float]:
 
 
 def is_voltage(unit: str) -> bool:
+    """Return whether a unit is a voltage.
+
+    Parameters
+    ----------
+    unit : str
+        In any usual spelling, such as ``mV`` or ``Volts``.
+
+    Returns
+    -------
+    bool
+    """
     return _parsed(unit)[0] in _VOLTS
 
 
 def conversion(channel: str, unit: str, interval: float, sensitivity: float | None = None) -> tuple[float, float]:
-    """The factor and addend that turn values in ``unit`` into the channel's own.
+    """Return the factor and the addend that convert values to a channel's standard unit.
 
-    ``interval`` is in seconds and serves totals and rates. ``sensitivity``, in µV per W/m², serves voltages.
-    A unit that says nothing, such as "" or "unitless", is taken for the channel's own.
+    Parameters
+    ----------
+    channel : str
+        A key of ``OWN_UNITS``.
+    unit : str
+        The unit of the values. If it is "" or a word such as "unitless", the standard unit is assumed.
+    interval : float
+        The length of a record, needed for totals and rates. [s]
+    sensitivity : float, optional
+        The radiometer's sensitivity, needed for voltages. [µV per W/m²]
+
+    Returns
+    -------
+    factor, addend : float
+        The converted value is ``value * factor + addend``.
+
+    Raises
+    ------
+    UnitError
+        If the unit does not suit the channel.
     """
     own, (name, multiple) = OWN_UNITS[channel], _parsed(unit)
     amount, _, period = name.rpartition("/")
@@ -121,7 +150,19 @@ def conversion(channel: str, unit: str, interval: float, sensitivity: float | No
 
 
 def understands(channel: str, unit: str) -> bool:
-    """Whether values in this unit can be the channel's, given a sensitivity if it is a voltage."""
+    """Return whether a unit can be converted to a channel's standard unit.
+
+    Parameters
+    ----------
+    channel : str
+        A key of ``OWN_UNITS``.
+    unit : str
+        For a voltage, it is assumed that a sensitivity will be given.
+
+    Returns
+    -------
+    bool
+    """
     try:
         conversion(channel, unit, 60, 1.0 if OWN_UNITS[channel] == "W/m2" and is_voltage(unit) else None)
     except UnitError:

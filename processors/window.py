@@ -1,4 +1,4 @@
-"""What the minute chain is given: one station's readings on a regular grid."""
+"""The input of the minute processing: one station's readings on a regular grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,11 +13,22 @@ __all__ = ["Window"]
 
 @dataclass(frozen=True)
 class Window:
-    """Readings every ``step`` seconds, with a row for every interval, recorded or not.
+    """One station's readings, with a row for every interval, recorded or not.
 
-    ``readings`` holds ``time``, ``present`` (a record exists) and the calibrated channels.
-    ``wanted`` names the rows to return; the rest is margin, which must reach `Settings.margins`
-    on both sides for results not to depend on where the window was cut.
+    Parameters
+    ----------
+    site : Site
+    step : int
+        The time between rows. [s]
+    readings : Frame
+        ``time``, ``present`` (a record exists) and the calibrated channels.
+    wanted : slice
+        The rows to return. The other rows are margins. If they are as long as `Settings.margins`, the results
+        do not depend on where the window was cut.
+    settings : Settings
+    models : Timeline
+        The model versions, with the times at which they are active.
+    flags : sequence of ManualFlag
     """
 
     site: Site

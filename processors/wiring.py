@@ -1,4 +1,4 @@
-"""Whether the three components have been taken for each other, or one of them in the wrong unit."""
+"""Detects components that are swapped, or a component that is in the wrong unit."""
 
 from collections.abc import Iterator
 from itertools import permutations, product
@@ -13,13 +13,15 @@ _LOWEST_COSINE = 0.26
 _LIT = 50.0
 _MIN_DIFFUSE = 0.02
 _TOLERANCE = 0.15
-"""Twice BSRN's limit for closure: an hour's means mostly stay within it, and a mix-up does not."""
+"""Twice BSRN's limit for closure. Hourly means mostly stay within it, and swapped columns do not."""
 _FEWEST_ROWS = 12
 
 
 class Wiring(NamedTuple):
-    """``share`` of the rows agree as they are. Far more would if each of the ``swaps`` were read from the channel
-    that it names, or each of the ``factors`` multiplied by its number.
+    """``share`` is the share of rows in which the components agree.
+
+    Many more rows would agree if each key of ``swaps`` were read from the channel that is its value, or if each key
+    of ``factors`` were multiplied by its value.
     """
 
     share: float
@@ -28,7 +30,7 @@ class Wiring(NamedTuple):
 
 
 def _agree(values: Frame, cos_zenith: Floats) -> Bools:
-    """Closure; and without DNI, a diffuse fraction that some sky has."""
+    """Return the rows that pass closure or, without DNI, have a possible diffuse fraction."""
     ghi, dhi = values["ghi"], values["dhi"]
     if "dni" not in values:
         return (dhi > _MIN_DIFFUSE * ghi) & (dhi < (1 + _TOLERANCE) * ghi)
@@ -40,12 +42,12 @@ def _remedies(values: Frame) -> Iterator[tuple[dict[str, str], dict[str, float]]
     for order in permutations(values):
         yield {name: other for name, other in zip(values, order, strict=True) if name != other}, {}
     for name, factor in product(values if "dni" in values else (), (1000.0, 0.001)):
-        if values[name].max() * factor > _LIT:  # under cloud, any beam scaled to nothing would close
+        if values[name].max() * factor > _LIT:  # under cloud, a beam scaled to zero would always pass closure
             yield {}, {name: factor}
 
 
 def wiring(rows: Frame, cos_zenith: Floats) -> Wiring | None:
-    """From components in W/m². None without enough GHI and DHI under a sun above 15°."""
+    """Compare components in W/m². Return None if there is too little GHI and DHI with the sun above 15°."""
     high = cos_zenith > _LOWEST_COSINE
     names = [name for name in COMPONENTS if name in rows and np.isfinite(rows[name][high]).any()]
     if not {"ghi", "dhi"} <= set(names):

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
-Speed = Annotated[float, typer.Option(min=0.001, help="Times real time, until the present is reached.")]
+Speed = Annotated[
+    float, typer.Option(min=0.001, help="How many times faster than real time to play, until the present is reached.")
+]
 Faults = Annotated[
     list[str] | None,
     typer.Option(

@@ -26,7 +26,7 @@ def _moment(value: Any) -> str:
 
 
 class Dated(Section):
-    """In force from a station day or UTC time up to, not including, another."""
+    """An entry that is active from one station day or UTC time up to, but not including, another."""
 
     start: Annotated[str, BeforeValidator(_moment)] | None = Field(None, alias="from")
     end: Annotated[str, BeforeValidator(_moment)] | None = Field(None, alias="to")
@@ -46,7 +46,7 @@ class Dated(Section):
 
 
 class Calibration(Dated):
-    """What differs from the channel's own keys for a time. With no end it lasts until the next one starts."""
+    """Keys that replace the channel's keys for a time. Without an end, it lasts until the next one starts."""
 
     column: str | None = None
     unit: str | None = None
@@ -71,16 +71,16 @@ class Channel(Section):
         return {"column": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
-    def _calibrations_take_turns(self) -> Self:
+    def _calibrations_do_not_overlap(self) -> Self:
         if any(period.start is None and period.end is None for period in self.calibrations):
             raise ValueError("each of its calibrations needs 'from', 'to' or both")
         for first, second in pairwise(sorted(period.span(0) for period in self.calibrations)):
             if first[0] == second[0] or second[0] < first[1] < _ALWAYS:
-                raise ValueError("two of its calibrations overlap: end the earlier where the later starts")
+                raise ValueError("two of its calibrations overlap: end the earlier one where the later one starts")
         return self
 
     def dated(self, day_offset: int) -> list[tuple[int, int, "Channel"]]:
-        """Each calibration's start and end, with the keys that hold then."""
+        """Return each calibration's start and end, with the keys that are active in that time."""
         periods = sorted(self.calibrations, key=lambda period: period.span(day_offset))
         spans = [period.span(day_offset) for period in periods]
         following = [*(start for start, _ in spans[1:]), _ALWAYS]
@@ -98,7 +98,7 @@ def _check_units(name: str, channel: Channel) -> None:
     if channel.sensitivity is not None and units.OWN_UNITS[name] != "W/m2":
         raise ValueError(f"{name} takes no sensitivity, which is for radiometers: use scale and offset")
     dated = [keys for _, _, keys in channel.dated(0)]
-    # The dated ones may be all that gives a sensitivity; other times then have no value.
+    # If only the dated calibrations give a sensitivity, values at other times are missing.
     awaits_sensitivity = channel.sensitivity is None and dated and units.is_voltage(channel.unit or "")
     for keys in dated if awaits_sensitivity else [channel, *dated]:
         if keys.unit is not None:
@@ -168,7 +168,7 @@ class ShadingRing(Dated):
     width: float = Field(gt=0)
     radius: float = Field(gt=0)
     anisotropic: bool | None = None
-    """By default for the Melo–Escobedo ring only, for which the factors were found."""
+    """True by default only for the Melo–Escobedo ring, because the factors were measured for it."""
 
     @model_validator(mode="after")
     def _is_a_ring(self) -> Self:

@@ -1,4 +1,4 @@
-"""Rows as CSV."""
+"""Writes rows as CSV."""
 
 import csv
 from collections.abc import Iterable, Sequence
@@ -12,7 +12,7 @@ from processors.arrays import Frame
 
 
 def as_text(text: str) -> str:
-    """Keeps a spreadsheet from taking a user's text for a formula."""
+    """Escape a user's text so that a spreadsheet does not run it as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 

@@ -1,4 +1,4 @@
-"""Columns as plain values, rounded and spelled alike for every output."""
+"""Converts columns to plain values, with the same rounding and words for every output."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -24,19 +24,19 @@ def times(time: Ints) -> list[str]:
 
 
 def rounded(values: Floats) -> Floats:
-    """Contiguous, with NaN for infinities and no negative zero."""
+    """Return a rounded, contiguous array, with NaN for infinities and no negative zero."""
     with np.errstate(over="ignore", invalid="ignore"):
         result = np.round(values, _DECIMALS) + 0.0
     return np.ascontiguousarray(np.where(np.isfinite(result), result, np.nan))
 
 
 def number_texts(values: Floats) -> list[str]:
-    """Shortest exact decimals, and "null" for no value."""
+    """Return each number as its shortest exact decimal, or "null" if it is missing."""
     return orjson.dumps(rounded(values), option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].split(",")[: len(values)]
 
 
 def plain(name: str, values: NDArray[Any]) -> list[Any]:
-    """Numbers, words, or None or NaN for no value. Booleans are 1 and 0."""
+    """Return numbers or words. Missing values are None or NaN, and booleans are 1 and 0."""
     values = columns.spelled(name, values)
     if values.dtype == object:
         return [value if isinstance(value, str) else None for value in values.tolist()]
@@ -48,10 +48,10 @@ def plain(name: str, values: NDArray[Any]) -> list[Any]:
 def for_each_row(
     parts: Sequence[tuple[str, Frame]], level: str, write: Callable[[list[str], Frame], list[_Row]]
 ) -> list[list[_Row]]:
-    """For each station's frame, what ``write`` makes of its recorded rows.
+    """Format the recorded rows of each station's frame with ``write``.
 
     ``write`` is given each row's station, and ``time`` with the three components and the other public columns.
-    Frames with the same columns go to it together: formatting costs hardly more for a thousand rows than for one.
+    Frames with the same columns are formatted together, because a thousand rows cost little more than one.
     """
     alike: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for index, (_, frame) in enumerate(parts):
@@ -75,7 +75,7 @@ def for_each_row(
 
 
 def documents(stations: list[str], frame: Frame) -> list[bytes]:
-    """A JSON object for each row."""
+    """Return a JSON object for each row."""
     table = {"station": stations, "time": times(frame["time"])}
     table |= {name: plain(name, values) for name, values in frame.items() if name != "time"}
     return [orjson.dumps(dict(zip(table, row, strict=True))) for row in zip(*table.values(), strict=True)]

@@ -1,4 +1,4 @@
-"""The columns that a user asks an export for."""
+"""Chooses the columns of an export."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from processors.columns import PUBLIC
 
 
 def chosen_columns(level: str, listed: str | None) -> Sequence[str]:
-    """Those after ``time``, from a list such as ``ghi,dhi``; all of the level's if there is none."""
+    """Return the columns after ``time``: those in a list such as ``ghi,dhi``, or all if there is no list."""
     if not listed:
         return PUBLIC[level]
     names = [name for name in dict.fromkeys(map(str.strip, listed.split(","))) if name not in ("time", "")]

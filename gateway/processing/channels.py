@@ -1,4 +1,4 @@
-"""A station's configuration, turned into what `processors` takes."""
+"""Converts a station's configuration and raw columns to the inputs of `processors`."""
 
 import logging
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ class _Plan(NamedTuple):
 
 
 def _conversion(name: str, keys: Channel, header_unit: str, interval: int, problems: list[str]) -> tuple[float, float]:
-    """Scale and offset, then the unit, as one factor and addend. NaN rather than a guess if the unit is unusable."""
+    """Combine scale, offset and unit into one factor and addend. Both are NaN if the unit cannot be used."""
     try:
         factor, addend = units.conversion(
             name, header_unit if keys.unit is None else keys.unit, interval, keys.sensitivity
@@ -109,7 +109,7 @@ def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
 
 
 def channel_problems(layout: Layout, feed: Feed) -> list[str]:
-    """Header units that cannot be used, and mapped columns that the layout lacks, each with its remedy."""
+    """Return a message with advice for each header unit that cannot be used and each mapped column that is absent."""
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
     if not feed.channels:
         unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
@@ -118,24 +118,24 @@ def channel_problems(layout: Layout, feed: Feed) -> list[str]:
 
 
 def missing_columns(layout: Layout, feed: Feed) -> list[str]:
-    """A message for each mapped channel whose column the layout lacks."""
+    """Return a message for each mapped channel whose column the layout lacks."""
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
     problems, spelt = [], {column.lower(): column for column in layout.columns}
     for name, channel in feed.channels.items():
         if name not in plan.names:
             mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant
             close = [mean] if mean in spelt else get_close_matches(channel.column.lower(), spelt, n=1)
-            remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"mend or remove channels.{name}"
+            remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"fix or remove channels.{name}"
             problems.append(f"there is no column {channel.column!r} for {name}; {remedy}")
     return problems
 
 
-# A feed cannot be hashed, so it is known by its identity; its plan keeps it alive.
+# A feed cannot be hashed, so the key has its id. The plan refers to the feed, so the id is never reused.
 _plans: dict[tuple[int, Layout, int, int], _Plan] = {}
 
 
 def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:
-    """The channels that these records carry, in their own units. ``middles`` are their UTC times."""
+    """Return the channels of these records in standard units. ``middles`` are the records' UTC times."""
     key = (id(feed), records.layout, interval, day_offset)
     if (plan := _plans.get(key)) is None:
         plan = _plans[key] = _plan(records.layout, feed, interval, day_offset)

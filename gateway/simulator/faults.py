@@ -10,16 +10,16 @@ from gateway.common.timetext import parse_period
 from gateway.config.base import nearest
 from processors.arrays import DAY, MINUTE, Frame, take
 
-# Each gives the faulty columns from the sound ones and the seconds since the fault began.
+# Each function takes the healthy columns and the seconds since the fault began, and returns the faulty columns.
 _EFFECTS: dict[str, Callable[[Frame, np.ndarray], Frame]] = {
-    "tracker": lambda sound, _: {"dni": sound["dni"] * 0.002, "dhi": sound["ghi"] * 0.99},
-    "stuck": lambda sound, _: {"ghi": np.full(len(sound["ghi"]), 431.7)},
-    "spike": lambda sound, age: {"ghi": np.where(age % (17 * MINUTE) < MINUTE, 3200.0, sound["ghi"])},
-    "soiling": lambda sound, age: {"ghi": sound["ghi"] * np.maximum(1 - 0.004 * age / DAY, 0.5)},
-    "dead": lambda sound, _: {"ghi": sound["ghi"] * np.nan},
-    "battery": lambda sound, _: {"battery_voltage": sound["battery_voltage"] - 2.8},
-    "clock": lambda sound, _: {"time": sound["time"] + 15 * MINUTE},
-    "gap": lambda sound, _: {"sent": ~sound["sent"]},
+    "tracker": lambda healthy, _: {"dni": healthy["dni"] * 0.002, "dhi": healthy["ghi"] * 0.99},
+    "stuck": lambda healthy, _: {"ghi": np.full(len(healthy["ghi"]), 431.7)},
+    "spike": lambda healthy, age: {"ghi": np.where(age % (17 * MINUTE) < MINUTE, 3200.0, healthy["ghi"])},
+    "soiling": lambda healthy, age: {"ghi": healthy["ghi"] * np.maximum(1 - 0.004 * age / DAY, 0.5)},
+    "dead": lambda healthy, _: {"ghi": healthy["ghi"] * np.nan},
+    "battery": lambda healthy, _: {"battery_voltage": healthy["battery_voltage"] - 2.8},
+    "clock": lambda healthy, _: {"time": healthy["time"] + 15 * MINUTE},
+    "gap": lambda healthy, _: {"sent": ~healthy["sent"]},
     "garbage": lambda _, age: {"garbled": age % (10 * MINUTE) < MINUTE},
 }
 KINDS = tuple(_EFFECTS)
@@ -33,7 +33,7 @@ class Fault:
 
     @staticmethod
     def parse(text: str, origin: int) -> "Fault":
-        """From ``KIND``, ``KIND:AFTER`` or ``KIND:AFTER:LASTING``, with periods of simulated time from ``origin``."""
+        """Parse ``KIND``, ``KIND:AFTER`` or ``KIND:AFTER:LASTING``. ``AFTER`` is simulated time since ``origin``."""
         kind, *periods = text.split(":")
         if kind not in KINDS:
             raise UsageError(f"unknown fault {kind!r}; {nearest(kind, KINDS)}")
@@ -46,7 +46,7 @@ class Fault:
 
 
 def with_faults(minutes: Frame, faults: Sequence[Fault]) -> Frame:
-    """The minutes as a faulty logger would send them; ``garbled`` marks rows to damage on the line."""
+    """Return the minutes as a faulty logger would send them. ``garbled`` marks the rows to corrupt in transit."""
     time = minutes["time"]
     result = minutes | {"sent": np.ones(len(time), bool), "garbled": np.zeros(len(time), bool)}
     for fault in faults:

@@ -28,7 +28,7 @@ COLUMNS = ("TIMESTAMP", "RECORD", *(column for column, *_ in TABLE.values()))
 
 @dataclass(frozen=True)
 class SimulatedLogger:
-    """Its clock keeps the site's ``day_offset``, and it stamps the end of each minute."""
+    """A logger whose clock is at the site's ``day_offset``. Its timestamps mark the end of each minute."""
 
     site: Site = HUANCAYO
     seed: int = 0
@@ -47,10 +47,10 @@ class SimulatedLogger:
         return text.getvalue().encode()
 
     def rows(self, start: int, end: int) -> Iterator[tuple[int, bytes]]:
-        """Each line, with the start of the minute that it measured."""
+        """Yield each line, with the start of the minute that it measured."""
         for first in range(start - start % MINUTE, end, DAY):
-            sound = simulate(np.arange(first, min(first + DAY, end), MINUTE), self.site, self.seed)
-            minutes = with_faults(sound | {"true_time": sound["time"]}, self.faults)
+            healthy = simulate(np.arange(first, min(first + DAY, end), MINUTE), self.site, self.seed)
+            minutes = with_faults(healthy | {"true_time": healthy["time"]}, self.faults)
             stamps = (minutes["time"] + MINUTE + self.site.day_offset).astype("datetime64[s]").tolist()
             cells = [
                 [f"{value:.{decimals}f}" if value == value else '"NAN"' for value in minutes[channel].tolist()]

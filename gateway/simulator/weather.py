@@ -1,4 +1,4 @@
-"""Believable minutes for any site and time. The same seed and minute always give the same values."""
+"""Realistic minutes for any site and time. The same seed and minute always give the same values."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ HUANCAYO = Site(-12.04, -75.32, 3350, -5 * HOUR)
 
 
 def _random(knots: Ints, stream: int) -> Floats:
-    """A number from −1 to 1 for each integer: the SplitMix64 hash."""
+    """Return a number from −1 to 1 for each integer: the SplitMix64 hash."""
     bits = knots.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(stream * 0x632BE59BD9B4E019 % 2**64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
@@ -20,7 +20,7 @@ def _random(knots: Ints, stream: int) -> Floats:
 
 
 def simulate(time: Ints, site: Site = HUANCAYO, seed: int = 0) -> Frame:
-    """Channels for the minutes that start at ``time``, in clear, broken and overcast spells."""
+    """Return channels for the minutes that start at ``time``, with periods of clear sky, broken cloud and overcast."""
 
     def noise(stream: int, period: int) -> Floats:
         knot, rest = np.divmod(time, period)

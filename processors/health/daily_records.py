@@ -1,4 +1,4 @@
-"""What can be told of a station that has only a record a day: gaps, impossible values and stuck ones."""
+"""Diagnoses a station that has one record a day: gaps, impossible values and stuck values."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from processors.window import Window
 _SHORTEST_GAP, _LONG_GAP = 3, 7
 """Days. An observer's sheet may lack its weekends."""
 _REPEATS = dict.fromkeys(COMPONENTS, 4) | dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), 9)
-"""Days on which a value must repeat to be stuck. Sunshine and rain stay at nothing for weeks."""
+"""Days on which a value must repeat to be stuck. Sunshine and rain can be zero for weeks."""
 
 
 def diagnose_days(daily: Window, station: Station) -> list[Finding]:
-    """Every episode in a window with a row for each day."""
+    """Return every episode in a window that has a row for each day."""
     time = daily.readings["time"]
     days = daily.readings | sun_by_day(time, daily.site.latitude)
     days |= assess_days(days, daily)
@@ -49,20 +49,20 @@ def _watch_channel(memory: Memory, days: Frame, name: str, excused: Bools) -> No
     impossible = known & np.logical_or.reduce(
         [failed(days, name, test) for test in ("physical_limit", "range", "dark")]
     )
-    sound = known & ~impossible
+    valid = known & ~impossible
 
     def judge_impossible(row: int, _: bool) -> Verdict:
         return Verdict(name, severity, messages.impossible(name, values[row]))
 
-    memory.feed(f"impossible/{name}", time, DAY, impossible * 0.4 - sound * 0.1, sound / 5, judge_impossible, Rule())
+    memory.feed(f"impossible/{name}", time, DAY, impossible * 0.4 - valid * 0.1, valid / 5, judge_impossible, Rule())
     if name not in _REPEATS:
         return
-    same = sound & (values == memory.latest(name, values, known))
+    same = valid & (values == memory.latest(name, values, known))
     since = memory.latest(f"{name}_since", time, known & ~same)
 
     def judge_stuck(row: int, _: bool) -> Verdict:
         return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
 
-    telling = same & ((values > NO_BEAM) | (name not in COMPONENTS))
-    moved = (sound & ~same) * 1.0
-    memory.feed(f"stuck/{name}", time, DAY, telling / _REPEATS[name] - moved, moved, judge_stuck, Rule())
+    repeated = same & ((values > NO_BEAM) | (name not in COMPONENTS))
+    moved = (valid & ~same) * 1.0
+    memory.feed(f"stuck/{name}", time, DAY, repeated / _REPEATS[name] - moved, moved, judge_stuck, Rule())

@@ -1,4 +1,4 @@
-"""Setting aside the readings that one fault has spoilt, so that they are not taken for another."""
+"""Removes the readings that one fault has spoilt, so that they are not diagnosed as a second fault."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,9 +16,9 @@ NO_BEAM = 25.0
 
 
 class Screened(NamedTuple):
-    """``rows`` has the components with NaN where they are excused, impossible or stuck.
+    """``rows`` has the channels, with NaN where they are impossible, stuck or ``excused`` by maintenance.
 
-    The rest is by channel, and lacks a channel with no such row. ``untimely`` light would be possible
+    The dictionaries give the affected rows of each channel that has any. An ``untimely`` value would be possible
     at another hour, so a wrong clock may explain it.
     """
 
@@ -55,7 +55,7 @@ def _screen_channel(minutes: Frame, name: str, site: Site, screened: Screened) -
         impossible &= at_any_hour
     stuck = failed(minutes, name, "stuck") & ~known & ~impossible
     if name == "dni":
-        stuck &= np.abs(values) > NO_BEAM  # a steady nothing is the tracker's fault, or the weather's
+        stuck &= np.abs(values) > NO_BEAM  # a constant zero comes from the tracker or the weather
     for found, rows in ((screened.impossible, impossible), (screened.stuck, stuck)):
         if rows.any():
             found[name] = rows

@@ -14,11 +14,11 @@ from processors.site import Site
 
 _SHORTEST_GAP, _LONG_GAP = 30 * MINUTE, 4 * HOUR
 DAILY_FAULT = Rule(linger=26 * HOUR)
-"""For faults that come and go with the sun."""
+"""For faults that show only at some times of the day."""
 
 
 def watch_records(memory: Memory, rows: Frame, step: int, site: Site, maintenance: Sequence[tuple[int, int]]) -> None:
-    """Time without records. It is told once they resume; until then the station is ``silent``."""
+    """Report a gap in the records once they resume. Until then the station has a ``silent`` alert."""
     times = rows["time"][rows["present"]]
     if not len(times):
         return
@@ -35,13 +35,13 @@ def watch_records(memory: Memory, rows: Frame, step: int, site: Site, maintenanc
 
 
 def _is_one_night(start: int, end: int, site: Site) -> bool:
-    """Some loggers record only by day."""
+    """Return whether a gap is a single night. Some loggers record only by day."""
     zenith = solar.position(np.linspace(start, end, 25), site.latitude, site.longitude)["zenith"]
     return bool(end - start < DAY and zenith.min() > 84 and max(zenith[0], zenith[-1]) < 102)
 
 
 def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int) -> Frame:
-    """Gives, by channel, since when each row's value has not changed."""
+    """Check each channel, and return for each channel and row the time since which the value has not changed."""
     names = [name for name in CHANNELS if name in minutes]
     if not names:
         return {}
@@ -50,7 +50,7 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
     had = np.array([name in memory.held for name in names])
     had_weather = any(name not in SHORT_WAVE for name in memory.held)
     since = _unchanged_since(memory, names, time, values, known)
-    # Short-wave readings are not missed by night, when many archives blank them.
+    # Many archives leave short-wave readings empty at night, so that is not a gap.
     empty, is_day = ~known.any(axis=0), minutes["ghi_extra"] > 0
     if empty.any() or "gap/" in memory.latches:
         weather = known[[name not in SHORT_WAVE for name in names]].any(axis=0)
@@ -61,10 +61,10 @@ def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int
     suspects |= screened.untimely.keys() | stuck.suspects(memory, names, time - since, values, step)
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
-            sound = known[index] & watched
-            is_impossible = _watch_impossible(memory, name, screened, values[index], step, sound)
-            stuck.watch(memory, name, screened, values[index], step, since[index], sound)
-            # A channel that is out of range often has no value at all.
+            valid = known[index] & watched
+            is_impossible = _watch_impossible(memory, name, screened, values[index], step, valid)
+            stuck.watch(memory, name, screened, values[index], step, since[index], valid)
+            # A channel that is out of range is often missing too.
             lacking = missing[index] & ~is_impossible & (is_day | (name not in SHORT_WAVE))
             _watch_values(memory, name, time, step, lacking, known[index])
     if "ghi" in minutes:
@@ -87,7 +87,7 @@ def _unchanged_since(memory: Memory, names: list[str], time: Ints, values: Float
 
 
 def _watch_values(memory: Memory, name: str | None, time: Ints, step: int, lacking: Bools, known: Bools) -> None:
-    """Records that lack a channel, or with no ``name`` all of them. Weather may come late, from another source."""
+    """Report records that lack a channel, or all channels if ``name`` is None. Weather data may arrive late."""
     is_vital = name is None or name in COMPONENTS
 
     def judge(_: int, lasting: bool) -> Verdict:
@@ -98,18 +98,18 @@ def _watch_values(memory: Memory, name: str | None, time: Ints, step: int, lacki
     memory.feed(f"gap/{name or ''}", time, step, evidence, known * share(step, 30), judge, rule)
 
 
-def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Floats, step: int, sound: Bools) -> Bools:
-    """Three rows within a few hours: a lone spike is flagged, but is not worth a journey."""
+def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Floats, step: int, valid: Bools) -> Bools:
+    """Report three impossible values within a few hours. A single spike is flagged, but does not need a visit."""
 
     def judge(row: int, _: bool) -> Verdict:
         return Verdict(name, CRITICAL if name in COMPONENTS else WARNING, messages.impossible(name, values[row]))
 
-    evidence = np.where(screened.impossible.get(name, False), 0.4, sound * -share(step, 720))
-    return memory.feed(f"impossible/{name}", screened.rows["time"], step, evidence, sound * 1.0, judge, DAILY_FAULT)
+    evidence = np.where(screened.impossible.get(name, False), 0.4, valid * -share(step, 720))
+    return memory.feed(f"impossible/{name}", screened.rows["time"], step, evidence, valid * 1.0, judge, DAILY_FAULT)
 
 
 def watch_battery(memory: Memory, rows: Frame, step: int, low: float | None) -> None:
-    """With no ``low`` voltage given, a lead battery of 12 or 24 V is assumed, whichever is nearer."""
+    """Report a low battery. If ``low`` is None, a lead battery of 12 or 24 V is assumed, whichever is nearer."""
     if "battery_voltage" not in rows:
         return
     volts = rows["battery_voltage"]

@@ -1,4 +1,4 @@
-"""Dips in GHI that come at the same time on every sunny day, as no cloud does."""
+"""Finds shadows: dips in GHI that come at the same time on every sunny day, which clouds do not."""
 
 import re
 from collections.abc import Sequence
@@ -10,12 +10,12 @@ from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame
 
 _BIN = 5 * MINUTE
 _LOWEST_ZENITH = 84
-_DAYS_TO_TELL = 4
+_MIN_DAYS = 4
 LIT, DIM, DARK, UNKNOWN, NIGHT = "#+_? "
 
 
 class Dip(NamedTuple):
-    """Bins of the day from ``first`` up to ``end``, and where the sun then stood, in degrees."""
+    """A dip in the day's bins from ``first`` up to ``end``, with the sun's position in degrees."""
 
     first: float
     end: float
@@ -31,7 +31,7 @@ class Dip(NamedTuple):
 
 
 def dips_of(rows: Frame, index: Floats, step: int) -> tuple[str, list[list[float]]]:
-    """A letter for each bin of a day's clear-sky ``index``, and the dips between spells of full sun."""
+    """Return a letter for each bin of a day's clear-sky ``index``, and the dips between periods of full sun."""
     size = -(-_BIN // step)
     binned = index[: len(index) // size * size].reshape(-1, size).mean(axis=1)
     is_up = rows["zenith"][size // 2 :: size][: len(binned)] < _LOWEST_ZENITH
@@ -45,7 +45,7 @@ def dips_of(rows: Frame, index: Floats, step: int) -> tuple[str, list[list[float
     for match in re.finditer(f"(?<={side})[{DIM}{DARK}]+(?={side})", sunlight):
         first, end = match.span()
         sides = sunlight[first - 1] + sunlight[end]
-        # Towards the horizon, haze also dims the sun, but not at once.
+        # Towards the horizon, haze also dims the sun, but gradually.
         is_sharp = DARK in (match[0] if sides == 2 * LIT else match[0][:2] if sides[0] == LIT else match[0][-2:])
         if is_sharp and LIT in sides and (end - first) * size * step <= 4 * HOUR:
             within = slice(first * size, end * size)
@@ -57,7 +57,7 @@ def dips_of(rows: Frame, index: Floats, step: int) -> tuple[str, list[list[float
 
 
 def recurrences(dip: Dip, bins: int, earlier: Sequence[tuple[str, list[list[float]]]]) -> tuple[int, list[Dip]] | None:
-    """How many days ago a dip was first seen, and its sightings, if the sun has not shone there since."""
+    """Return how many days ago a dip was first seen, and each time that it was seen. None if it does not recur."""
     seen, age = [dip], 0
     leeway = max(round(bins * 2 * _BIN / DAY), 1)
     for ago, (sunlight, dips) in enumerate(reversed(earlier), 1):
@@ -68,12 +68,12 @@ def recurrences(dip: Dip, bins: int, earlier: Sequence[tuple[str, list[list[floa
             age = ago
         elif sunlight[latest.middle : latest.middle + 1] == LIT:
             break
-    return (age, seen) if len(seen) >= _DAYS_TO_TELL + (not dip.is_flanked) else None
+    return (age, seen) if len(seen) >= _MIN_DAYS + (not dip.is_flanked) else None
 
 
 def mask(seen: Sequence[Dip]) -> tuple[int, int, int]:
-    """Whole degrees that cover the latest sightings: azimuth from, clockwise to, and the highest elevation."""
-    latest = seen[:_DAYS_TO_TELL]
+    """Return the sky that covers the latest dips, in whole degrees: first and last azimuth, and highest elevation."""
+    latest = seen[:_MIN_DAYS]
     edges = np.unwrap([edge for dip in latest for edge in (dip.azimuth_from, dip.azimuth_to)], period=360)
     top = min(int(max(dip.elevation for dip in latest)) + 2, 90)
     return int(np.floor(edges.min())) % 360, int(np.ceil(edges.max())) % 360, top

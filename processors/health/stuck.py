@@ -1,4 +1,4 @@
-"""Sensors that stand still for longer than their own habits allow, and a pyranometer that shows no daylight."""
+"""Finds sensors that stay constant for longer than is normal for them, and a pyranometer that shows no daylight."""
 
 import numpy as np
 
@@ -9,29 +9,29 @@ from processors.health.memory import CRITICAL, INFO, WARNING, Memory, Rule, Verd
 from processors.health.screening import NO_BEAM, Screened
 
 NO_DAYLIGHT = 8.0
-"""W/m², within which a dead pyranometer's offset and noise stay."""
+"""W/m². A dead pyranometer's offset and noise stay below this."""
 DARK_FAULT = Rule(lasting=30, recurs=True)
-"""In the cold it may be snow for some days."""
+"""In cold weather, snow may cover the sensor for some days."""
 _STILL = 50 * MINUTE
-"""A clear sky's diffuse can keep one whole number for half an hour, and a thermometer its tenths in sunshine."""
+"""Under a clear sky, DHI in whole numbers or a temperature in tenths can be constant for half an hour."""
 _ALWAYS_VARYING, _SHORT_REST = ("temp_air", "temp_dew", "lwd", "lwu", "pressure"), 16 * MINUTE
-"""One of these that has had no longer rest in a week never rests for `_STILL`."""
+"""If one of these was never constant for longer than this in a week, being constant for `_STILL` is a fault."""
 _VARYING_IN_SUN = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7}
-"""Nor in sunshine does one that moves in this share of its minutes."""
+"""If one of these usually changes in this share of its minutes, being constant for `_STILL` in sunshine is a fault."""
 _COARSE = 0.3
-"""The step of a weather sensor, in its unit."""
+"""A weather sensor with a larger resolution than this, in its unit, is coarse."""
 _UNKNOWN = (0.0, 0.0, np.inf)
 
 
 def _liveliness(memory: Memory, name: str, step: int) -> tuple[bool, bool]:
-    """Whether a sound sensor never stands still for long, and whether it never does in sunshine."""
+    """Return whether this sensor, when healthy, always varies, and whether it always varies in sunshine."""
     grain, moves, rest = memory.habits.get(name, _UNKNOWN)
     always_varies = name in _ALWAYS_VARYING and rest <= _SHORT_REST and step <= 5 * MINUTE
     return always_varies, step == MINUTE and grain <= _COARSE and moves > _VARYING_IN_SUN.get(name, 1)
 
 
 def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats, step: int) -> set[str]:
-    """The channels, one in each row of the arrays, that may be stuck though quality control has not said so."""
+    """Return the channels that may be stuck although quality control did not flag them. Each array row is a channel."""
     found = set()
     for index in np.flatnonzero(ages.max(axis=1) >= _STILL).tolist():
         name = names[index]
@@ -41,7 +41,7 @@ def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats, ste
 
 
 def watch(
-    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, sound: Bools
+    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, valid: Bools
 ) -> None:
     time, flagged = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
     age = time - since
@@ -54,19 +54,19 @@ def watch(
             severity = CRITICAL
         return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
 
-    moved = sound & (since == time)
+    moved = valid & (since == time)
     rule = Rule(lasting=1, recurs=True)
-    memory.feed(f"stuck/{name}", time, step, evidence * sound - moved, moved * share(step, 10), judge, rule)
+    memory.feed(f"stuck/{name}", time, step, evidence * valid - moved, moved * share(step, 10), judge, rule)
 
 
 def _radiometer(
     memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
 ) -> tuple[Floats, Bools]:
-    """The evidence in each row, and whether nothing but a fault explains it."""
+    """Return the evidence in each row, and whether only a fault can explain it."""
     if name in screened.untimely:  # quality control looks for stuck radiometers only by day
         flagged = flagged | (screened.untimely[name] & (age >= max(20 * MINUTE, 2 * step)))
     if abs(memory.late) > HOUR:
-        flagged = flagged & (np.abs(values) > NO_BEAM)  # night, at the wrong hour
+        flagged = flagged & (np.abs(values) > NO_BEAM)  # with a wrong clock, it may really be night
     grain = memory.habits.get(name, _UNKNOWN)[0]
     is_long = age >= max(_STILL * min(max(grain - 1, 1), 6), 5 * step)
     is_fine = (values != np.rint(values)) & (grain < 0.9)
@@ -79,7 +79,7 @@ def _radiometer(
 def _weather_sensor(
     memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
 ) -> tuple[Floats, Bools]:
-    """Overcast, calm, fog and ice hold most sound sensors still for hours, and coarse ones for a day."""
+    """Return the same for a weather sensor. Overcast, calm, fog or ice can keep a healthy one constant for hours."""
     is_coarse = memory.habits.get(name, _UNKNOWN)[0] > _COARSE
     evidence = (flagged & (age >= DAY * is_coarse)) * share(step, 60, 24)
     is_sure = (age >= 12 * HOUR) & (name.startswith("temp") and step < HOUR and not is_coarse)
@@ -89,14 +89,14 @@ def _weather_sensor(
         unnatural = (age >= _STILL) & (always_varies | is_sunny)
         if name == "relative_humidity":
             unnatural &= values < 95
-        elif name in ("temp_air", "wind_speed"):  # melting ice holds one near zero, and a calm the other
+        elif name in ("temp_air", "wind_speed"):  # melting ice or calm air keeps them near zero
             unnatural &= np.abs(values) > 0.7
         evidence, is_sure = np.maximum(evidence, unnatural * share(step, 8, 1)), is_sure | unnatural
     return evidence, is_sure
 
 
 def watch_darkness(memory: Memory, screened: Screened, step: int) -> None:
-    """A dead pyranometer may give noise about a small offset, and so never be stuck."""
+    """Report a pyranometer that shows no daylight. A dead one may give noise, so the stuck test misses it."""
     rows = screened.rows
     dark = (rows["ghi"] < NO_DAYLIGHT) & (rows["cos_zenith"] > 0.3)
     if "stuck/dark" not in memory.latches and not dark.any():
@@ -105,7 +105,7 @@ def watch_darkness(memory: Memory, screened: Screened, step: int) -> None:
     def judge(_: int, lasting: bool) -> Verdict:
         return Verdict("ghi", INFO if memory.frosty and not lasting else CRITICAL, messages.dark())
 
-    # A tropical storm can leave 4 W/m² for an hour and a half, but leaves no more on the diffuse pyranometer.
+    # A tropical storm can leave 4 W/m² for an hour and a half, but then the diffuse pyranometer is dark too.
     weight = np.where(rows["dhi"] > 50, share(step, 40), share(step, 150, 4)) * (abs(memory.late) < HOUR)
     evidence = dark * weight - ((rows["ghi"] > 2 * NO_DAYLIGHT) | screened.stuck.get("ghi", False))
     recovery = (rows["ghi"] > NO_BEAM) * share(step, 10)

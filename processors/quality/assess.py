@@ -1,4 +1,4 @@
-"""Running the tests in their order: each channel alone first, so that comparisons know whom to blame."""
+"""Runs the tests in order. Each channel is first tested alone, so that a comparison can name the faulty one."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from processors.quality.verdicts import Verdicts
 from processors.window import Window
 
 _TWILIGHT = 5
-"""W/m² by which a day's mean may exceed the extraterrestrial one, for light from below the horizon."""
+"""W/m² by which a day's mean may exceed the extraterrestrial mean, because of twilight."""
 _RARE_DAILY_KT = 0.9
 
 
@@ -20,10 +20,10 @@ def _columns(channels: dict[str, Verdicts]) -> Frame:
 
 
 def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """Each channel's ``…_qc``, ``…_flags`` and ``…_tested``, for windows laid end to end at ``spans``.
+    """Return each channel's ``…_qc``, ``…_flags`` and ``…_tested``. ``spans`` are the rows of each window.
 
     A ``…_repeated`` column marks rows that repeat a slower source's mean; few tests apply to those.
-    Also ``ghi_alone``: GHI with NaN where it is bad on its own evidence, or the sun is behind the horizon.
+    ``ghi_alone`` is GHI, with NaN where it is bad without any comparison or the horizon hides the sun.
     """
     step, limits = windows[0].step, windows[0].settings.limits
     names = [name for name in CHANNELS if name in minutes or name in COMPONENTS]
@@ -48,7 +48,7 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
         components.tracker(ghi, dhi, dni, minutes, step, limits)
         closed = components.compare(ghi, dhi, dni, minutes, cosine, step, limits)
     for channel in measured if step == MINUTE else ():
-        # With no other component to dispute it, a value that a clear sky could give may be a gap in the clouds.
+        # If no other component contradicts it, a value that a clear sky could give may be a gap in the clouds.
         disputed = channel.failed("closure")
         possible = channel.values <= minutes["dni_climatology" if channel is dni else "ghi_climatology"]
         series.spike(channel, cosine > 0, closed | (possible & ~disputed), limits)
@@ -58,7 +58,7 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
 
 
 def assess_days(days: Frame, daily: Window) -> Frame:
-    """The same three columns for the channels of daily records; ``days`` holds them with the sun's geometry."""
+    """Return the same three columns for daily records. ``days`` has the channels and the solar geometry."""
     limits, extra = daily.settings.limits, days["ghi_extra"]
     channels = {name: Verdicts(name, days[name], limits.off) for name in CHANNELS if name in days}
     masks.operator_flags(channels, [daily], [slice(0, len(extra))])

@@ -1,4 +1,4 @@
-"""The tests' names and thresholds. Free of numpy, as the configuration uses it."""
+"""The tests' names and thresholds. The configuration imports this module, so it must not import numpy."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -9,7 +9,7 @@ TESTS = (
     *("kn_above_kt", "kn_limit", "kt_limit", "sunny_diffuse", "rayleigh", "dark", "horizon", "obstacle"),
     *("range", "step", "dew_point"),
 )
-"""A ``…_flags`` column holds bit n where test n failed, and ``…_tested`` where it passed or failed."""
+"""Bit n of a ``…_flags`` column is set where test n failed. Bit n of ``…_tested`` is set where it was run."""
 BITS = {test: 1 << bit for bit, test in enumerate(TESTS)}
 
 Curve: TypeAlias = tuple[float, float, float, float]
@@ -20,7 +20,10 @@ BySun: TypeAlias = tuple[float, float]
 
 
 class Limits(NamedTuple):
-    """In each channel's own unit. docs/quality.md gives the test and the source of each."""
+    """The thresholds of quality control, each in its channel's standard unit.
+
+    Every field is also a key of a station's ``quality`` table. docs/quality.md gives the test and the source of each.
+    """
 
     ghi_physical: Curve = (-4, 1.5, 1.2, 100)
     ghi_rare: Curve = (-2, 1.2, 1.2, 50)

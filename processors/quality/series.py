@@ -9,12 +9,12 @@ from processors.settings import COARSE_STUCK_FACTOR, repeats_in
 
 _WELL_LIT = 20
 _VISIBLE_CHANGE = {"ghi": 1.5, "dhi": 6, "dni": 6}
-"""W/m² by which a reading would have moved in step with the sun, beyond what rounding to whole numbers hides."""
+"""W/m². If the sun's movement should have changed a reading by this much, rounding cannot explain a constant value."""
 _CALM_MINUTES = 10
 
 
 def sustained(condition: Bools, length: int) -> Bools:
-    """Where the condition has held for ``length`` rows, up to and including this one."""
+    """Return the rows at which the condition has been true for ``length`` rows, including this one."""
     rows = condition.nonzero()[0]
     result = np.zeros(len(condition), bool)
     if len(rows) >= length:
@@ -30,16 +30,16 @@ def unchanged(values: Floats) -> Bools:
 
 
 def _travel(values: Floats, rows: Ints, steps: int) -> Floats:
-    """The summed size of the last so many steps up to each of some rows."""
+    """Return, for each of ``rows``, the sum of the absolute changes over the last ``steps`` steps."""
     recent = values[np.maximum(rows[:, None] - np.arange(steps + 1), 0)]
     total: Floats = np.abs(np.diff(recent, axis=1)).sum(axis=1)
     return total
 
 
 def stuck(channel: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
-    """A short-wave reading that stands still in daylight, from the moment it has done so for long enough."""
+    """Flag a short-wave reading that is constant in daylight, once it has been constant for long enough."""
     values, extra = channel.values, minutes["ghi_extra"]
-    # No beam at all is as steady as the overcast that causes it; no light at all is not, once the sun is up.
+    # A constant DNI of zero is normal under overcast. A constant GHI or DHI of zero is not, once the sun is up.
     testable = (values > _WELL_LIT) & (extra > 0)
     if channel.name != "dni":
         testable |= channel.known & (minutes["zenith"] < 80)
@@ -49,7 +49,7 @@ def stuck(channel: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
         rows = np.flatnonzero(failing & (values == np.rint(values)) & (values > 0))
         per_watt = values[rows] / extra[rows]
         failing[rows] = per_watt * _travel(extra, rows, repeats) > _VISIBLE_CHANGE[channel.name]
-        if channel.name != "ghi":  # GHI feeds two hours of history, and the margins reach no further
+        if channel.name != "ghi":  # the margins are too short for this and for two hours of GHI history
             longer = COARSE_STUCK_FACTOR * repeats
             moved = per_watt * _travel(extra, rows, longer) > _VISIBLE_CHANGE[channel.name] / 2
             failing[rows] |= moved & sustained(still, longer)[rows]
@@ -57,10 +57,10 @@ def stuck(channel: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
 
 
 def spike(channel: Verdicts, daytime: Bools, explained: Bools, limits: Limits) -> None:
-    """One minute far above both neighbours, out of a calm series.
+    """Flag a single minute that is far above both neighbours in an otherwise smooth series.
 
-    Cloud enhancement comes among other swings, and shows in the other components too, which ``explained`` says.
-    A spike is never more than suspect, so that what is usable does not depend on later minutes.
+    Cloud enhancement comes with other fast changes, and also shows in the other components (``explained``).
+    A spike is only suspect, never bad, so that later minutes do not decide which values are usable.
     """
     values = channel.values
     before, after = shift(values, 1), shift(values, -1)

@@ -1,4 +1,4 @@
-"""Collecting the tests' outcomes for one channel."""
+"""Collects the test results for one channel."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from processors.quality.limits import BITS
 
 
 class Verdicts:
-    """``off`` names the tests whose outcomes are ignored."""
+    """The test results of one channel. The results of the tests in ``off`` are ignored."""
 
     def __init__(self, name: str, values: Floats, off: tuple[str, ...]) -> None:
         self.name, self.values, self._off = name, values, off
@@ -17,7 +17,7 @@ class Verdicts:
         self._tested = np.zeros(len(values), np.int32)
 
     def record(self, test: str, testable: Bools, failing: Bools, condemning: bool | Bools = False) -> None:
-        """A failure makes the value ``suspect``, or ``bad`` where it is condemning. Only testable rows count."""
+        """Record a test on the ``testable`` rows. A failure is ``suspect``, or ``bad`` where ``condemning`` is true."""
         if test in self._off:
             return
         bit = np.int32(BITS[test])
@@ -29,16 +29,16 @@ class Verdicts:
                 self.bad |= failing & condemning
 
     def withhold(self, rows: Bools) -> None:
-        """Leaves these rows out of all further tests."""
+        """Leave these rows out of all further tests."""
         self.values, self.known = np.where(rows, np.nan, self.values), self.known & ~rows
 
     def failed(self, *tests: str) -> Bools:
-        """The rows that have failed any of these tests so far."""
+        """Return the rows that have failed any of these tests so far."""
         found: Bools = self.flags & sum(BITS[test] for test in tests) != 0
         return found
 
     def usable(self) -> Floats:
-        """The values that no test has condemned so far."""
+        """Return the values, with NaN where a test has so far found them bad."""
         return np.where(self.bad, np.nan, self.values) if np.count_nonzero(self.bad) else self.values
 
     def columns(self) -> Frame:

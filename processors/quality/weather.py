@@ -1,4 +1,4 @@
-"""Ranges, steps and consistency of the weather channels, each in its own unit."""
+"""Ranges, steps and consistency of the weather channels, each in its standard unit."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from processors.quality.verdicts import Verdicts
 from processors.settings import repeats_in
 
 TRACE = -0.1001
-"""Some services write a trace of rain or sunshine as minus one tenth; it counts as none."""
+"""Some services write a trace of rain or sunshine as -0.1. It counts as zero."""
 _MOVING = ("temp_air", "temp_dew", "relative_humidity", "lwd", "lwu")
 _SATURATED = 95
 
 
 def valid_range(name: str, step: int, limits: Limits) -> tuple[float, float]:
-    """Of any channel but the irradiances, for an interval of ``step`` seconds."""
+    """Return the lowest and highest valid value in an interval of ``step`` seconds. Not for irradiances."""
     if name == "precipitation":
         return TRACE, limits.precipitation_limit * (step / MINUTE) ** 0.5
     if name == "sunshine":
@@ -25,7 +25,7 @@ def valid_range(name: str, step: int, limits: Limits) -> tuple[float, float]:
 
 
 def assess(channels: dict[str, Verdicts], step: int, limits: Limits) -> None:
-    """Tests the long-wave and weather channels."""
+    """Test the long-wave and weather channels."""
     for name, channel in channels.items():
         if name in ("lwd", "lwu"):
             bsrn.long_wave_limits(channel, limits)
@@ -49,7 +49,7 @@ def assess(channels: dict[str, Verdicts], step: int, limits: Limits) -> None:
 
 
 def _steps(channel: Verdicts, limit: float) -> None:
-    """A jump is suspect, as a storm can cause one. A jump out and straight back is a spike, and bad."""
+    """Flag a jump as suspect, since a storm can cause one. A jump that returns at once is a spike, and is bad."""
     values = channel.usable()
     change = values - shift(values, 1)
     jumped, following = np.abs(change) > limit, shift(change, -1)

@@ -27,7 +27,7 @@ def command(
     from tempfile import TemporaryDirectory
 
     from gateway.cli.demo.replayed import run_replayed
-    from gateway.cli.demo.runner import Venue
+    from gateway.cli.demo.runner import DemoOptions
     from gateway.cli.demo.simulated import run_simulated
 
     if replay and fault:
@@ -35,8 +35,8 @@ def command(
     if not replay and (config or station):
         raise UsageError("-c and --station describe a file to --replay; to run your own station, use 'heliogate run'")
     with TemporaryDirectory(prefix="heliogate-demo-") as folder:
-        venue = Venue(Path(folder), listen, mqtt_port)
+        options = DemoOptions(Path(folder), listen, mqtt_port)
         if replay:
-            run_replayed(venue, speed, replay, config, station)
+            run_replayed(options, speed, replay, config, station)
         else:
-            run_simulated(venue, speed, fault or ())
+            run_simulated(options, speed, fault or ())

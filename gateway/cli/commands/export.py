@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _until_the_reader_leaves() -> Iterator[None]:
-    """A reader such as ``head`` that has had enough is no failure."""
+def _ignoring_closed_pipe() -> Iterator[None]:
+    """Stop without an error when a reader such as ``head`` closes the pipe."""
     try:
         yield
         sys.stdout.flush()
@@ -25,14 +25,16 @@ def _until_the_reader_leaves() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more on exit
 
 
-@_until_the_reader_leaves()
+@_ignoring_closed_pipe()
 def command(
     station: StationId,
     level: Annotated[Literal["minute", "15min", "hour", "day", "month"], typer.Option()] = "minute",
     start: From = None,
     end: To = None,
-    columns: Annotated[str | None, typer.Option(metavar="A,B", help="Only these, after time.")] = None,
-    model: Annotated[str | None, typer.Option(metavar="NAME|latest", help="Apply this to the whole range.")] = None,
+    columns: Annotated[str | None, typer.Option(metavar="A,B", help="Write only time and these columns.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME|latest", help="Use this model for the whole range.")
+    ] = None,
     form: Annotated[Literal["csv", "toa5", "bsrn"], typer.Option("--format", help="bsrn is a month's LR0100.")] = "csv",
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
@@ -74,6 +76,6 @@ def _why_empty(inventory: "Inventory", level: str) -> str:
     if level in ("minute", "15min") and not inventory.minute_span:
         return "has only daily records; try --level day"
     if level == "15min" and 900 % inventory.grid.step:
-        return f"has a record every {inventory.grid.step // 60} minutes, which make no quarter hours; try --level hour"
+        return f"has a record every {inventory.grid.step // 60} minutes, which does not divide 15; try --level hour"
     first, last = map(iso, inventory.span)
     return f"has records from {first} to {last}, and no {level} of them starts in that range"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gateway.admin.autoconfig.station import propose
-from gateway.cli.demo.runner import SOURCE, Stage, Venue, say
+from gateway.cli.demo.runner import SOURCE, DemoOptions, DemoService, say
 from gateway.common.errors import GatewayError
 from gateway.common.layout import Layout
 from gateway.common.records import MICROSECONDS, Parsed, Records
@@ -29,11 +29,11 @@ from processors.locating import locate
 
 _NOT_FOR_A_DEMO = ("sources", "cams", "borrow")
 _OF_THE_FILE = set(ReadingOptions.model_fields) - {"missing"}
-"""Keys that describe the file's text, which the logger does not send: it sends TOA5."""
+"""Keys that describe the file's format. They do not apply to the demo's logger, which sends TOA5."""
 _BRIGHT = 150
 
 
-def run_replayed(venue: Venue, speed: float, file: Path, config: Path | None, station: str | None) -> None:
+def run_replayed(options: DemoOptions, speed: float, file: Path, config: Path | None, station: str | None) -> None:
     say(f"heliogate demo, replaying {file.name}.")
     name, table = _configured(config, station) if config else _proposed(file, station)
     feed = Feed.model_validate({key: value for key, value in table.items() if key in Feed.model_fields})
@@ -55,18 +55,18 @@ def run_replayed(venue: Venue, speed: float, file: Path, config: Path | None, st
         offset = TimeBase(zone, parse_offset(zone), MINUTE, 0, 0).offset_at(float(stamps[0]))
         table |= _guessed_position(file, stamps - offset, ghi if interval < DAY else ghi * 0)
 
-    stage = Stage(venue, name, table)
+    demo = DemoService(options, name, table)
     # From the first bright row of the last two days, so that there is something to see.
     recent = int(stamps.searchsorted(stamps[-1] - max(2 * DAY, 100 * interval)))
     first_played = recent + int(np.argmax(ghi[recent:] > _BRIGHT))
-    tally, pipeline = IngestCounts(), stage.service.pipeline
+    tally, pipeline = IngestCounts(), demo.service.pipeline
     if first_played:
         accept(pipeline, name, SOURCE, Parsed([records.take(slice(first_played))]), tally, live=False)
         catch_up.roll_up(pipeline, name)
     say(f"{tally.stored} records stored as history; the last {len(records) - first_played} will be played.")
     lines = (line.encode() for line in record_lines(records.take(slice(first_played, None))))
     rows = ((index * MINUTE, line) for index, line in enumerate(lines))
-    stage.run(chain([header_text(records.layout).encode()], paced(rows, speed, stage.service.stopping)))
+    demo.run(chain([header_text(records.layout).encode()], paced(rows, speed, demo.service.stopping)))
 
 
 def _configured(config: Path, station: str | None) -> tuple[str, dict[str, Any]]:
@@ -111,6 +111,6 @@ def _guessed_position(file: Path, instants: Floats, ghi: Floats) -> dict[str, fl
     say(
         f"The file does not give its position; {'GUESSING from its daylight' if found else 'ASSUMING'} "
         f"{latitude:g}° N, {longitude:g}° E, so flags and estimates are only rough.\n"
-        f"For true ones, run 'heliogate init {file.name}' and add '-c heliogate.toml' to this command."
+        f"For correct ones, run 'heliogate init {file.name}' and add '-c heliogate.toml' to this command."
     )
     return {"latitude": latitude, "longitude": longitude}

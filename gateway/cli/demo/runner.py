@@ -33,7 +33,7 @@ _SHOWN = {
     "model": ("name", "version"),
     "alert": ("severity", "message"),
 }
-"""What is printed of each topic. The final minutes would only repeat ``live``."""
+"""The keys that are printed for each topic. The ``minute`` topic is left out, because it repeats ``live``."""
 
 
 def say(text: str) -> None:
@@ -71,32 +71,32 @@ def _web(listen: str | None) -> dict[str, str]:
     return {"listen": listen} | ({"token": secrets.token_urlsafe(12)} if is_open else {})
 
 
-class Venue(NamedTuple):
-    """Where a demo keeps its data and listens; None takes the usual port if it is free."""
+class DemoOptions(NamedTuple):
+    """A demo's data folder and addresses. None means the usual port, if it is free."""
 
     folder: Path
     listen: str | None
     mqtt_port: int | None
 
 
-class Stage:
-    """``table`` is the station's part of the configuration, without sources."""
+class DemoService:
+    """The demo's service. ``table`` is the station's part of the configuration, without sources."""
 
-    def __init__(self, venue: Venue, station: str, table: dict[str, Any]) -> None:
+    def __init__(self, options: DemoOptions, station: str, table: dict[str, Any]) -> None:
         self._station, self._terminal = station, Terminal()
-        self._web, self._mqtt_port = _web(venue.listen), venue.mqtt_port or _free_port(1883)
+        self._web, self._mqtt_port = _web(options.listen), options.mqtt_port or _free_port(1883)
         sections = {
             "mqtt": {"url": f"mqtt://127.0.0.1:{self._mqtt_port}", "embedded": True},
             "web": self._web,
             "schedule": {"hourly": "3s", "daily": "5s", "refit": "2min"},
             "stations": {station: table | {"sources": {SOURCE: {"type": "serial", "port": self._terminal.path}}}},
         }
-        path = venue.folder / "heliogate.toml"
+        path = options.folder / "heliogate.toml"
         path.write_text("".join(f"{name} = {_toml(section)}\n" for name, section in sections.items()), "utf-8")
         self.service = Service(load(path))
 
     def run(self, lines: Iterable[bytes]) -> None:
-        """Runs the service until it is stopped, and sends it the lines once it is reading."""
+        """Run the service until it is stopped, and send it the lines once it is reading."""
         threading.Thread(target=self._play, args=(lines,), name="demo logger", daemon=True).start()
         self.service.run()
 
@@ -109,7 +109,7 @@ class Stage:
                 return
         try:
             client = Client(CallbackAPIVersion.VERSION2)
-            client.on_message = _tell
+            client.on_message = _print_message
             client.connect("127.0.0.1", self._mqtt_port)
             client.subscribe("heliogate/#")
             client.loop_start()
@@ -128,7 +128,7 @@ class Stage:
             say("The logger has sent its last record. The service goes on until Ctrl-C.")
 
 
-def _tell(client: Client, userdata: Any, message: MQTTMessage) -> None:
+def _print_message(client: Client, userdata: Any, message: MQTTMessage) -> None:
     kind = "".join(message.topic.split("/")[2:3])
     try:
         document = orjson.loads(message.payload)

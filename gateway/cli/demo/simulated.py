@@ -6,7 +6,7 @@ from dataclasses import asdict
 from itertools import chain
 
 from gateway.admin.importer import import_files
-from gateway.cli.demo.runner import SOURCE, Stage, Venue, say
+from gateway.cli.demo.runner import SOURCE, DemoOptions, DemoService, say
 from gateway.simulator.faults import Fault
 from gateway.simulator.logger import TABLE, SimulatedLogger
 from gateway.simulator.pacing import paced
@@ -17,22 +17,22 @@ _HISTORY_DAYS = 42
 _STATION = "huayao"
 
 
-def run_simulated(venue: Venue, speed: float, faults: Sequence[str]) -> None:
+def run_simulated(options: DemoOptions, speed: float, faults: Sequence[str]) -> None:
     # Two days back, in mid-morning: there is sun to see, and it takes a while to catch up with the present.
     midnight = HUANCAYO.day_start(int(time.time())) - 2 * DAY
     start = midnight + 9 * HOUR
     logger = SimulatedLogger(faults=[Fault.parse(text, start) for text in faults])
     channels = {channel: column for channel, (column, *_) in TABLE.items()}
     table = asdict(HUANCAYO) | {"day_offset": "-05:00", "timezone": "-05:00", "channels": channels}
-    stage = Stage(venue, _STATION, table)
+    demo = DemoService(options, _STATION, table)
     say("heliogate demo. The data are SIMULATED: a CR1000 at Huancayo, Peru (12.04° S, 75.32° W, 3,350 m).")
     say(f"Loading {_HISTORY_DAYS} days of simulated history ...")
-    history = venue.folder / "history.dat"
+    history = options.folder / "history.dat"
     history.write_bytes(
         logger.header() + b"".join(line for _, line in logger.rows(midnight - _HISTORY_DAYS * DAY, midnight))
     )
-    tally = import_files(stage.service.pipeline, _STATION, SOURCE, [history])
+    tally = import_files(demo.service.pipeline, _STATION, SOURCE, [history])
     say(f"{tally.stored} minutes stored, checked and rolled up. A first fit of the models follows shortly.")
-    # The night comes at once, as from a logger catching up: in the history it would close an unfinished day.
+    # The night's records are sent at once, like a logger's backlog. Importing them would close an unfinished day.
     night = b"".join(line for _, line in logger.rows(midnight, start))
-    stage.run(chain([logger.header() + night], paced(logger.rows(start, 2**40), speed, stage.service.stopping)))
+    demo.run(chain([logger.header() + night], paced(logger.rows(start, 2**40), speed, demo.service.stopping)))

@@ -126,7 +126,7 @@ def test_probes_name_what_to_fix_and_no_password(project, logger):
     assert probe(project) == "Minute has RECORD, ghi; its newest record is of 2024-06-01T00:02:00"
     keys = f'{logger.keys}, username = "admin", password = "sécret"'
     partly = configure(project, 'channels = { ghi = "GHI", dhi = "Diffuse" }', logger=keys)
-    assert probe(partly).endswith("there is no column 'Diffuse' for dhi; mend or remove channels.dhi")
+    assert probe(partly).endswith("there is no column 'Diffuse' for dhi; fix or remove channels.dhi")
     logger.send = lambda body: b"<html>Unrecognized request</html>".ljust(len(body))
     with pytest.raises(GatewayError, match="does not answer with numbered records"):
         probe(project)
