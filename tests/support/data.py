@@ -79,3 +79,19 @@ def lyngby(year, months=range(1, 13)):
 
 def seconds(index):
     return index.as_unit("s").asi8
+
+
+SURFRAD = {
+    "bon": (40.052, -88.373, 230),
+    "fpk": (48.308, -105.102, 634),
+    "gcm": (34.255, -89.873, 98),
+    "psu": (40.720, -77.931, 376),
+}
+"""The latitude, longitude and altitude of each station."""
+
+
+def surfrad_with_satellite(name):
+    """SURFRAD (NOAA) beside the NSRDB (NREL), 2023 and 2024, indexed by the UTC start of each quarter hour."""
+    table = pd.read_csv(FOLDER / "surfrad-15min" / f"{name}_15min_qc.csv.gz", index_col=0, parse_dates=True)
+    names = {"measured_GHI": "ghi", "measured_DNI": "dni", "modeled_GHI": "ghi_reference"}
+    return table.tz_localize("UTC").shift(-15, "min").rename(columns=names)
