@@ -1,4 +1,4 @@
-"""Soiling and drift: a ratio that leaves the station's own baseline, compared with the sun in the same place."""
+"""Soiling and drift: a ratio moves away from the station's own baseline for the same position of the sun."""
 
 from collections.abc import Callable, Iterable, Mapping
 from statistics import median
@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.arrays import DAY
-from processors.health import messages
+from processors.health import messages, reference_drift
 from processors.health.memory import INFO, WARNING, Rule, Verdict
 from processors.health.review import HISTORY, Review
 from processors.health.summary import BANDS, PLACES, Day, series
 
 _SLOW_LIMIT = 0.045
-"""Against the months before, rather than the weeks."""
+"""The loss that is reported when the baseline is months old and not weeks."""
 _NOT_SOILING = 0.12
-"""Beyond this it is snow, or a failure of closure."""
-_HAZE_LASTS = 12 * DAY
+"""A larger sudden loss is caused by snow or by a failure of closure."""
+_HAZE_DAYS, _HAZE_CLEAR_DAYS, _MAX_HAZE_LOSS = 14, 5, 0.10
+"""Haze, smoke and the season lower clear-sky GHI too, but seldom by this much on every clear day for so long."""
 _YOUNGEST, _OLD = 7, 30
 _SUNNY = tuple(f"ratio_{place}" for place in PLACES)
 _OVERCAST = ("ratio_overcast",)
@@ -25,7 +26,7 @@ Baseline = Mapping[str, float]
 
 
 def _changes(day: Day, names: Iterable[str], baseline: Baseline) -> list[float]:
-    """The day's figures over the baseline's, less 1."""
+    """The relative change of each of the day's figures from the baseline."""
     changes = []
     for name in names:
         if day.figures.get(name, 0) > 0 and baseline.get(name, 0) > 0:
@@ -41,7 +42,7 @@ def _change(day: Day, names: Iterable[str], baseline: Baseline) -> float | None:
 
 
 def _global_loss(day: Day, baseline: Baseline) -> float | None:
-    """If the diffuse pyranometer is as dirty, only sunshine shows it."""
+    """The loss of GHI. If the diffuse pyranometer is equally dirty, the loss shows only in sunshine."""
     sunny, overcast = _change(day, _SUNNY, baseline), _change(day, _OVERCAST, baseline)
     if sunny is None or overcast is None:
         return None if sunny is overcast else -(sunny or overcast or 0)
@@ -61,13 +62,16 @@ def _diffuse_loss(day: Day, baseline: Baseline) -> float | None:
 
 
 def _sky_loss(day: Day, baseline: Baseline) -> float | None:
-    """Haze dims a low sun most and dirt dims all alike, so the least loss counts."""
+    """The smallest loss at any solar elevation: haze dims a low sun most, while dirt dims at every elevation."""
     return -max(changes) if (changes := _changes(day, _SKY, baseline)) else None
 
 
 class _Cause(NamedTuple):
-    """``loss`` is the share that ``channel`` has lost on a day, by the ``figures``. It is told from ``limit``,
-    and is a warning from ``serious``: less is within what weather does to sound instruments."""
+    """One comparison that can show a loss.
+
+    ``loss`` computes from the ``figures`` the fraction that ``channel`` has lost on a day. A loss is reported from
+    ``limit``, and is a warning from ``serious``. Weather can cause smaller losses in healthy instruments.
+    """
 
     channel: str
     figures: tuple[str, ...]
@@ -80,21 +84,27 @@ _CAUSES = {
     "global": _Cause("ghi", _SUNNY + _OVERCAST, _global_loss),
     "diffuse": _Cause("dhi", _OVERCAST, _diffuse_loss),
     "beam": _Cause("dni", _SUNNY, _beam_loss),
-    "sky": _Cause("ghi", _SKY, _sky_loss, 0.03, 0.045),
+    "sky": _Cause("ghi", _SKY, _sky_loss, 0.03, _MAX_HAZE_LOSS),
 }
 
 
 def is_open(review: Review) -> bool:
-    return any(review.memory.open(f"drift/{name}") for name in _CAUSES)
+    return any(review.memory.open(f"drift/{name}") for name in _CAUSES) or bool(review.memory.open(reference_drift.KEY))
 
 
 def watch(review: Review) -> None:
     if not is_open(review):
         _notice_cleaning(review)
     has_sum = any("compared" in day.figures for day in [*review.earlier[-7:], review.day])
+    has_reference = reference_drift.has_reference(review)
+    if has_reference:
+        review.memory.clear("drift/sky", review.day.start + DAY)  # the reference is the better test
     for name in _CAUSES:
-        if review.memory.open(f"drift/{name}") or not (is_open(review) or (name == "sky" and has_sum)):
+        is_replaced = name == "sky" and (has_sum or has_reference)
+        if review.memory.open(f"drift/{name}") or not (is_open(review) or is_replaced):
             _watch_cause(review, name)
+    if review.memory.open(reference_drift.KEY) or not is_open(review):
+        reference_drift.watch(review)
 
 
 def _baseline(days: list[Day], names: Iterable[str], rows: slice) -> dict[str, float]:
@@ -132,16 +142,20 @@ def _watch_cause(review: Review, name: str) -> None:
                     break
                 start = min(start, earlier.start)
         if name == "sky":
-            is_serious = min([loss, *before, 0, 0][:3]) > cause.serious and day.start - start >= _HAZE_LASTS
+            recent = _recent_sky_losses(review, baseline)
+            is_serious = min(recent) > cause.serious and day.start - start >= _HAZE_DAYS * DAY
+            is_serious &= len(recent) >= _HAZE_CLEAR_DAYS
+            shown = median(recent[:3])  # a single hazy day would overstate it
         else:
             is_serious = loss > cause.serious and [*before, 0][0] > 0.8 * cause.limit
-        message = messages.drift(cause.channel, loss, name == "sky")
+            shown = loss
+        message = messages.drift(cause.channel, shown, name == "sky")
         return Verdict(cause.channel, WARNING if is_serious else INFO, message, start, baseline)
 
     if loss > cause.limit / 2 and (latch or loss < _NOT_SOILING):
         weight = float(np.interp(loss / cause.limit, [0.5, 1, 1.8], [0.1, 0.45, 0.8]))
         weight *= (0.75 if memory.frosty else 1) * (0.75 if name == "sky" else 1)
-        # A slight loss prepares the ground but is never enough, nor is one that a dirty diffuse dome may explain.
+        # A slight loss adds evidence but cannot raise an alert. Nor can one that a dirty diffuse dome may explain.
         if not latch and (loss < cause.limit or (name == "beam" and memory.score("drift/diffuse") > 0.3)):
             weight = min(weight, max(0.55 - memory.score(key), 0))
         review.weigh(key, weight, judge, Rule(lasting=1))
@@ -151,14 +165,25 @@ def _watch_cause(review: Review, name: str) -> None:
             memory.baseline_from = latch.last
 
 
+def _recent_sky_losses(review: Review, baseline: Baseline) -> list[float]:
+    """The loss on each recent clear day, newest first: those of `_HAZE_DAYS` days, or more if there are too few."""
+    losses: list[float] = []
+    for day in [review.day, *reversed(review.earlier)]:
+        if review.day.start - day.start > _HAZE_DAYS * DAY and len(losses) >= _HAZE_CLEAR_DAYS:
+            break
+        if (loss := _sky_loss(day, baseline)) is not None:
+            losses.append(loss)
+    return losses
+
+
 def _awaits_sunshine(review: Review, baseline: Baseline) -> bool:
-    """Two pyranometers that are both dirty agree under overcast, which then is no sign that they are clean."""
+    """Whether the last sunny day still showed a loss. Two dirty pyranometers agree under an overcast sky."""
     changes = (_change(day, _SUNNY, baseline) for day in [review.day, *reversed(review.earlier)])
     return next((change for change in changes if change is not None), 0) < -_CAUSES["global"].limit / 2
 
 
 def _notice_cleaning(review: Review) -> None:
-    """A sudden step towards agreement is a mended fault, not a new one."""
+    """Starts a new baseline after a sudden step towards agreement: an old fault was fixed."""
     days = [day for day in review.earlier[-7:] if not day.troubled]
     for figures in (_SUNNY, _OVERCAST):
         before = _baseline(days, figures, slice(-3, None))

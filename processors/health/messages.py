@@ -129,8 +129,15 @@ def drift(channel: str, loss: float, against_sky: bool) -> str:
     against = "on clear days" if against_sky else "against the other radiometers"
     return (
         f"Soiling or drift: the {_the(channel)} reads about {100 * loss:.0f} % lower than it did {against}. "
-        f"{'Lasting haze or smoke would do the same. ' * against_sky}"
+        f"{'Haze, smoke or the season can do the same. ' * against_sky}"
         "Clean it; if that does not help, check its level, desiccant and calibration."
+    )
+
+
+def reference_drift(loss: float) -> str:
+    return (
+        f"Soiling or drift: on clear days the {_the('ghi')} reads about {100 * loss:.0f} % lower than it did, "
+        "compared with ghi_reference. Clean it; if that does not help, check its level, desiccant and calibration."
     )
 
 

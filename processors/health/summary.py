@@ -7,7 +7,7 @@ import numpy as np
 
 from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, column, ratio
 from processors.columns import CHANNELS, COMPONENTS
-from processors.health import reference, shadows, timing
+from processors.health import reference, satellite, shadows, timing
 from processors.health.screening import NO_BEAM, Screened
 from processors.quality.outcomes import failed
 from processors.quality.usable import passed
@@ -53,6 +53,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
     ghi, dhi, dni = (rows[name] for name in COMPONENTS)
     height, clear = rows["cos_zenith"], reference.clear_ghi(rows, site)
     index, band = ratio(ghi, clear), np.digitize(height, _BAND_EDGES) - 1
+    note(satellite.compare(rows, clear, step))
     day.sunlight, day.dips = shadows.dips_of(rows, index, step)
 
     # level: clear-sky GHI divided by the reference. vapour: the transmittance of water vapour at those times.
