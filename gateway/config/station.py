@@ -21,6 +21,7 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
     longitude: float = Field(ge=-180, le=180)
     altitude: float = Field(0.0, ge=-500, le=9000)
     configured_day_offset: Offset | None = Field(None, alias="day_offset")
+    network: str | None = Field(None, min_length=1)
     sources: dict[str, Source] = Field(default_factory=dict)
 
     @model_validator(mode="before")
