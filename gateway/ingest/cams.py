@@ -1,6 +1,6 @@
 """The scheduled download of CAMS exports, a file for each month in which a station has records.
 
-The request is the one that pvlib's ``get_cams`` makes. It is made here so that the export is kept as it came,
+The request is the one that pvlib's ``get_cams`` makes. It is made here so that the export is kept unchanged,
 and so that the service need not load pvlib and pandas.
 """
 
@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from http.client import HTTPException
 from pathlib import Path
+from typing import NamedTuple
 from urllib.error import HTTPError
 from urllib.parse import quote, urlencode
 from urllib.request import urlopen
@@ -31,14 +32,35 @@ _DAYS_BEHIND = 2
 _REQUESTS_A_DAY = 90
 """Of the 100 that CAMS allows an account."""
 _TIMEOUT = 120
+_MAX_REFUSALS = 3
+"""For a station in one run. If the account is refused, every request would be."""
+_USED, _LAST_REQUEST, _REFUSED = "cams_requests", "cams_last_request", "cams_refused"
+"""State keys: the day's count of requests, a station's last day with one, and the day on which a month was refused."""
 
 
-def stations(config: Config) -> list[str]:
-    return [name for name, station in config.stations.items() if station.cams]
+class _RefusalError(GatewayError):
+    """CAMS answered, but with no data."""
+
+
+class _Month(NamedTuple):
+    name: str
+    first: date
+    last: date
+    path: Path
+
+
+def stations(pipeline: Pipeline) -> list[str]:
+    """The stations that download from CAMS. The one that has waited longest for a request comes first."""
+    names = [name for name, station in pipeline.config.stations.items() if station.cams]
+    return sorted(names, key=lambda name: _last_request(pipeline, name))
+
+
+def _last_request(pipeline: Pipeline, name: str) -> int:
+    return int(state.get(pipeline.store, _LAST_REQUEST, name, 0))
 
 
 def _folder(config: Config, name: str) -> Path:
-    """Named for all that was asked, so that changed settings start afresh and never mix with older files."""
+    """The folder's name holds all settings of the request, so that files for different settings never mix."""
     station = config.station(name)
     assert station.cams is not None
     place = f"{station.latitude:.4f}_{station.longitude:.4f}_{station.altitude:.0f}"
@@ -50,27 +72,51 @@ def downloaded(config: Config, name: str) -> list[Path]:
     return sorted(_folder(config, name).glob("*.csv")) if config.station(name).cams else []
 
 
-def download(pipeline: Pipeline, name: str, check_stop: Callable[[], None] = lambda: None) -> None:
-    """Fetches the months that are missing or have grown, newest first, within the day's allowance."""
-    config, station = pipeline.config, pipeline.config.station(name)
-    span, folder = pipeline.inventory(name).span, _folder(config, name)
+def download(pipeline: Pipeline, name: str, check_stop: Callable[[], None] = lambda: None, share: bool = False) -> None:
+    """Fetches the months that are missing or have grown, within the day's allowance.
+
+    With ``share``, the station leaves an equal part of the allowance to each station that has not had its turn today.
+    A month that CAMS refuses does not stop the others; the first refusal is raised at the end.
+    """
+    store, station, today = pipeline.store, pipeline.config.station(name), int(time.time()) // DAY
+    allowed = _share(pipeline, today) if share else _REQUESTS_A_DAY
+    refused_on: dict[str, int] = state.get(store, _REFUSED, name, {})
+    refusals: list[_RefusalError] = []
+    # The newest first, but those that were refused before go last, so that they cannot use up every day's requests.
+    missing = sorted(_missing(pipeline, name, today), key=lambda month: refused_on.get(month.name, 0))
+    for count, month in enumerate(missing):
+        check_stop()
+        if count >= allowed or not _take_request(pipeline, today):
+            _log.info("%s: today's CAMS requests are used up; the other months will follow", name)
+            break
+        state.put(store, _LAST_REQUEST, name, today)
+        try:
+            _save(month.path, _fetch(station, month.first, month.last))
+        except _RefusalError as refusal:
+            refusals.append(refusal)
+            refused_on[month.name] = today
+            state.put(store, _REFUSED, name, refused_on)
+            if len(refusals) == _MAX_REFUSALS:
+                break
+            continue
+        for shorter in set(month.path.parent.glob(f"{month.name}_*.csv")) - {month.path}:
+            shorter.unlink()
+        _log.info("%s: downloaded CAMS data from %s to %s", name, month.first, month.last)
+    if refusals:
+        raise refusals[0]
+
+
+def _missing(pipeline: Pipeline, name: str, today: int) -> Iterator[_Month]:
+    """Yields the months in which the station has records and for which no complete file exists, newest first."""
+    span, folder = pipeline.inventory(name).span, _folder(pipeline.config, name)
     if span is None:
         return
-    today = int(time.time()) // DAY
-    last = min((span[1] - 1) // DAY, today - _DAYS_BEHIND)
-    for first_day, last_day in _months(max(_date(span[0] // DAY), _FIRST_DAY), _date(last)):
-        path = folder / f"{first_day:%Y-%m}_until_{last_day:%d}.csv"
-        month = ((first_day - _EPOCH).days * DAY, ((last_day - _EPOCH).days + 1) * DAY)
-        if path.exists() or not any(pipeline.chunks(name, month)):
-            continue
-        check_stop()
-        if not _take_request(pipeline, today):
-            _log.info("%s: today's CAMS requests are used up; the rest will follow", name)
-            return
-        _save(path, _fetch(station, first_day, last_day))
-        for shorter in set(folder.glob(f"{first_day:%Y-%m}_*.csv")) - {path}:
-            shorter.unlink()
-        _log.info("%s: downloaded CAMS data from %s to %s", name, first_day, last_day)
+    newest = min((span[1] - 1) // DAY, today - _DAYS_BEHIND)
+    for first, last in _months(max(_date(span[0] // DAY), _FIRST_DAY), _date(newest)):
+        path = folder / f"{first:%Y-%m}_until_{last:%d}.csv"
+        month = ((first - _EPOCH).days * DAY, ((last - _EPOCH).days + 1) * DAY)
+        if not path.exists() and any(pipeline.chunks(name, month)):
+            yield _Month(f"{first:%Y-%m}", first, last, path)
 
 
 def _date(day: int) -> date:
@@ -83,11 +129,21 @@ def _months(first: date, last: date) -> Iterator[tuple[date, date]]:
         last = last.replace(day=1) - timedelta(days=1)
 
 
+def _used(pipeline: Pipeline, today: int) -> int:
+    day, used = state.get(pipeline.store, _USED, default=(today, 0))
+    return int(used) if day == today else 0
+
+
+def _share(pipeline: Pipeline, today: int) -> int:
+    waiting = sum(_last_request(pipeline, name) != today for name in stations(pipeline))
+    return max((_REQUESTS_A_DAY - _used(pipeline, today)) // max(waiting, 1), 1)
+
+
 def _take_request(pipeline: Pipeline, today: int) -> bool:
-    day, used = state.get(pipeline.store, "cams_requests", default=(today, 0))
-    used = used if day == today else 0
-    state.put(pipeline.store, "cams_requests", "", (today, used + 1))
-    return bool(used < _REQUESTS_A_DAY)
+    """Counts a request. Returns False if the day's allowance is used up."""
+    used = _used(pipeline, today)
+    state.put(pipeline.store, _USED, "", (today, used + 1))
+    return used < _REQUESTS_A_DAY
 
 
 def _save(path: Path, content: bytes) -> None:
@@ -124,16 +180,18 @@ def _fetch(station: Station, first: date, last: date) -> bytes:
             content: bytes = response.read()
     except HTTPError as error:
         with error:
-            raise GatewayError(f"CAMS answered {error.code}: {_complaint(error.read(1 << 16))}") from None
+            raise _RefusalError(
+                f"for {first:%Y-%m}, CAMS answered {error.code}: {_complaint(error.read(1 << 16))}"
+            ) from None
     except (OSError, HTTPException) as error:
         raise GatewayError(f"no answer from {station.cams.url}: {getattr(error, 'reason', error)}") from None
     if not re.search(rb"^# Observation period.*\n\d", content, re.MULTILINE):
-        raise GatewayError(f"CAMS sent no data: {_complaint(content)}")
+        raise _RefusalError(f"CAMS sent no data for {first:%Y-%m}: {_complaint(content)}")
     return content
 
 
 def _complaint(body: bytes) -> str:
-    """The service's own words, without any address in them."""
+    """The reason that CAMS gave, with any email address removed."""
     found = re.search(r"ExceptionText>([^<]*)", body.decode(errors="replace"))
     words = " ".join(found[1].split()) if found else "it gave no reason"
     return re.sub(r"\S*(@|%(25)?40)\S*", "(the account)", words)[:300]

@@ -92,8 +92,8 @@ class Jobs:
         if any(station.cams for station in self._pipeline.config.stations.values()):
             from gateway.ingest import cams
 
-            fetch = partial(cams.download, self._pipeline)
-            stations = partial(cams.stations, self._pipeline.config)
+            fetch = partial(cams.download, self._pipeline, share=True)
+            stations = partial(cams.stations, self._pipeline)
             self.add("cams", schedule.cams, stations, lambda station: fetch(station, self._check_stop), at_start=True)
         self._scheduler.start()
 

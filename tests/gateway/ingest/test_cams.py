@@ -1,5 +1,6 @@
 """Against a stand-in for the CAMS service on this machine."""
 
+import contextlib
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -28,7 +29,7 @@ class StandIn(BaseHTTPRequestHandler):
         body = cams.export(pd.DataFrame({"Clear sky GHI": 900.0, "GHI": 500.0}, index), "15min")
         if account != ACCOUNT:
             body = f"<ows:ExceptionText>Please register {account} first</ows:ExceptionText>"
-        self.send_response(200 if account == ACCOUNT else 400)
+        self.send_response(200 if account == ACCOUNT and inputs["date_begin"] not in self.server.refused else 400)
         self.end_headers()
         self.wfile.write((self.server.instead or body).encode())
 
@@ -41,7 +42,7 @@ def service(monkeypatch, project):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     project.environment["no_proxy"] = "127.0.0.1"
     with HTTPServer(("127.0.0.1", 0), StandIn) as server:
-        server.asked, server.instead = [], None
+        server.asked, server.instead, server.refused = [], None, []
         threading.Thread(target=server.serve_forever, args=(0.02,)).start()
         configure(project, server)
         import_simulated(project, "huayao", moment("2021-01-31"), moment("2021-02-02"))
@@ -49,9 +50,10 @@ def service(monkeypatch, project):
         server.shutdown()
 
 
-def configure(project, server, account=ACCOUNT):
+def configure(project, server, account=ACCOUNT, names=("huayao",)):
     url = f"http://127.0.0.1:{server.server_port}/service/wps"
-    project.configure(f'[stations.huayao]\n{data.SIMULATED}\ncams = {{ email = "{account}", url = "{url}" }}\n')
+    keys = f'{data.SIMULATED}\ncams = {{ email = "{account}", url = "{url}" }}\n'
+    project.configure("".join(f"[stations.{name}]\n{keys}" for name in names))
 
 
 def fetch(project):
@@ -89,7 +91,36 @@ def test_the_days_allowance_is_kept(project, service, monkeypatch):
     assert fetch(project) == fetch(project) == ["2021-02_until_02.csv"]
 
 
-def test_a_refusal_is_told_without_the_account_and_nothing_is_kept(project, service):
+def test_a_refused_month_does_not_block_older_ones(project, service, monkeypatch):
+    service.refused = ["2021-02-01"]
+    monkeypatch.setattr(download, "_REQUESTS_A_DAY", 1)
+    for day in ("2026-06-01", "2026-06-02"):
+        monkeypatch.setattr(download, "time", SimpleNamespace(time=lambda day=day: moment(day)))
+        with contextlib.suppress(GatewayError):
+            fetch(project)
+    assert [path.name for path in project.folder.rglob("cams/*/*")] == ["2021-01_until_31.csv"]
+    service.refused = []
+    monkeypatch.setattr(download, "_REQUESTS_A_DAY", 90)
+    assert len(fetch(project)) == 2
+
+
+def test_more_stations_than_requests_are_served_in_turn(project, service, monkeypatch):
+    names = ("huayao", "second", "third")
+    configure(project, service, names=names)
+    project.config.write_text(project.config.read_text().replace("3350", "3351", 1).replace("3350", "3352", 1))
+    for name in names[1:]:
+        import_simulated(project, name, moment("2021-01-31"), moment("2021-02-02"))
+    monkeypatch.setattr(download, "_REQUESTS_A_DAY", 2)
+    pipeline, files = project.pipeline(), []
+    for day in ("2026-06-01", "2026-06-02"):
+        monkeypatch.setattr(download, "time", SimpleNamespace(time=lambda day=day: moment(day)))
+        for name in download.stations(pipeline):
+            download.download(pipeline, name, share=True)
+        files.append([len(download.downloaded(pipeline.config, name)) for name in names])
+    assert files == [[1, 1, 0], [2, 1, 1]]
+
+
+def test_a_refusal_is_reported_without_the_account_and_nothing_is_kept(project, service):
     configure(project, service, "nobody@example.org")
     with pytest.raises(GatewayError, match=r"400: Please register \(the account\) first$"):
         fetch(project)
