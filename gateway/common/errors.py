@@ -1,8 +1,8 @@
-"""Errors that are the user's to mend, and so are told in plain words without a traceback."""
+"""Errors that the user can fix. They are shown as a plain message, without a traceback."""
 
 
 class GatewayError(Exception):
-    """Something expected went wrong."""
+    """An expected failure, such as a missing file or a server that does not answer."""
 
     exit_code = 1
 

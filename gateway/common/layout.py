@@ -1,13 +1,13 @@
-"""The shape of a run of records."""
+"""The columns that a group of records has."""
 
 from typing import NamedTuple
 
 
 class Layout(NamedTuple):
-    """Columns and their units ("" if unstated), without the stamp's own text column.
+    """Column names and their units ("" if unknown). The timestamp's column is not among them.
 
-    ``timezone``, ``stamp`` and ``interval`` (seconds) are set only where the input itself defines them,
-    and then override the configuration. A bare date has the stamp "start".
+    ``timezone``, ``stamp`` and ``interval`` (seconds) are set only where the input itself defines them.
+    They then override the configuration. For a date without a time, ``stamp`` is "start".
     """
 
     columns: tuple[str, ...]

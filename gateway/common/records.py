@@ -1,4 +1,4 @@
-"""Records as a logger sent them: what formats produce and the store keeps."""
+"""Records as a logger sent them. The readers produce these, and the store keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ MICROSECONDS = 1_000_000
 class Records:
     """Rows of one layout.
 
-    ``time`` is the stamp in microseconds since 1970 on the logger's own clock. ``values`` has a row
+    ``time`` is the timestamp in microseconds since 1970 on the logger's own clock. ``values`` has a row
     for each record and a column for each of the layout's, NaN where a cell holds no number. ``texts``
-    is None if no cell holds text, else each row's JSON object of column name and text, or "".
+    is None if no cell holds text, otherwise it has, for each row, a JSON object of column names and texts, or "".
     """
 
     layout: Layout
@@ -60,7 +60,7 @@ class Reject:
 
 @dataclass
 class Parsed:
-    """All that a piece of input gave."""
+    """The records and rejects that were read from one piece of input."""
 
     records: list[Records] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Half-open ranges of whole numbers, mostly of seconds."""
+"""Ranges of whole numbers, usually seconds. A range includes its start but not its end."""
 
 from collections.abc import Iterable
 from typing import TypeAlias
@@ -8,7 +8,7 @@ EVERYTHING: Span = (-(2**40), 2**40)
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """In order, with those that touch joined and empty ones dropped."""
+    """Returns the ranges in order. Ranges that touch are joined, and empty ones are dropped."""
     result: list[Span] = []
     for start, end in sorted(spans):
         if start >= end:
@@ -27,13 +27,13 @@ def within(spans: Iterable[Span], bounds: Span) -> list[Span]:
 
 
 def split(spans: Iterable[Span], at: int) -> tuple[list[Span], list[Span]]:
-    """The parts before ``at``, and the rest."""
+    """Returns the parts before ``at``, and the rest."""
     ordered = list(spans)
     return within(ordered, (EVERYTHING[0], at)), within(ordered, (at, EVERYTHING[1]))
 
 
 def oldest(spans: list[Span], length: int, most: int = 50) -> tuple[list[Span], list[Span]]:
-    """The first ``length`` of ordered spans, in ``most`` pieces or fewer, and the rest."""
+    """Splits ordered ranges into their first ``length`` (at most ``most`` ranges) and the rest."""
     for start, end in spans[:most]:
         if end - start >= length:
             return split(spans, start + length)
@@ -42,7 +42,7 @@ def oldest(spans: list[Span], length: int, most: int = 50) -> tuple[list[Span], 
 
 
 def newest(spans: list[Span], length: int, most: int = 50) -> tuple[list[Span], list[Span]]:
-    """As `oldest`, from the other end."""
+    """Does the same as `oldest`, but starts from the end."""
 
     def mirrored(parts: list[Span]) -> list[Span]:
         return [(-end, -start) for start, end in reversed(parts)]

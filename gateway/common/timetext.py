@@ -16,7 +16,7 @@ def iso(seconds: float) -> str:
 
 
 def parse_moment(text: str, day_offset: int) -> int:
-    """Seconds since 1970. A bare date is the start of that station day; a time with no zone is UTC."""
+    """Returns seconds since 1970. A date alone means the start of that station day. A time without a zone is UTC."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -26,7 +26,7 @@ def parse_moment(text: str, day_offset: int) -> int:
 
 
 def parse_period(text: str) -> float:
-    """Seconds in a period such as ``5s``, ``1min``, ``2h`` or ``1d``."""
+    """Returns the seconds in a period such as ``5s``, ``1min``, ``2h`` or ``1d``."""
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([a-z]+)", text.strip().lower())
     if not match or match[2] not in _SECONDS or float(match[1]) <= 0:
         raise ValueError(f'{text!r} is not a period: write it like "10s", "1min", "1h" or "1d"')
@@ -34,7 +34,7 @@ def parse_period(text: str) -> float:
 
 
 def parse_offset(text: str) -> int | None:
-    """Seconds east of UTC in ``UTC``, ``-05:00``, ``+0530`` or ``UTC-5``; None if it is no offset."""
+    """Returns the seconds east of UTC for ``UTC``, ``-05:00``, ``+0530`` or ``UTC-5``, and None for other text."""
     if text.upper() in ("UTC", "Z", "GMT"):
         return 0
     match = re.fullmatch(r"(?:UTC|GMT)?([+\-−])(\d{1,2})(?::?([0-5]\d))?", text.strip().upper())

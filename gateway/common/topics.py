@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 _OWN = re.compile(r"status|[^/]+/(live|minute|hour|day|(model|alert)/[^/]+)")
 GATEWAY = "_gateway"
-"""Stands for the station in what concerns the gateway itself."""
+"""Takes the place of a station's name in messages about the gateway itself."""
 
 
 @lru_cache(maxsize=65536)
@@ -17,7 +17,7 @@ def _level(name: str) -> str:
 
 
 def topic(prefix: str, *names: str) -> str:
-    """Each name makes exactly one level, whatever it holds."""
+    """Joins names into a topic. Special characters are escaped, so each name is exactly one level."""
     return "/".join([prefix, *map(_level, names)])
 
 

@@ -1,4 +1,4 @@
-"""What all parts of the configuration share."""
+"""Types and checks that all parts of the configuration use."""
 
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -16,11 +16,11 @@ _OTHER_WORDS = {
     **dict.fromkeys(("database", "db"), ("bucket",)),
     **dict.fromkeys(("host", "port", "broker", "server"), ("url", "listen")),
 }
-"""What other programs call a key, which no likeness of spelling would find."""
+"""Names that other programs use for our keys. A search for similar spelling would not find them."""
 
 
 def nearest(word: str, choices: Any) -> str:
-    """The remedy for a misspelt name."""
+    """Suggests the right spelling of a name, or lists the choices."""
     word, spelt = word.lower(), {choice.lower(): choice for choice in choices}
     swapped = [choice for choice in spelt if sorted(choice) == sorted(word)]
     close = [word] if word in spelt else swapped or get_close_matches(word, spelt, n=1, cutoff=0.5)

@@ -1,4 +1,4 @@
-"""How one source's records are to be understood."""
+"""The settings that say how to read one source's records."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ Stamp = Literal["start", "middle", "end"]
 
 
 class Feed(ReadingOptions):
-    """A station's settings, or a source's once the station's have filled in what it leaves out."""
+    """The settings of a station or of a source. A source takes the station's value for each key that it omits."""
 
     timezone: Zone
     interval: Interval = 60

@@ -30,7 +30,7 @@ _IN_TOML = {
     **dict.fromkeys(("float_type", "float_parsing"), "should be a number such as 12.5, with no quotes"),
     "string_type": 'should be text in "quotes"',
 }
-"""For pydantic's errors that name Python's types."""
+"""Replacements for those of pydantic's messages that name Python types."""
 
 
 class Config(Section):
@@ -73,7 +73,7 @@ class Config(Section):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file as it is written. Windows PowerShell saves text as UTF-16."""
+    """Reads the file without validating it. UTF-16 is accepted, because Windows PowerShell saves text in it."""
     try:
         data = path.read_bytes()
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
@@ -100,7 +100,7 @@ def load(path: Path) -> Config:
 
 
 def _expanded(value: Any, path: Path, keys: tuple[str, ...]) -> Any:
-    """The value with each ``${NAME}`` read from the environment."""
+    """Replaces each ``${NAME}`` in a value by that environment variable."""
     if isinstance(value, dict):
         return {key: _expanded(item, path, (*keys, key)) for key, item in value.items()}
     if isinstance(value, list):
@@ -114,7 +114,7 @@ def _expanded(value: Any, path: Path, keys: tuple[str, ...]) -> Any:
 
 
 def _explained(error: Any, table: Any) -> str:
-    """Entries of a list are counted from 1."""
+    """Turns a pydantic error into a message that names the key. Entries of a list are counted from 1."""
     keys: list[str] = []
     for position, key in enumerate(error["loc"], 1):
         # Pydantic also puts the names of a union's members in the path, which the file does not have.

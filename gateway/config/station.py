@@ -1,4 +1,4 @@
-"""One station."""
+"""The settings of one station."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from gateway.config.satellite import SatelliteOptions
 from gateway.config.sources import Source
 
 IMPORTED = "(import)"
-"""The source under which files are stored when ``import`` names none. It ranks after all others."""
+"""The source under which files are stored when ``import`` names none. Every other source has priority over it."""
 
 
 class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOptions):
@@ -38,16 +38,16 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
 
     @property
     def day_offset(self) -> int:
-        """Seconds east of UTC at whose midnight the station's day begins."""
+        """The station's day begins at midnight in this offset, in seconds east of UTC."""
         if self.configured_day_offset is not None:
             return self.configured_day_offset
         return round(self.longitude / 15) * 3600
 
     def feed(self, source: str) -> Feed:
-        """A source's settings; the station's own for imports and for a source no longer configured."""
+        """Returns a source's settings. Imports, and sources that are no longer configured, use the station's."""
         return self.sources.get(source, self)
 
     def precedence(self, source: str) -> tuple[int, str]:
-        """Sorts first the source whose value wins."""
+        """Returns a sort key that puts the source with the highest priority first."""
         names = list(self.sources)
         return (names.index(source) if source in names else len(names), source)

@@ -1,4 +1,4 @@
-"""Letting live input into the store so that a fault in one piece costs no other, and loses nothing."""
+"""Stores live input so that a fault in one piece neither affects other pieces nor loses records."""
 
 import logging
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from gateway.store.database import STORE_ERRORS, Store
 
 _log = logging.getLogger(__name__)
 MAX_LAYOUTS = 256
-"""For a source. Every read of a station visits all its layouts, so endless ones would slow every station."""
+"""The limit for one source. Reading a station visits all its layouts, so too many would slow the whole service."""
 _RETRY = "kept for 'heliogate rejects --retry'"
 
 
@@ -35,7 +35,7 @@ class Admission:
         accept(self._pipeline, station, source, Parsed(admitted, parsed.rejects), IngestCounts(), live=True)
 
     def admit_or_quarantine(self, station: str, source: str, parsed: Parsed) -> Exception | None:
-        """Slower than `admit`, but raises only the store's own errors. Gives the fault, if there was one."""
+        """Like `admit` but slower, and raises only the store's own errors. Any other error is returned."""
         try:
             with _savepoint(self._store):
                 self.admit(station, source, parsed)
@@ -82,7 +82,7 @@ def _savepoint(store: Store) -> Iterator[None]:
 
 
 def retry_quarantined(pipeline: Pipeline, station: str | None = None, after: int = 0) -> IngestCounts:
-    """Offers parked records again, those of every station if none is named. What is still refused stays parked."""
+    """Tries again to store the quarantined records of one station, or of all. Those that fail stay quarantined."""
     store, tally = pipeline.store, IngestCounts()
     wanted = pipeline.config.stations if station is None else [station]
     entries = [entry for entry in quarantine.entries(store, after) if entry[1] in wanted]
@@ -95,6 +95,6 @@ def retry_quarantined(pipeline: Pipeline, station: str | None = None, after: int
                 except STORE_ERRORS:
                     raise
                 except Exception as error:
-                    _log.debug("a parked record of %s still cannot be stored: %r", owner, error)
+                    _log.debug("a quarantined record of %s still cannot be stored: %r", owner, error)
                     tally.rejected += 1
     return tally

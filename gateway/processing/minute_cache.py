@@ -1,4 +1,4 @@
-"""The newest few minutes of each station, kept so that the outputs do not each compute them."""
+"""The newest few minutes of each station, cached so that each output does not compute them again."""
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
@@ -9,7 +9,7 @@ MAX_ROWS = 16
 
 
 class MinuteCache:
-    """Holds one result a station. A key must change whenever the result could."""
+    """Holds one result for each station. A key must change whenever the result could change."""
 
     def __init__(self) -> None:
         self._kept: dict[str, tuple[Hashable, Frame]] = {}
@@ -17,7 +17,7 @@ class MinuteCache:
         self._lock = threading.Lock()
 
     def get(self, keys: Sequence[tuple[str, Hashable]], compute: Callable[[list[int]], list[Frame]]) -> list[Frame]:
-        """A frame for each station and key; ``compute`` is given the positions of those not kept."""
+        """Returns a frame for each station and key. ``compute`` gets the positions of the keys not in the cache."""
         with self._lock:
             found = {
                 index: kept[1]

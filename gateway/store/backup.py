@@ -18,7 +18,7 @@ def time_in_name() -> str:
 
 
 def _checked_copy(source: Path, draft: Path, access: str = "mode=rw") -> None:
-    """The source as it stood at one moment. It is only read, so a running service goes on writing."""
+    """Copies a store as it was at one moment, and checks the copy. A running service can go on writing."""
     try:
         with (
             closing(sqlite3.connect(f"{source.absolute().as_uri()}?{access}", 60, uri=True)) as original,
@@ -41,7 +41,7 @@ def _remove(path: Path) -> None:
 
 
 def back_up(folder: Path, target: Path) -> None:
-    """The target appears only once it is whole and checked, so a failure leaves an older backup there intact."""
+    """Writes a backup. It replaces ``target`` only when it is complete and checked, so a failure loses nothing."""
     source, draft = folder / FILE_NAME, Path(f"{target}.partial")
     if not source.exists():
         raise GatewayError(f"there is no store at {source} yet")
@@ -57,7 +57,7 @@ def back_up(folder: Path, target: Path) -> None:
 
 
 def restore(folder: Path, backup: Path) -> Path | None:
-    """Gives the folder to which the store that was there has been moved."""
+    """Replaces the store by a backup. Returns the folder to which the old store was moved, if there was one."""
     path, draft = folder / FILE_NAME, folder / f"{FILE_NAME}.partial"
     if not backup.is_file():
         raise UsageError(f"{backup}: no such backup")

@@ -16,14 +16,14 @@ from gateway.store.locks import locked
 FILE_NAME = "heliogate.db"
 FORMAT = len(schema.MIGRATIONS)
 LOG_BYTES = 8 << 20
-"""What the write-ahead log is cut back to after a burst."""
+"""The write-ahead log is cut back to this size after many writes."""
 _CHECKED_BEFORE_WRITING = 32 << 20
 """Checking a larger store would delay every command, so the service does it in the background."""
 _NOTHING = nullcontext()
 
 
 def slots(values: Sized) -> str:
-    """A bracketed placeholder for each value, for ``IN``."""
+    """Returns ``(?,?,…)`` with a placeholder for each value, for use with ``IN``."""
     return f"({','.join('?' * len(values))})"
 
 
@@ -40,9 +40,9 @@ STORE_ERRORS = (sqlite3.OperationalError, DamagedStoreError, OSError, MemoryErro
 
 
 class Store:
-    """Safe to share between threads, each of which gets its own connection.
+    """The SQLite database. Threads can share it; each gets its own connection.
 
-    Without ``create``, a store that does not exist reads as an empty one, from the opening thread, and is not made.
+    Without ``create``, a missing store is not created. The opening thread then reads it as an empty store.
     """
 
     def __init__(self, folder: Path, create: bool = True) -> None:
@@ -90,7 +90,7 @@ class Store:
                 schema.migrate(self._connection, found)
 
     def _cause(self, error: Exception) -> str:
-        """SQLite says only "unable to open" or "readonly database" where permission is lacking."""
+        """Explains an error. For a missing permission, SQLite says only "unable to open" or "readonly database"."""
         for path in (self.folder, *(Path(f"{self.path}{suffix}") for suffix in ("", "-wal", "-shm"))):
             if os.access(path, os.F_OK) and not os.access(path, os.R_OK | os.W_OK):
                 return f"this user may not write to {path}"
@@ -117,7 +117,7 @@ class Store:
 
     @property
     def size(self) -> int:
-        """In bytes, with the write-ahead log, which can hold most of a young store."""
+        """The size in bytes, including the write-ahead log, which can hold most of a new store."""
         size = 0
         for suffix in ("", "-wal"):
             with suppress(FileNotFoundError):
@@ -136,7 +136,7 @@ class Store:
             raise
 
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
-        """A change; outside a transaction it is one of its own."""
+        """Runs a statement that changes the store. Outside a transaction, it gets its own."""
         with self.transaction():
             return self._connection.execute(sql, parameters)
 
@@ -145,9 +145,9 @@ class Store:
             self._connection.executemany(sql, rows)
 
     def transaction(self, durable: bool = True) -> AbstractContextManager[None]:
-        """All or nothing; inside another transaction it is part of that one.
+        """Starts a transaction. Inside another transaction, it becomes part of that one.
 
-        A power cut may undo one that is not ``durable``, which suits work that would only be done again.
+        A power cut may undo a transaction that is not ``durable``. Use that for work that can be done again.
         """
         return _NOTHING if self._connection.in_transaction else self._outermost(durable)
 
@@ -165,7 +165,7 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """The turn to write or to checkpoint, among all threads and processes.
+        """Takes the lock for writing or checkpointing, which all threads and processes share.
 
         SQLite's own lock makes a waiter sleep and poll, so an import could starve live input. It is also released
         before a commit's checkpoint, and up to 3.51.2 a write racing that can corrupt the file (the WAL-reset bug).
@@ -175,7 +175,7 @@ class Store:
             yield
 
     def require_undamaged(self) -> None:
-        """Writes to a file that has been removed would succeed, and be lost."""
+        """Raises if the store is damaged or its file was removed. Writes to a removed file succeed but are lost."""
         try:
             replaced = self.exists and self.path.stat().st_ino != self._inode
         except FileNotFoundError:
@@ -184,7 +184,7 @@ class Store:
             raise self._damaged("it was removed or replaced while in use")
 
     def snapshot(self) -> AbstractContextManager[None]:
-        """Several reads that see one state. Nothing may be written inside."""
+        """Lets several reads see the same state of the store. Nothing may be written inside."""
         return _NOTHING if self._connection.in_transaction else self._begun("DEFERRED")
 
     @contextmanager
@@ -203,11 +203,11 @@ class Store:
             raise
 
     def exclusively(self, activity: str, wait: bool = True) -> AbstractContextManager[bool]:
-        """Keeps other threads and processes from the same activity; without ``wait``, says if it could."""
+        """Locks an activity against other threads and processes. Without ``wait``, yields False if it is locked."""
         return locked(self.folder / f"{activity}.lock", wait) if self.exists else nullcontext(True)
 
     def verify(self) -> None:
-        """Reads the whole file. Once damage has been found, here or by any query, this process writes no more."""
+        """Checks the whole file. After damage is found, here or by any query, this process stops writing."""
         ((finding,),) = self.query("PRAGMA quick_check(1)")
         if finding != "ok":
             raise self._damaged(finding.splitlines()[-1])

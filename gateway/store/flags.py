@@ -1,4 +1,4 @@
-"""Operators' flags. A withdrawn one is kept, as a record of what was once published."""
+"""Flags set by operators. A withdrawn flag is kept, to explain what was published earlier."""
 
 import time
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Flag(NamedTuple):
 
 
 def of_station(store: Store, station: str) -> list[Flag]:
-    """Oldest first, withdrawn ones too."""
+    """Returns a station's flags, oldest first, including withdrawn ones."""
     rows = store.query(
         'SELECT id, channel, start, "end", reason, created, withdrawn FROM flags WHERE station = ? ORDER BY id', station
     )
@@ -28,7 +28,7 @@ def of_station(store: Store, station: str) -> list[Flag]:
 
 
 def in_force(store: Store, station: str, span: Span) -> list[tuple[str, int, int]]:
-    """The channel, start and end of those that overlap a range."""
+    """Returns the channel, start and end of each active flag that overlaps a range."""
     return store.query(
         'SELECT channel, start, "end" FROM flags WHERE station = ? AND "end" > ? AND start < ? AND withdrawn IS NULL',
         *(station, *span),

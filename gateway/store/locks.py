@@ -1,4 +1,4 @@
-"""Locks between processes, which the system frees when their holder dies."""
+"""Locks between processes. The system releases a lock when its process dies."""
 
 import fcntl
 import os
@@ -13,7 +13,7 @@ def _opened(path: Path | str) -> int:
 
 
 def _wait_in_turn(descriptor: int, path: Path) -> None:
-    """Whoever is next holds a second lock. Else a busy holder would take the first again before the waiter woke."""
+    """Waits for a lock while holding a second one, so that a busy process cannot take the first again and again."""
     queue = _opened(f"{path}.next")
     try:
         fcntl.flock(queue, fcntl.LOCK_EX)
@@ -24,7 +24,7 @@ def _wait_in_turn(descriptor: int, path: Path) -> None:
 
 @contextmanager
 def locked(path: Path, wait: bool = True) -> Iterator[bool]:
-    """Also keeps out other threads. Without ``wait``, says whether the lock could be had."""
+    """Locks a file against other processes and threads. Without ``wait``, yields False if it is already locked."""
     descriptor = _opened(path)
     try:
         try:

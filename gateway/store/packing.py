@@ -1,8 +1,8 @@
-"""Columns packed into bytes, exactly and small.
+"""Packs columns into few bytes, without loss.
 
-A blob is zstd, with its checksum, over: the length of a JSON header (4 bytes), the header, then the
-arrays' bytes. Loggers write decimals of a few places, so a float column is kept as integers wherever
-that gives back the very same floats. Integers are kept as differences, with like bytes together.
+A blob is compressed with zstd and has a checksum. It contains the length of a JSON header (4 bytes), the header,
+and the arrays' bytes. Loggers write few decimal places, so a float column is kept as integers if that returns
+exactly the same floats. Integers are kept as differences, grouped by byte position, which compresses better.
 """
 
 import sqlite3
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from processors.arrays import Floats, Frame, Ints
 
-_NO_VALUE = -(2**31)
+_MISSING = -(2**31)
 _POWERS = 10.0 ** np.arange(8)
 _SAMPLE = 32
 
@@ -27,10 +27,10 @@ def _decimal_form(values: Floats) -> tuple[int, NDArray[np.int32]] | None:
     with np.errstate(over="ignore", invalid="ignore"):
         for places in np.flatnonzero((np.rint(sample * _POWERS) / _POWERS == sample).all(axis=0)):
             scaled = np.rint(numbers * _POWERS[places])
-            if not np.abs(scaled).max(initial=0) < -_NO_VALUE:
+            if not np.abs(scaled).max(initial=0) < -_MISSING:
                 break
             if (scaled / _POWERS[places] == numbers).all():
-                return int(places), np.where(missing, _NO_VALUE, scaled).astype(np.int32)
+                return int(places), np.where(missing, _MISSING, scaled).astype(np.int32)
     return None
 
 
@@ -46,7 +46,7 @@ def _unshuffled(data: memoryview, size: int) -> NDArray[Any]:
 
 
 def pack(frame: Frame, decimals: bool = True) -> bytes:
-    """``decimals`` is worth its time for what a logger wrote, not for computed numbers."""
+    """Packs a frame. ``decimals`` saves space for numbers that a logger wrote, but not for computed ones."""
     header: list[tuple[str, str, Any, int]] = []
     parts: list[bytes] = []
     for name, values in frame.items():
@@ -82,7 +82,7 @@ def unpack(blob: bytes) -> Frame:
             frame[name] = _unshuffled(part, 8)
         elif kind == "decimal":
             integers = _unshuffled(part, 4)
-            frame[name] = np.where(integers == _NO_VALUE, np.nan, integers / _POWERS[detail])
+            frame[name] = np.where(integers == _MISSING, np.nan, integers / _POWERS[detail])
         else:
             frame[name] = np.frombuffer(part, detail)
     return frame

@@ -1,4 +1,4 @@
-"""Live records that were read but could not be accepted, kept whole so that they can be tried again."""
+"""Live records that were read but could not be accepted. They are kept whole, to be tried again."""
 
 from hashlib import blake2b
 
@@ -24,7 +24,7 @@ def add(store: Store, station: str, source: str, records: Records) -> None:
 
 
 def entries(store: Store, after: int = 0) -> list[tuple[int, str, str]]:
-    """The id, station and source of each, oldest first."""
+    """Returns the id, station and source of each entry, oldest first."""
     return store.query("SELECT id, station, source FROM parked_records WHERE id > ? ORDER BY id", after)
 
 
@@ -33,7 +33,7 @@ def last_id(store: Store) -> int:
 
 
 def take(store: Store, entry: int) -> list[Records]:
-    """Removes an entry and gives its records, or none if it has gone. Call inside the transaction that stores them."""
+    """Removes an entry and returns its records, if it still exists. Call inside the transaction that stores them."""
     rows = store.query("SELECT layout, stamps, numbers, texts FROM parked_records WHERE id = ?", entry)
     store.execute("DELETE FROM parked_records WHERE id = ?", entry)
     return [_records(*row) for row in rows]

@@ -1,4 +1,4 @@
-"""Refused input, kept with its reason. Each source has a fixed allowance, so junk cannot fill the disk."""
+"""Refused input, kept with its reason. Each source has a size limit, so junk cannot fill the disk."""
 
 import time
 from collections.abc import Sequence
@@ -14,11 +14,11 @@ BYTES_PER_SOURCE = 4 << 20
 MAX_CONTENT = 16 << 10
 _MAX_TEXT = 500
 _ROW_BYTES = 200
-"""Counted for each reject beside its texts: about what the row and its index entries take."""
+"""The approximate size of a reject's row and index entries, without its texts."""
 
 
 class StoredReject(NamedTuple):
-    """``size`` is that of the input, of which ``content`` may be only the start; it came ``times`` times."""
+    """``content`` may be only the start of the input, which had ``size`` bytes and arrived ``times`` times."""
 
     station: str
     source: str
@@ -31,7 +31,7 @@ class StoredReject(NamedTuple):
 
 
 def _text(text: str) -> str:
-    """Short, and without the lone surrogates of an undecodable file name, which SQLite refuses."""
+    """Shortens a text and escapes lone surrogates. A file name can contain them, and SQLite refuses them."""
     return text[:_MAX_TEXT].encode(errors="backslashreplace").decode()
 
 
@@ -61,7 +61,7 @@ def add(store: Store, station: str, source: str, rejects: Sequence["Reject"]) ->
 
 
 def _drop_oldest(store: Store, station: str, source: str, used: int) -> int:
-    """Until the allowance is met; gives the bytes then used."""
+    """Deletes the oldest rejects until the source is within its limit. Returns the bytes still used."""
     while used > BYTES_PER_SOURCE:
         oldest = store.query(
             """SELECT id, length(origin) + length(reason) + length(content) FROM rejects
@@ -78,7 +78,7 @@ def _drop_oldest(store: Store, station: str, source: str, used: int) -> int:
 
 
 def newest(store: Store, station: str | None, limit: int) -> list[StoredReject]:
-    """The latest ones, oldest first."""
+    """Returns the latest rejects, oldest first."""
     rows = store.query(
         """SELECT station, source, received, times, size, origin, reason, content FROM rejects
         WHERE ?1 IS NULL OR station = ?1 ORDER BY id DESC LIMIT ?2""",
@@ -89,5 +89,5 @@ def newest(store: Store, station: str | None, limit: int) -> list[StoredReject]:
 
 
 def counts(store: Store) -> dict[str, int]:
-    """By station, those no longer kept included."""
+    """Returns each station's number of rejects, including those that are no longer kept."""
     return dict(store.query("SELECT station, sum(total) FROM reject_totals GROUP BY station"))

@@ -1,4 +1,4 @@
-"""Making a store, and bringing an older one up to date."""
+"""Creates a store, and migrates an older one to the newest format."""
 
 import os
 import sqlite3
@@ -15,7 +15,7 @@ MIGRATIONS: Sequence[Path] = sorted((Path(__file__).parent / "migrations").glob(
 
 
 def format_of(connection: sqlite3.Connection, path: Path) -> int:
-    """Raises unless the file is a store that this version can read."""
+    """Returns the store's format. Raises if the file is not a store that this version can read."""
     ((found, application),) = connection.execute("SELECT * FROM pragma_user_version, pragma_application_id")
     if application != _APPLICATION_ID:
         raise GatewayError(f"{path} is not a heliogate store, and has been left as it is")
@@ -27,7 +27,7 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
 
 
 def migrate(connection: sqlite3.Connection, found: int) -> None:
-    """In one transaction, so that after any failure the version that made the store can still use it."""
+    """Migrates the store in one transaction, so that after a failure the older version can still use it."""
     script = "\n".join(path.read_text("utf-8") for step in MIGRATIONS[found:] for path in sorted(step.glob("*.sql")))
     try:
         connection.executescript(
@@ -40,7 +40,7 @@ def migrate(connection: sqlite3.Connection, found: int) -> None:
 
 
 def create(path: Path) -> None:
-    """Built under another name, so that an empty or half-made store is always a damaged one."""
+    """Creates a store under a temporary name and then renames it. So an incomplete store always means damage."""
     draft = path.with_name(f"{path.name}.new")
     for suffix in ("", "-journal", "-wal", "-shm"):
         Path(f"{draft}{suffix}").unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Mornings that differ from afternoons: a wrong clock, or a pyranometer that leans east or west.
 
-To the beam the two are the same, a degree of tilt being 4 / cos(latitude) minutes. Twilight tells them apart.
+Both have the same effect on the direct beam: one degree of tilt equals 4 / cos(latitude) minutes.
+Only a wrong clock also moves twilight.
 """
 
 from dataclasses import dataclass
@@ -21,30 +22,30 @@ _BEAM_SHARE = 0.7
 """A tilt has this share of a clock's effect on clear GHI, as it changes neither the diffuse nor the air mass."""
 _POLAR = 60
 _HINT, _PROOF = 3.5, 7.0
-"""Logarithms of the odds on a wrong clock."""
+"""Thresholds for the logarithm of the odds that the clock is wrong."""
 
 
 @dataclass(frozen=True)
 class _Scale:
-    """Between the two explanations at one station. ``usual`` is its ordinary tilt, in degrees."""
+    """Converts between tilt and clock offset at one station. ``usual`` is its normal tilt, in degrees."""
 
     seconds_per_degree: float
     usual: float
 
     def lean(self, day: Day) -> float | None:
-        """Degrees to the west."""
+        """Returns the tilt to the west, in degrees."""
         if "tilt" in day.figures:
             return day.figures["tilt"] - self.usual
         return day.figures["late_ghi"] / self.seconds_per_degree / _BEAM_SHARE if "late_ghi" in day.figures else None
 
     def offset(self, day: Day) -> float | None:
-        """Seconds late. Closure gives the surest figure, but its fit is linear and holds only for small ones."""
+        """Returns the clock offset in seconds. Closure is the most accurate source, but only for small offsets."""
         late = (day.figures.get("tilt", np.inf) - self.usual) * self.seconds_per_degree
         return late if abs(late) < 30 * MINUTE else day.figures.get("late_ghi")
 
 
 def watch(review: Review) -> bool:
-    """Gives whether the day is lopsided, and so of no use to other diagnoses."""
+    """Checks a day for clock error and tilt. Returns True if it is too asymmetric for the other checks."""
     memory = review.memory
     usual = float(np.clip(typical(review.baseline_days(3), "tilt", 3) or 0, -_ORDINARY_TILT, _ORDINARY_TILT))
     scale = _Scale(240 / max(float(np.cos(np.radians(review.site.latitude))), 0.02), usual)
@@ -63,7 +64,7 @@ def watch(review: Review) -> bool:
 
     tilt = abs(scale.lean(review.day) or np.nan)
     if "compared" in review.day.figures and "tilt" not in review.day.figures:
-        tilt = np.nan  # haze that thickens through the day skews GHI too, so wait for the surer witness
+        tilt = np.nan  # haze that thickens through the day skews GHI too, so wait for the closure test
     least = _MIN_TILT if "tilt" in review.day.figures else _MIN_TILT_FROM_GHI
     if tilt > least and not blames_clock:
         review.weigh("tilt/", 0.27 if memory.frosty or blames_clock is None else 0.37, judge)
@@ -71,7 +72,7 @@ def watch(review: Review) -> bool:
         review.weigh("tilt/", -0.37, judge)
     else:
         review.weigh("tilt/", -0.02, judge, recovery=0)
-    if memory.open("tilt/"):  # on days with sun on one side of noon only, it may have passed for these
+    if memory.open("tilt/"):  # on days with sun on one side of noon only, tilt may have been mistaken for these
         for key in [key for key in memory.latches if key.startswith(("drift/", "closure/"))]:
             memory.clear(key, review.day.start + DAY)
     return "tilt/" in memory.latches and memory.latches["tilt/"].score > 0.2
@@ -80,7 +81,7 @@ def watch(review: Review) -> bool:
 def _watch_clock(
     review: Review, scale: _Scale, late: float | None, blames_clock: bool | None, run: twilights.Run
 ) -> bool:
-    """``late`` is the offset that the beam shows. Gives whether the day speaks firmly of a wrong clock."""
+    """Returns whether the day is strong evidence of a wrong clock. ``late`` is the offset that the beam shows."""
     memory, figures = review.memory, review.day.figures
     by_twilight = _twilight_evidence(review.day)
     if late is None:
@@ -110,7 +111,7 @@ def _watch_clock(
         return Verdict(None, CRITICAL if abs(size) > HOUR / 2 else WARNING, message, days[0].start)
 
     if evidence > 0 and not memory.open("clock/") and abs(wrapped(late - memory.late)) > abs(late):
-        memory.clear("clock/", review.day.start)  # before, it erred the other way
+        memory.clear("clock/", review.day.start)  # the earlier offset had the other sign
     review.weigh("clock/", evidence or -0.04, judge, recovery=max(-evidence, 0))
     if (latch := memory.open("clock/")) and latch.raised == review.day.start + DAY:
         memory.drop_symptoms(latch.finding("clock/"))
@@ -122,14 +123,14 @@ def _watch_clock(
 
 
 def _proves_offset(run: twilights.Run, scale: _Scale, is_tilted: bool) -> bool:
-    """The sun's daily curve can refute what twilight says, but only help to prove it: a tilt shifts the curve too."""
+    """Whether several days prove an offset. The daily curve can only support twilight, as tilt shifts it too."""
     curves = [late for day in run.days if (late := scale.offset(day)) is not None]
     agreeing = sum(late * run.late > 0 and abs(late) > _MIN_OFFSET for late in curves)
     return run.odds + min(2 * agreeing, 3) * (not is_tilted) - 4 * (len(curves) - agreeing) > _PROOF
 
 
 def _twilight_evidence(day: Day) -> float:
-    """For light before the sun could give any, at one end of a day that is no longer than it should be."""
+    """Returns the evidence from light that came too early or ended too late, on a day of normal length."""
     if "slack" not in day.figures:
         return 0
     late, slack, pace = abs(day.figures["late_twilight"]), day.figures["slack"], day.figures["pace"]
@@ -146,7 +147,7 @@ def _rules_out(day: Day, late: float) -> bool:
 
 
 def _blames_clock(review: Review, late: float, run: twilights.Run) -> bool | None:
-    """Whether a witness that tilt cannot fool sees the same offset; None if there is none to ask."""
+    """Whether an estimate that tilt does not affect shows the same offset. None if there is no such estimate."""
     figures = review.day.figures
     if run.odds > _HINT and abs(run.late - late) < abs(late) / 2 and not review.memory.open("tilt/"):
         return True

@@ -1,6 +1,6 @@
-"""How late a logger's stamps are against the sun, by witnesses that a tilted sensor fools or does not.
+"""Estimates the offset of a logger's clock from the sun, and separates it from the tilt of a sensor.
 
-Every offset is in seconds, positive where the stamps are later than the truth.
+Every offset is in seconds. It is positive when the timestamps are ahead of the true time.
 """
 
 from typing import NamedTuple
@@ -19,16 +19,17 @@ _SURE_LIGHT, _FIRST_LIGHT = 5.0, 2.0
 _FIRST_LIGHT_ELEVATION = -2.6
 """Degrees: with the sun lower than this, even a clear sky gives less than `_FIRST_LIGHT`."""
 NO_DAILY_CURVE = 86
-"""Degrees of latitude, beyond which weather moves the light more than the hour does."""
+"""Degrees of latitude. Nearer the pole, the weather changes the light more than the time of day does."""
 _DAYLIGHT = 15.0
-"""W/m² above the night's reading: well clear of a thermal offset's changes, and still nearly all from the sky."""
+"""W/m² above the night's reading: more than a thermal offset changes, and still nearly all diffuse light."""
 
 
 class Twilight(NamedTuple):
-    """Cloud can delay dawn and hasten dusk but never the reverse, so the offset is within ``slack`` of ``late``.
+    """The clock offset that one day's first and last light show. The true offset is within ``slack`` of ``late``.
 
-    A negative slack means that the day was longer than the latitude allows. ``pace`` is the seconds in which
-    the sun then climbs a degree: the glow under a deck of cloud can break the rule by about that much.
+    This holds because cloud can make dawn later and dusk earlier, but not the reverse. A negative slack means that
+    the day was longer than the latitude allows. ``pace`` is the seconds that the sun needs to rise one degree at
+    dawn. Light reflected under a cloud layer can cause an error of about that size.
     """
 
     late: float
@@ -37,7 +38,19 @@ class Twilight(NamedTuple):
 
 
 class ClockOffset(NamedTuple):
-    """``fits_position`` is false where the daylight lasts too long or too briefly for the latitude."""
+    """The offset of a logger's clock from the sun.
+
+    Parameters
+    ----------
+    seconds : float
+        The offset. It is positive when the timestamps are ahead of the true time.
+    uncertainty : float
+        How far the true offset may be from ``seconds``, in seconds.
+    fits_position : bool
+        False if the daylight is too long or too short for the latitude.
+    days : int
+        The number of days that could be used.
+    """
 
     seconds: float
     uncertainty: float
@@ -50,7 +63,7 @@ def wrapped(seconds: float) -> float:
 
 
 def by_centre(day: Frame, light: Floats) -> float | None:
-    """From the middle of the day's energy: rough, as clouds move it by an hour, but it needs no first guess."""
+    """Estimates the offset from the centre of the day's energy. It needs no first guess, but may be an hour off."""
     if np.isnan(light).mean() > 0.5:
         return None
     pull = np.nansum(np.clip(light, 0, 1400) * np.exp(1j * np.radians(day["hour_angle"])))
@@ -58,7 +71,7 @@ def by_centre(day: Frame, light: Floats) -> float | None:
 
 
 def by_twilight(day: Frame, light: Floats, step: int, site: Site, centre: float) -> Twilight | None:
-    """From first and last light, which come from the whole sky: tilt, dirt and a stopped tracker hardly move them."""
+    """Estimates the offset from first and last light. Tilt, dirt and a stopped tracker hardly change those."""
     phi, delta = np.radians(site.latitude), np.radians(day["declination"].mean())
     edge = (np.sin(np.radians(_FIRST_LIGHT_ELEVATION)) - np.sin(phi) * np.sin(delta)) / (np.cos(phi) * np.cos(delta))
     if not -0.95 < edge < 0.9:
@@ -72,7 +85,7 @@ def by_twilight(day: Frame, light: Floats, step: int, site: Site, centre: float)
     lit = np.flatnonzero(light > threshold)
     if not len(lit) or abs(night) > 50:
         return None
-    # Stray readings in the night are set apart from the day by an hour of darkness.
+    # Readings that an hour of darkness separates from the day are noise.
     darkness = np.cumsum(light <= threshold)[lit]
     day_rows = max(np.split(lit, np.flatnonzero(np.diff(darkness) * step >= HOUR) + 1), key=len)
     reach = max(int(40 * MINUTE / max(np.cos(phi), 0.4)) // step, 1)  # twilight lasts longer towards the poles
@@ -87,7 +100,7 @@ def by_twilight(day: Frame, light: Floats, step: int, site: Site, centre: float)
 
 
 def _glimmer(outwards: Floats, reach: int) -> int | None:
-    """How many rows, going from the day into the night, are still brighter than that part of the night."""
+    """Counts the rows, going from the day into the night, that are still brighter than the night."""
     dark = outwards[reach // 2 : reach + 1]
     if not len(dark):
         return None
@@ -97,13 +110,13 @@ def _glimmer(outwards: Floats, reach: int) -> int | None:
 
 
 def _night_reading(dark: Floats, twilight: Floats) -> float:
-    """Archives often blank a clear night's negative readings; the lowest of twilight then stands for them."""
+    """Returns the reading at night. If an archive has removed it, returns the lowest reading in twilight."""
     known = dark[dark == dark]
     return float(np.median(known) if len(known) else np.fmin.reduce(twilight, initial=0))
 
 
 def daylight_edges(day: Frame, light: Floats, step: int) -> tuple[float | None, float | None]:
-    """The sun's elevation in degrees, by the stamps, when daylight came and when it went."""
+    """Returns the sun's elevation in degrees at the timestamps when daylight began and ended."""
     elevation, edges = 90 - day["zenith"], []
     for side in (-1, 1):
         rows = np.flatnonzero((side * day["hour_angle"] > 0) & (elevation > -14) & (elevation < 16))
@@ -122,7 +135,7 @@ def daylight_edges(day: Frame, light: Floats, step: int) -> tuple[float | None, 
 def by_symmetry(
     day: Frame, values: Floats, clear: Bools, step: int, site: Site, guess: float, beam: bool
 ) -> float | None:
-    """From clear mornings against clear afternoons, in GHI or with ``beam`` in DNI.
+    """Estimates the offset by comparing clear mornings with clear afternoons, in GHI or with ``beam`` in DNI.
 
     Fits the logarithm with a constant, a term in air mass for the haze, and the offset.
     """
@@ -156,7 +169,7 @@ def on_both_sides(west: Floats, step: int) -> bool:
 
 
 def robust_fit(terms: Floats, values: Floats, tolerance: float) -> tuple[Floats, Bools]:
-    """Least absolute deviations by reweighting; gives the coefficients and the rows within ``tolerance``."""
+    """Fits by least absolute deviations. Returns the coefficients, and which rows are within ``tolerance``."""
     weights = np.ones(len(values))
     for _ in range(6):
         weighted = terms.T * weights
@@ -167,7 +180,7 @@ def robust_fit(terms: Floats, values: Floats, tolerance: float) -> tuple[Floats,
 
 
 def witnesses(day: Frame, ghi: Floats, step: int, site: Site) -> tuple[Twilight | None, float | None, Bools]:
-    """The offset by twilight and by symmetry, and the rows taken as clear."""
+    """Returns the offset from twilight, the offset from symmetry, and which rows were taken as clear."""
     centre = by_centre(day, ghi)
     if centre is None or abs(site.latitude) > NO_DAILY_CURVE:
         return None, None, np.zeros(len(ghi), bool)
@@ -178,7 +191,24 @@ def witnesses(day: Frame, ghi: Floats, step: int, site: Site) -> tuple[Twilight 
 
 
 def clock_offset(time: Ints, ghi: Floats, step: int, site: Site) -> ClockOffset | None:
-    """The offset shown by up to a month of GHI in W/m², at ordered UTC starts; None with too little daylight."""
+    """Estimate the offset of a logger's clock from the daylight in its records.
+
+    Parameters
+    ----------
+    time : numpy.ndarray
+        Start of each row in seconds since 1970 UTC, in ascending order. Only the last 31 days are used.
+    ghi : numpy.ndarray
+        Global horizontal irradiance in W/m². Missing values are NaN.
+    step : int
+        Time between rows, in seconds.
+    site : Site
+        The station's position.
+
+    Returns
+    -------
+    ClockOffset or None
+        None if no day has enough daylight.
+    """
     lates, slacks, errors = [], [], []
     for start in np.unique(site.day_start(time))[-31:].tolist():
         rows = slice(*time.searchsorted((start, start + DAY)))

@@ -1,4 +1,4 @@
-"""A small clock error, from the dawns and dusks of several days. Any weather serves, and no tilt moves them."""
+"""Finds a small clock error from several days' dawns and dusks. This works in any weather and with any tilt."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ _OFFSETS = MINUTE * np.concatenate([np.arange(-40, -9), np.arange(10, 41)])
 _EARLY_ELEVATION = 1.0
 """Degrees. One day in ten has daylight with the sun lower than this."""
 _DELAYS, _LOG_DENSITY = (-1.6, -1, -0.5, 0, 0.4, 1, 3, 6, 10), (-5.3, -3.9, -2.7, -1.3, -1.1, -1.6, -2.5, -3.2, -4)
-"""How often daylight waits for the sun to climb so many degrees more: cloud delays it much and hastens it little.
+"""The distribution of the delay of daylight, in degrees of elevation. Cloud often delays it, and rarely advances it.
 The shape is that of Lyngby in 2016 and Cachoeira Paulista in 2017, which hardly differ."""
 
 
 class Run(NamedTuple):
-    """``odds`` is the logarithm of how much likelier the ``days`` are if the stamps are ``late`` by so many seconds."""
+    """``odds`` is the log-likelihood ratio of the ``days`` for a clock that is ``late`` seconds ahead."""
 
     odds: float
     late: float
@@ -26,7 +26,7 @@ class Run(NamedTuple):
 
 
 def likeliest_offset(review: Review) -> Run:
-    """Of the runs of days that end with this one, that which speaks most for a wrong clock."""
+    """Returns the run of days, ending with this one, that is the strongest evidence of a wrong clock."""
     first = max(review.day.start - (_MAX_DAYS - 1) * DAY, review.memory.ended.get("clock/", -np.inf))
     days = [day for day in [*review.earlier[-_MAX_DAYS:], review.day] if day.start >= first]
     early, odds, best = _early_elevation(review), np.zeros(len(_OFFSETS)), Run(0.0, 0.0, [])
@@ -42,7 +42,7 @@ def likeliest_offset(review: Review) -> Run:
 
 
 def _early_elevation(review: Review) -> float:
-    """Thin air and snow bring daylight sooner. A wrong clock cancels in the mean of dawn and dusk."""
+    """Returns the sun's elevation at an early dawn here. Thin air and snow lower it; a wrong clock does not."""
     days = review.earlier[:-2]
     edges = [sorted(series(days, edge)) for edge in ("dawn", "dusk")]
     if min(map(len, edges)) < 3:

@@ -13,7 +13,7 @@ def command(
     path: Annotated[Path | None, typer.Argument(metavar="PATH", help=_WHERE, show_default=False)] = None,
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The same as PATH.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a backup that is already there.")] = False,
-    restore: Annotated[bool, typer.Option("--restore", help="Put the backup at PATH in the store's place.")] = False,
+    restore: Annotated[bool, typer.Option("--restore", help="Replace the store by the backup at PATH.")] = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Make a consistent copy of the store, even while the service runs."""
@@ -31,7 +31,7 @@ def command(
         file /= FILE_NAME
     if restore:
         aside = backup.restore(loaded.data_dir, file)
-        print(f"restored {file} to {loaded.data_dir}" + (f"; the store that was there is in {aside}" if aside else ""))
+        print(f"restored {file} to {loaded.data_dir}" + (f"; the previous store is now in {aside}" if aside else ""))
         return
     if file.exists() and not force:
         raise UsageError(f"{file} exists; name another, or replace it with --force")

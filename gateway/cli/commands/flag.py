@@ -30,7 +30,7 @@ def command(
     start: From = None,
     end: To = None,
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="What was wrong.")] = None,
-    show: Annotated[bool, typer.Option("--list", help="List the flags, as with no other option.")] = False,
+    show: Annotated[bool, typer.Option("--list", help="List the flags. This is the default.")] = False,
     withdraw: Annotated[int | None, typer.Option(metavar="NUMBER", help="Withdraw this flag.")] = None,
     as_json: AsJson = False,
     config: ConfigFile = DEFAULT_CONFIG,

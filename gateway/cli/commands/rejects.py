@@ -12,8 +12,8 @@ _SHOWN = 300
 
 def command(
     station: AnyStation = None,
-    limit: Annotated[int, typer.Option(min=1, help="Show the newest so many.")] = 100,
-    retry: Annotated[bool, typer.Option("--retry", help="Offer the records that were set aside again.")] = False,
+    limit: Annotated[int, typer.Option(min=1, help="Show only this many, the newest.")] = 100,
+    retry: Annotated[bool, typer.Option("--retry", help="Try again to store the quarantined records.")] = False,
     as_json: AsJson = False,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
@@ -45,7 +45,7 @@ def command(
     if not found:
         print("Nothing has been rejected.", file=sys.stderr)
     elif total > len(found):
-        print(f"These are the newest {len(found)} of {total}; --limit shows more of those kept.", file=sys.stderr)
+        print(f"These are the newest {len(found)} of {total}; use --limit to see more.", file=sys.stderr)
 
 
 def _retry(config: Path, station: str | None, as_json: bool) -> None:
