@@ -53,7 +53,7 @@ class Server(Section):
 
     @property
     def credentials(self) -> tuple[str, str] | None:
-        """The user's name and password, from their keys or else from the URL."""
+        """The username and password, from those keys or else from the URL."""
         parts = urlsplit(self.url)
         username = self.username or unquote(parts.username or "")
         password = self.password.get_secret_value() if self.password else unquote(parts.password or "")
@@ -120,7 +120,7 @@ class Influx(Server):
     @field_validator("token")
     @classmethod
     def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
-        """Python's own complaint about a bad header would quote it."""
+        """Check the token here, because Python's own error for a bad header would show it."""
         text = token.get_secret_value().strip() if token else ""
         if not (text.isascii() and text.isprintable()):
             raise ValueError("must be one line of ASCII")

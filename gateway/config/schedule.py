@@ -1,4 +1,4 @@
-"""When the jobs look at what has changed."""
+"""The times at which the scheduled jobs run."""
 
 from typing import Annotated
 
@@ -26,13 +26,13 @@ def _expand(text: str, name: str, low: int, high: int, words: tuple[str, ...]) -
             if not low <= start <= end <= high or int(step or 1) < 1:
                 raise ValueError
         except ValueError:
-            raise ValueError(f"{text!r} is no crontab {name}: it runs from {low} to {high}") from None
+            raise ValueError(f"{text!r} is not a valid crontab {name}: use {low} to {high}") from None
         values.update(range(start, end + 1, int(step or 1)))
     return sorted(values)
 
 
 def cron_fields(line: str) -> dict[str, str]:
-    """A crontab line as APScheduler's fields. Weekdays go by name, as its 0 is Monday and cron's Sunday."""
+    """Convert a crontab line to APScheduler's fields. Weekdays are named: 0 is Monday there, but Sunday in cron."""
     *calendar, weekday = line.split()
     fields = {
         field[0]: "*" if text == "*" else ",".join(map(str, _expand(text, *field)))

@@ -1,1 +1,1 @@
-"""Outputs work off their own pending ranges, at least once, and never hold each other up."""
+"""The outputs. Each sends its own backlog, at least once, and never delays another."""

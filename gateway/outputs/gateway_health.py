@@ -22,7 +22,7 @@ _COUNTS = ("stored", "repeated", "conflicting")
 
 
 class HealthReport:
-    """Points are stamped by the host's clock and have no backlog: a gap in them is how an outage shows."""
+    """The points take their time from the host's clock and have no backlog, so an outage shows as a gap."""
 
     def __init__(self, pipeline: Pipeline, monitor: Monitor) -> None:
         self._pipeline, self._monitor = pipeline, monitor
@@ -32,7 +32,7 @@ class HealthReport:
         self._turns = cycle(pipeline.config.stations)
 
     def lines(self) -> list[str]:
-        """The stations of a large network take turns, so that a report stays small beside their data."""
+        """Return the lines of one report. The stations of a large network take turns, to keep it small."""
         config, now = self._pipeline.config, int(time.time())
         found = status.collect(config, self._pipeline.store)
         lines = [point_line(MEASUREMENT, self._tags, self._gateway(found), now)]

@@ -18,7 +18,7 @@ _MINUTE_COMPANIONS = {
 
 
 def companion(level: str, name: str) -> str | None:
-    """The field that says whether a number still holds, as InfluxDB cannot unset one."""
+    """Return the field that says whether a number is still valid. InfluxDB cannot remove a field."""
     if name in _ALWAYS_VALUED:
         return None
     return (_MINUTE_COMPANIONS.get(name) if level == "minute" else None) or f"{name}_ok"
@@ -26,7 +26,7 @@ def companion(level: str, name: str) -> str | None:
 
 @lru_cache(maxsize=65536)
 def tag(text: str) -> str:
-    """A tag's value or a field's name. Backslashes and line ends have no safe escape, so are percent-encoded."""
+    """Escape a tag value or field name. Backslashes and line ends have no safe escape, so are percent-encoded."""
     return "".join(
         quote(letter) if letter == "\\" or not letter.isprintable() else f"\\{letter}" if letter in ", =" else letter
         for letter in text
@@ -40,7 +40,7 @@ def _string(text: str) -> str:
 
 
 def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
-    """For each station's frame, a line for each recorded row. A word with no value is written as ""."""
+    """Return the lines of each station's frame, one for each recorded row. A missing word is written as ""."""
     return output_values.for_each_row(parts, level, partial(_lines, level))
 
 
@@ -64,7 +64,7 @@ def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
 def point_line(
     measurement: str, tags: Mapping[str, str], fields: Mapping[str, float | str | bool | None], time: int
 ) -> str:
-    """Numbers are always floats; fields with no value and empty tags are left out."""
+    """Return the line of one point. Numbers are always floats. Missing fields and empty tags are left out."""
     written = []
     for name, value in fields.items():
         if isinstance(value, str):

@@ -1,1 +1,1 @@
-"""Keeping the service's parts running, and knowing how they are."""
+"""Worker threads, their health, and the MQTT client."""

@@ -1,4 +1,4 @@
-"""The running service's conditions, for `status`. Not in the store, as they matter most when that is failing."""
+"""The health of the running service, for `status`. It has its own file, so that it works when the store fails."""
 
 import contextlib
 import os
@@ -15,7 +15,7 @@ _SPARE_BYTES = 16 << 10
 
 
 def write(folder: Path, conditions: Mapping[str, Condition]) -> None:
-    """Over the old text and with room to spare, so that a full disk can still be told of."""
+    """Write the conditions. The file keeps spare room and is overwritten in place, so this works on a full disk."""
     text = orjson.dumps({part: {"ok": each.ok, "detail": each.detail} for part, each in conditions.items()})
     descriptor = os.open(folder / _FILE_NAME, os.O_WRONLY | os.O_CREAT, 0o644)
     try:
@@ -26,7 +26,7 @@ def write(folder: Path, conditions: Mapping[str, Condition]) -> None:
 
 
 def read(folder: Path) -> dict[str, dict[str, Any]]:
-    for _ in range(5):  # a read may cross a write
+    for _ in range(5):  # the file may be half written
         with contextlib.suppress(OSError, orjson.JSONDecodeError):
             return dict(orjson.loads((folder / _FILE_NAME).read_bytes()))
     return {}

@@ -1,4 +1,4 @@
-"""How each part of the running service is doing."""
+"""The health of each part of the running service."""
 
 import logging
 import threading
@@ -27,7 +27,7 @@ class Condition(NamedTuple):
 
 
 class Monitor:
-    """Parts report as often as they like; only changes reach the log."""
+    """Collects the health of the parts. They may report at any time, and only changes are logged."""
 
     def __init__(self) -> None:
         self._parts: dict[str, Condition] = {}
@@ -50,19 +50,19 @@ class Monitor:
             _log.info("%s: %s", part, condition.detail or "working again")
 
     def heartbeat(self, part: str, within: float = 60, complaint: str = "no progress") -> None:
-        """Promises another beat, or `rest`, within so many seconds. A part that is stuck cannot say so itself."""
+        """Promise another heartbeat, or `clear_heartbeat`, within some seconds. This is how a stuck part is found."""
         self._heartbeats[part] = (time.monotonic(), within, complaint)
 
     def clear_heartbeat(self, part: str) -> None:
         self._heartbeats.pop(part, None)
 
     def hung(self, seconds: float = 600) -> list[str]:
-        """The parts whose promised beat is this late: only a restart will help them."""
+        """Return the parts whose heartbeat is more than ``seconds`` late. Only a restart will help them."""
         now = time.monotonic()
         return [part for part, (last, within, _) in self._heartbeats.copy().items() if now - last > within + seconds]
 
     def conditions(self) -> dict[str, Condition]:
-        """What each part last said, unless it said that it was well and has since missed a beat."""
+        """Return the last report of each part. A part that reported ok and then missed a heartbeat is failing."""
         now = time.monotonic()
         with self._lock:
             stalled = {

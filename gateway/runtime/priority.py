@@ -1,7 +1,8 @@
-"""Threads take turns at a burst from many stations, and what can wait lets a burst or a lone record pass.
+"""Which thread goes first. Background work yields to live records.
 
-Python gives the interpreter away at every SQLite call. Two busy threads then trade it thousands of times a
-second, which costs a third as much again as their work.
+A burst is the work on records that many stations sent at the same time. Threads do it one at a time, because
+Python switches threads at every SQLite call. Two busy threads would switch thousands of times a second, which
+adds a third to their run time.
 """
 
 import threading
@@ -13,20 +14,20 @@ _MANY_STATIONS = 20
 _LULL_SECONDS, _MAX_TURN, _MAX_BURST = 0.5, 1.0, 20.0
 _turn = threading.Lock()
 _burst = [-_MAX_BURST, -_MAX_BURST]
-"""When the latest run of turns began, and when its last one ended, on the monotonic clock."""
+"""When the latest burst began and when its latest step ended, on the monotonic clock."""
 _MAX_LIVE_SECONDS = 0.03
 _live_began = [-_MAX_LIVE_SECONDS]
 _no_live_record = threading.Event()
 
 
 def round_seconds(stations: int) -> float:
-    """About how long a record from every station takes on a slow host. A shorter pause is not the end of a replay."""
+    """Estimate how long a slow host needs for one record from every station."""
     return 0.005 * stations
 
 
 @contextmanager
-def _my_turn() -> Iterator[None]:
-    """Turns only save time, so one that drags on is not waited out."""
+def _take_turn() -> Iterator[None]:
+    """Hold the lock if it is free within a second, else go on without it. It only saves time."""
     is_mine = _turn.acquire(timeout=_MAX_TURN)
     try:
         yield
@@ -37,11 +38,11 @@ def _my_turn() -> Iterator[None]:
 
 @contextmanager
 def bulk_lock(stations: int) -> Iterator[None]:
-    """Take it outside any transaction, and never around the network. Work on a few stations waits for no one."""
+    """Wait for other work on many stations. Use it outside any transaction, and never around a network call."""
     if stations < _MANY_STATIONS:
         yield
         return
-    with _my_turn():
+    with _take_turn():
         if time.monotonic() - _burst[1] > _LULL_SECONDS:
             _burst[0] = time.monotonic()
         try:
@@ -55,20 +56,20 @@ def _is_bursting() -> bool:
 
 
 def wait_for_lull(stop: threading.Event) -> None:
-    """Returns once no burst is under way, or when one has gone on too long to be waited out."""
+    """Wait until the current burst ends, or until it has lasted 20 seconds."""
     while _is_bursting():
         if time.monotonic() - _burst[0] > _MAX_BURST or stop.wait(0.1):
             return
 
 
 def background_lock(stop: threading.Event) -> AbstractContextManager[None]:
-    """For a step of work that can wait: in a lull, or else in turn with a burst that does not end."""
+    """Delay a step of background work until a burst ends. If the burst goes on, take turns with it."""
     wait_for_lull(stop)
-    return _my_turn() if time.monotonic() - _burst[1] < _LULL_SECONDS else nullcontext()
+    return _take_turn() if time.monotonic() - _burst[1] < _LULL_SECONDS else nullcontext()
 
 
 def begin_live() -> None:
-    """A record is on its way to ``live``. In a steady stream none is hurried, or nothing else would get done."""
+    """Give priority to a record for ``live``. A steady stream gets none, or no other work would be done."""
     now = time.monotonic()
     if now - _live_began[0] > _MAX_LIVE_SECONDS:
         _no_live_record.clear()
@@ -80,7 +81,7 @@ def end_live() -> None:
 
 
 def yield_to_live() -> None:
-    """For long work in plain Python to call every millisecond or so."""
+    """Wait while a live record has priority. Long work in plain Python should call this every millisecond."""
     left = _live_began[0] + _MAX_LIVE_SECONDS - time.monotonic()
     if not _no_live_record.wait(min(max(left, 0), _MAX_LIVE_SECONDS)):
         end_live()

@@ -1,4 +1,4 @@
-"""Threads that outlive their own errors."""
+"""Threads that try again after an error."""
 
 import errno
 import logging
@@ -13,7 +13,7 @@ from gateway.runtime.monitor import Cause, Monitor
 _log = logging.getLogger(__name__)
 EXPECTED_ERRORS = (OSError, GatewayError, sqlite3.Error)
 _FIRST_PAUSE, _MAX_PAUSE = 0.25, 5.0
-_RAN_WELL = 60
+_RESET_PAUSE_AFTER = 60
 
 
 def _cause(error: Exception) -> Cause | None:
@@ -27,8 +27,8 @@ def _cause(error: Exception) -> Cause | None:
 class Worker(threading.Thread):
     """Calls ``work`` until ``stop`` is set, pausing longer after each error in a row.
 
-    ``work`` tells the monitor itself when it is well, under the worker's name. An error with a
-    ``retry_after`` in seconds is not retried sooner.
+    ``work`` must itself report to the monitor, under the worker's name, when it is ok. If an error has a
+    ``retry_after`` attribute, the pause is at least that many seconds.
     """
 
     def __init__(self, name: str, work: Callable[[], None], monitor: Monitor, stop: threading.Event) -> None:
@@ -49,7 +49,7 @@ class Worker(threading.Thread):
                     _log.exception("%s failed unexpectedly", self.name)
                 self._monitor.failing(self.name, f"{str(error) or type(error).__name__}; retrying", _cause(error))
                 self._monitor.clear_heartbeat(self.name)
-                pause = _FIRST_PAUSE if time.monotonic() - began > _RAN_WELL else pause
+                pause = _FIRST_PAUSE if time.monotonic() - began > _RESET_PAUSE_AFTER else pause
                 self._stopping.wait(max(pause, getattr(error, "retry_after", 0)))
                 pause = min(pause * 2, _MAX_PAUSE)
         self._monitor.clear_heartbeat(self.name)

@@ -1,4 +1,4 @@
-"""Keeping the store sound, it and the process small, and noticing steps of the host's clock."""
+"""Checks the store, frees unused disk space and memory, and detects steps of the host's clock."""
 
 import ctypes
 import logging
@@ -53,13 +53,13 @@ class Housekeeping:
             self._on_clock_step()
             if step > 0:  # records that seemed to come from the future may have been right
                 retry_quarantined(self._pipeline, after=self._quarantined_before)
-            else:  # or what is held back for a while would wait until the clock had returned
+            else:  # delayed work would otherwise wait until the clock was back at its old time
                 self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
         self._clock_offset = offset
 
 
 def _return_free_memory() -> None:
-    """glibc keeps what each thread has ever needed, which after a long roll-up is hundreds of megabytes."""
+    """Return free memory to the system. After a long roll-up, glibc would keep hundreds of megabytes."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
 
@@ -71,14 +71,14 @@ def tidy(store: Store) -> None:
 
 
 def _merge_backlogs(store: Store) -> None:
-    """A backlog gains a row with each record for as long as its output is down."""
+    """Join the ranges of long backlogs. While an output is down, every record adds a row to its backlog."""
     crowded = store.query("SELECT task, station FROM pending GROUP BY 1, 2 HAVING count(*) > ?", _MAX_RANGES)
     for key in crowded:
         with store.transaction(durable=False):
             rows = store.query("SELECT start, stop FROM pending WHERE task = ? AND station = ?", *key)
             joined = merged(rows)
             if 2 * len(joined) < len(rows):
-                # Under new ids, so that an open claim cannot settle what it never saw.
+                # The new rows get new ids, so that an older claim cannot remove ranges that it did not include.
                 store.execute("DELETE FROM pending WHERE task = ? AND station = ?", *key)
                 store.execute_many(
                     "INSERT INTO pending (task, station, start, stop) VALUES (?, ?, ?, ?)",
@@ -87,7 +87,7 @@ def _merge_backlogs(store: Store) -> None:
 
 
 def _return_free_pages(store: Store) -> None:
-    """In short transactions, and only while a fifth of the file is free: fewer would soon be needed again."""
+    """Shrink the store's file, in short transactions, while over a fifth of it is unused."""
     while True:
         ((free, pages, mode),) = store.query(
             "SELECT * FROM pragma_freelist_count, pragma_page_count, pragma_auto_vacuum"
@@ -100,7 +100,7 @@ def _return_free_pages(store: Store) -> None:
 
 
 def _shorten_log(store: Store) -> None:
-    """SQLite restarts its log only in a moment without readers, which a busy service may never have."""
+    """Truncate a long write-ahead log. SQLite does so only when nobody reads, which may never happen."""
     if Path(f"{store.path}-wal").stat().st_size > 4 * LOG_BYTES:
         with store.writing():
             store.query("PRAGMA busy_timeout = 200")

@@ -1,4 +1,4 @@
-"""Telling systemd that the service is ready, alive or stopping, by the protocol of sd_notify(3)."""
+"""Reports the state of the service to systemd, with the protocol of sd_notify(3)."""
 
 import logging
 import os
@@ -19,7 +19,7 @@ class Notifier:
         self._send("READY=1")
 
     def alive(self) -> None:
-        """Feeds the watchdog. Call it from the loop that watches the other threads, so that it too is watched."""
+        """Reset systemd's watchdog. Call it from the loop that watches the threads, so that this loop is watched."""
         self._send("WATCHDOG=1")
 
     def stopping(self) -> None:
@@ -32,4 +32,4 @@ class Notifier:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
                 link.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
         except OSError as error:
-            _log.debug("systemd could not be told %s: %s", message, error)
+            _log.debug("could not send %s to systemd: %s", message, error)

@@ -1,4 +1,4 @@
-"""Rows computed from the records and kept: roll-ups, and whatever else is summed up by hour or day."""
+"""Stored rows that were computed from the records: roll-ups, and other summaries by hour or day."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def _block_seconds(level: str) -> int:
 
 
 def read(store: Store, station: str, level: str, span: Span) -> Frame:
-    """The stored rows in a range. ``level`` is hour, day or month, or a name that ends like ``:day``."""
+    """Return the stored rows in a range. ``level`` is hour, day or month, or a name that ends like ``:day``."""
     size = _block_seconds(level)
     blobs = store.query(
         "SELECT data FROM derived WHERE station = ? AND level = ? AND block BETWEEN ? AND ? ORDER BY block",
@@ -23,7 +23,7 @@ def read(store: Store, station: str, level: str, span: Span) -> Frame:
 
 
 def replace(store: Store, station: str, level: str, span: Span, rows: Frame) -> Ints:
-    """Makes ``rows`` all that a range holds; gives the times of rows added, changed or removed."""
+    """Replace the rows of a range. Return the times of the rows that were added, changed or removed."""
     size = _block_seconds(level)
     blocks = range(span[0] // size, (span[1] - 1) // size + 1)
     bounds = (blocks[0] * size, (blocks[-1] + 1) * size)

@@ -1,4 +1,4 @@
-"""Promotions and alerts, kept as the outputs are to tell them."""
+"""Events: changes of models and alerts, stored in the form in which the outputs send them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ class Event:
     """MQTT gets ``payload``, retained, at ``<station>/<kind>/<subject>``.
 
     InfluxDB gets ``fields`` in ``solar_<kind>`` at ``time``, tagged with the station and ``tags``.
-    ``as_of`` is the data time of what it tells: a retained message is never replaced by an older one.
+    ``as_of`` is the data time of the event. A retained message is never replaced by an older one.
     """
 
     station: str

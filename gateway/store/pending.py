@@ -1,4 +1,7 @@
-"""Each task's backlog: ranges that are only ever added, until the task's one consumer removes them."""
+"""The backlog of each task: the ranges of time that it still has to process.
+
+Anyone may add ranges. Only the code that does the task removes them.
+"""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -12,19 +15,19 @@ from gateway.common.spans import Span, merged
 from gateway.store.database import Store
 
 _MAX_HOLD = 4 * 3600
-"""A hold that ends later than this was set before the host's clock stepped back, and is over."""
+"""Seconds. A longer delay can only come from a host clock that stepped back, so it is ignored."""
 
 
 @dataclass(frozen=True)
 class Claim:
-    """What one station had pending when a consumer looked. Ranges added since are no part of it."""
+    """The ranges that were pending for one station at one moment. Ranges added later are not included."""
 
     task: str
     station: str
     spans: list[Span]
     last_id: int
     only_held: bool
-    """Nothing has been added since these ranges were held back."""
+    """Whether these ranges were delayed, and nothing has been added since."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -37,14 +40,14 @@ _INSERT = "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?
 
 
 def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span]) -> None:
-    """Call inside the transaction that makes the change."""
+    """Add ranges to the backlog of some tasks. Call it inside the transaction that makes the change."""
     joined = merged(spans)
     store.execute_many(_INSERT, [(task, station, start, end, 0) for task in tasks for start, end in joined])
 
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
-    """One for each station that has something due; naming the station also gives what is held."""
-    # All in one row: Python lets other threads in between rows, and then waits to get back in.
+    """Return a claim for each station with work that is due. For a named station, delayed work counts too."""
+    # The result is one row, because Python switches threads between rows, which is slow.
     select = "SELECT json_group_array(json_array(station, start, stop, id, due > 0)) FROM pending WHERE task = ?1"
     if station is None:
         now = time.time()
@@ -60,7 +63,7 @@ def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
 
 
 def settle(store: Store, claim: Claim, left: Iterable[Span] = (), hold: float = 0) -> None:
-    """Replaces a claim by what is ``left`` of it, held back for ``hold`` seconds unless more is added."""
+    """Replace a claim by the ranges ``left`` to do. They wait ``hold`` seconds, or until more is added."""
     settle_all(store, [(claim, left, hold)])
 
 
@@ -76,7 +79,7 @@ def settle_all(store: Store, settlements: Sequence[Settlement]) -> None:
 
 
 def everything(store: Store, prefix: str = "") -> dict[tuple[str, str], list[Span]]:
-    """The ranges pending, by task and station, of the tasks whose names begin with ``prefix``."""
+    """Return the pending ranges by task and station, for the tasks whose names begin with ``prefix``."""
     select = "SELECT task, station, start, stop FROM pending WHERE task >= ? AND task < ? ORDER BY task, station"
     rows = store.query(select, prefix, f"{prefix}\x7f")
     return {key: merged(row[2:] for row in group) for key, group in groupby(rows, lambda row: row[:2])}

@@ -19,7 +19,7 @@ def of_all_stations(store: Store, key: str) -> dict[str, Any]:
 
 
 def of_stations(store: Store, key: str, stations: Sequence[str]) -> dict[str, Any]:
-    """For those that have the key."""
+    """Return the value for each of these stations that has the key."""
     rows = store.query(
         f"SELECT station, value FROM state WHERE key = ? AND station IN {slots(stations)}", key, *stations
     )
@@ -31,7 +31,7 @@ def put(store: Store, key: str, station: str, value: Any) -> None:
 
 
 def put_all(store: Store, values: Mapping[tuple[str, str], Any]) -> None:
-    """By key and station."""
+    """Store several values, given by key and station."""
     rows = [(*name, orjson.dumps(value).decode()) for name, value in values.items()]
     with store.transaction(durable=False):
         store.execute_many("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", rows)

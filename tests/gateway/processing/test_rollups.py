@@ -43,7 +43,7 @@ def test_late_records_revise_only_their_own_periods(project):
     assert not [task for task, _ in pending.everything(pipeline.store) if task.startswith("rollup")]
 
 
-def test_a_mended_zone_moves_the_stored_rows_and_leaves_none_behind(project):
+def test_a_corrected_zone_moves_the_stored_rows_and_leaves_none_behind(project):
     pipeline = project.configure(STATION + 'timezone = "+12:00"').pipeline()
     reconfigure.notice_changes(pipeline)
     feed(pipeline, "s", MINUTES, {"temp_air": TEMPERATURES})

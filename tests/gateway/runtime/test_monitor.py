@@ -8,7 +8,7 @@ from tests.support.parts import SITE, working
 from tests.support.waiting import wait_for
 
 
-def test_a_part_that_misses_its_beat_is_unwell_until_the_next(project):
+def test_a_part_that_misses_its_heartbeat_is_failing_until_the_next(project):
     pipeline, monitor = project.configure(f"[stations.a]\n{SITE}").pipeline(), Monitor()
     monitor.ok("store")
     monitor.heartbeat("store", 0.01, "stuck")
@@ -19,7 +19,7 @@ def test_a_part_that_misses_its_beat_is_unwell_until_the_next(project):
     assert health(pipeline, monitor) == (200, {"status": "ok", "problems": {}})
 
 
-def test_a_worker_outlives_errors_traces_each_once_and_honours_retry_after(caplog):
+def test_a_worker_goes_on_after_errors_logs_each_once_and_honours_retry_after(caplog):
     calls, busy = [], GatewayError("busy")
     busy.retry_after = 0.6
     errors = [busy, KeyError("bug"), KeyError("bug")]
