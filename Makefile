@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint picture servers bytecode
+.PHONY: demo test quick lint docs picture servers bytecode
 
 demo: .venv/installed
 	$(BIN)/heliogate demo $(ARGS)
@@ -17,6 +17,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs/api build/api
+	@echo "The API reference is at build/api/index.html"
 
 picture: .venv/installed-dev servers
 	$(BIN)/python -m tests.picture

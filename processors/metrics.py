@@ -139,7 +139,7 @@ def delta_aic(values: Sequence[float]) -> list[float]:
 
 
 def position_values(models: Sequence[Mapping[str, float]]) -> list[int]:
-    """Rank models by |MBE|, RMSE, Willmott's d and R², and add up each model's four ranks.
+    """Rank models by abs(MBE), RMSE, Willmott's d and R², and add up each model's four ranks.
 
     Parameters
     ----------
