@@ -7,11 +7,10 @@ import orjson
 from gateway.common.spans import EVERYTHING, Span
 from gateway.store import state
 from gateway.store.database import Store
+from gateway.store.episodes import PROGRESS
 from processors.arrays import DAY
 from processors.health.memory import Memory
 from processors.health.summary import Day
-
-_KEY = "diagnosis"
 
 
 class Progress(NamedTuple):
@@ -37,11 +36,11 @@ def unpacked(memory: str | bytes) -> Memory:
 
 
 def progress(store: Store, station: str) -> Progress:
-    return Progress(*state.get(store, _KEY, station, ()))
+    return Progress(*state.get(store, PROGRESS, station, ()))
 
 
 def save_progress(store: Store, station: str, reached: Progress) -> None:
-    state.put(store, _KEY, station, list(reached))
+    state.put(store, PROGRESS, station, list(reached))
 
 
 def before(store: Store, station: str, time: int) -> tuple[int, Memory]:

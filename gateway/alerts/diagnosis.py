@@ -7,20 +7,19 @@ processes diagnose one station, the one that finishes second discards its result
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from gateway.alerts import checkpoints, dispatch, maintenance
+from gateway.alerts import checkpoints, dispatch
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
-from gateway.processing import timelines
+from gateway.processing import maintenance, reconfigure, status, timelines
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import episodes, pending
-from gateway.store.episodes import LIVE_TASK, QUIET_TASK, Episode
+from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
 from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom
 from processors.health.review import HISTORY
 from processors.health.summary import Day
 
-_WALL_CLOCK_KINDS = ("silent",)
 _ROWS_PER_BATCH = 20_000
 
 
@@ -143,7 +142,7 @@ class DiagnosisRun:
             stored = [
                 episode
                 for episode in episodes.read(store, self.station, self._from)
-                if episode.kind not in _WALL_CLOCK_KINDS and (episode.cleared or EVERYTHING[1]) <= until
+                if episode.kind not in WALL_CLOCK_KINDS and (episode.cleared or EVERYTHING[1]) <= until
             ]
             for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
@@ -164,7 +163,7 @@ class DiagnosisRun:
                 return False
             checkpoints.save_progress(store, self.station, Progress(self._was.revision + 1))
             stored = episodes.read(store, self.station, EVERYTHING[0])
-            self._reconcile([episode for episode in stored if episode.kind not in _WALL_CLOCK_KINDS], found)
+            self._reconcile([episode for episode in stored if episode.kind not in WALL_CLOCK_KINDS], found)
             for claim in self._claims:
                 pending.settle(store, claim)
         return True
@@ -236,3 +235,11 @@ def catch_up(pipeline: Pipeline, station: str | None = None) -> None:
             while run.request:
                 advance(pipeline, [run])
             is_done = run.commit()
+
+
+def bring_up_to_date(pipeline: Pipeline, stations: Sequence[str]) -> None:
+    """For a command: applies changes in the configuration, and diagnoses the stations to their newest records."""
+    if not status.is_running(pipeline.store):  # a running service keeps the settings that it started with
+        reconfigure.notice_changes(pipeline, list(stations))
+    for station in stations:
+        catch_up(pipeline, station)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gateway.alerts import notifier
+from gateway.alerts import notifier, reminders
 from gateway.common.timetext import iso
 from gateway.config.root import Config
 from gateway.processing import invalidation
@@ -34,6 +34,7 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
     # A gap has already ended when it is detected, so it gets only one message.
     if raising and episode.cleared != episode.raised:
         notifier.queue(config, store, episode._replace(end=None))
+        reminders.note_sent(store, episode)
     if ending and live:
         notifier.queue(config, store, episode)
 

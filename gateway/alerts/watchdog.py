@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import orjson
 
-from gateway.alerts import dispatch, maintenance, notifier
+from gateway.alerts import dispatch, notifier, reminders
 from gateway.common import topics
 from gateway.config.station import Station
-from gateway.processing import status
+from gateway.processing import maintenance, status
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime import mqtt_client
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, STORE_PART, Cause, Monitor
@@ -51,7 +51,7 @@ class Watchdog:
         self._failing_since: dict[str, float] = {}
         self._unstored: Episode | None = None
         self._unsent: set[int] = set()
-        self._resend_at = 0.0
+        self._resend_at = self._remind_at = 0.0
         self._has_changed = False
 
     def heard(self, station: str) -> None:
@@ -65,7 +65,7 @@ class Watchdog:
             return False
         if not 0 <= now - self._looked < HOUR:
             # The host's clock jumped, or the host was suspended. Nothing is known about the time between.
-            self._began, self._failing_since = now, {}
+            self._began, self._failing_since, self._remind_at = now, {}, now
             self._deadlines = [(0.0, name) for name in sorted(self._config.stations)]
         self._looked = now
         self._watch_disk(now)
@@ -77,6 +77,10 @@ class Watchdog:
         while self._deadlines and self._deadlines[0][0] <= now:
             station = self._deadlines[0][1]
             heapq.heapreplace(self._deadlines, (self._watch_station(station, now), station))
+        if now >= self._remind_at:
+            self._remind_at = now + MINUTE
+            with contextlib.suppress(sqlite3.OperationalError):  # a full disk has its own alert
+                reminders.queue_due(self._config, self._store, now)
         return self._has_changed
 
     def _record(self, episode: Episode, live: bool = True) -> None:

@@ -2,15 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from gateway.common.spans import EVERYTHING
+from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.common.topics import GATEWAY
+from gateway.store import state
 from gateway.store.database import Store
 
 LIVE_TASK, QUIET_TASK = "health:live", "health:quiet"
 """The pending tasks of changed minutes. Only alerts found through the first are notified."""
 NOT_NOTIFIED, NOTIFIED_RAISED, NOTIFIED_CLEARED = range(3)
 SEVERITIES = ("info", "warning", "critical")
+WALL_CLOCK_KINDS = ("silent",)
+"""A station's alerts that come from the host's clock and not from its records."""
+PROGRESS = "diagnosis"
+"""The state key of a station's diagnosis: its revision, the end of the rows that it has read, and its memory."""
 _COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
 
 
@@ -29,6 +34,9 @@ class Episode(NamedTuple):
     notified: int = NOT_NOTIFIED
     id: int | None = None
 
+    def overlaps(self, span: Span) -> bool:
+        return self.start < span[1] and (self.end is None or self.end > span[0])
+
     def document(self) -> dict[str, Any]:
         return {
             "station": self.station or GATEWAY,
@@ -43,7 +51,7 @@ class Episode(NamedTuple):
 
 
 def listed(store: Store, station: str | None = None, only_open: bool = False) -> list[dict[str, Any]]:
-    """Returns the episodes as ``alerts --json`` prints them, oldest first."""
+    """Returns the episodes as documents, oldest first."""
     found = read(store, station, EVERYTHING[1] if only_open else EVERYTHING[0])
     return [episode.document() for episode in found]
 
@@ -57,6 +65,11 @@ def read(store: Store, station: str | None, cleared_after: int = EVERYTHING[1]) 
         cleared_after,
     )
     return [Episode(*row) for row in rows]
+
+
+def diagnosed_until(store: Store, station: str) -> int:
+    """Returns the end of the minutes that the diagnosis has read."""
+    return int(state.get(store, PROGRESS, station, (0, EVERYTHING[0]))[1])
 
 
 def save(store: Store, episode: Episode) -> Episode:

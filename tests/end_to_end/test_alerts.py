@@ -11,6 +11,8 @@ from tests.support.parts import stored
 from tests.support.project import NO_REFIT, Project
 from tests.support.waiting import wait_for
 
+KEYS = ("station", "kind", "channel", "severity", "start", "raised", "end", "message")
+
 
 def test_a_replay_reaches_every_output_and_equals_an_import(real_data, project, mosquitto, influxdb, tmp_path):
     lines = gzip.decompress(data.cachoeira_file(2).read_bytes()).splitlines()[21 * 1440 : 25 * 1440]
@@ -42,7 +44,7 @@ def test_a_replay_reaches_every_output_and_equals_an_import(real_data, project, 
         query = 'SELECT "message" FROM "solar_alert" WHERE "holds" = 1 AND "active" = 1'
         wait_for(lambda: len(hook.documents) >= len(live) == len(influxdb.query(query)), "delivery after the restart")
         project.stop()
-        assert peer.documents("heliogate/cpa/alert/tracker")[0].items() >= live[0].items()
+        assert peer.documents("heliogate/cpa/alert/tracker")[0].items() >= {key: live[0][key] for key in KEYS}.items()
     assert [(each["kind"], each["channel"]) for each in live] == [
         *(("tracker", "dni"), ("impossible", "ghi"), ("impossible", "dni"), ("impossible", "lwd")),
     ]
@@ -52,7 +54,7 @@ def test_a_replay_reaches_every_output_and_equals_an_import(real_data, project, 
     other = Project(tmp_path / "other").configure(f"[stations.cpa]\n{data.CACHOEIRA}")
     other.run("import", "--station", "cpa", other.write("february.csv", b"\n".join(lines) + b"\n"))
     assert other.json("alerts", "--station", "cpa") == live
-    assert list(live[0]) == ["station", "kind", "channel", "severity", "start", "raised", "end", "message"]
+    assert list(live[0]) == [*KEYS, "id", "duration", "acknowledged", "logbook"]
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import typer
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, printable, span_of
 from gateway.common.errors import UsageError
 from gateway.common.spans import Span
-from gateway.common.timetext import iso, parse_moment, parse_period
+from gateway.common.timetext import iso, parse_moment
 
 
 def command(
@@ -20,8 +20,8 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Silence a station's alerts for a period, by default from now; or list its periods."""
-    from gateway.alerts import maintenance
     from gateway.config.root import load
+    from gateway.processing import maintenance
     from gateway.store.database import Store
 
     loaded = load(config)
@@ -43,16 +43,11 @@ def command(
 
 
 def _span(start: str | None, end: str | None, length: str | None, day_offset: int) -> Span:
+    from gateway.processing import maintenance
+
     if (end is None) == (length is None):
         raise UsageError("say when the maintenance ends, with either --to or --for")
     start = start or iso(time.time())
     if length is None:
         return span_of(start, end, day_offset)
-    try:
-        seconds = parse_period(length)
-    except ValueError as error:
-        raise UsageError(f"--for: {error}") from None
-    if not 1 <= seconds <= 366 * 86400:
-        raise UsageError("--for must be from a second to a year")
-    first = parse_moment(start, day_offset)
-    return first, first + int(seconds)
+    return maintenance.lasting(parse_moment(start, day_offset), length)

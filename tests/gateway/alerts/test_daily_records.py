@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gateway.alerts import maintenance
+from gateway.processing import maintenance
 from tests.support.alerts import STATION, diagnosed
 from tests.support.faults import at
 from tests.support.feeding import feed

@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from gateway.alerts import checkpoints, diagnosis, maintenance
+from gateway.alerts import checkpoints, diagnosis
 from gateway.alerts.worker import AlertWorker
 from gateway.common.timetext import iso
-from gateway.processing import reconfigure
+from gateway.processing import maintenance, reconfigure
 from gateway.runtime.monitor import Monitor
 from gateway.simulator.weather import HUANCAYO
 from gateway.store import episodes, pending

@@ -7,6 +7,7 @@ from gateway.alerts import notifier
 from gateway.runtime.monitor import Monitor
 from gateway.store.episodes import Episode
 from tests.support.alerts import STATION, Webhook
+from tests.support.mail import MailServer
 from tests.support.waiting import wait_for
 
 
@@ -75,3 +76,39 @@ def test_the_test_message(project, hook):
     done = project.run("alerts", "--test", expect=1)
     assert hook.titles() == ["heliogate test message"]
     assert "URL 2" in done.stdout and "URL 1" in done.stderr and "s3cret" not in done.stdout + done.stderr
+
+
+def test_one_bad_recipient_causes_no_repeats_and_delays_no_later_alert(project, monkeypatch):
+    first, bad, last = "first@example.org", "bad@example.org", "last@example.org"
+    subjects = [f"heliogate s: stuck (ghi) {severity}" for severity in ("warning", "critical")]
+    with MailServer(bad) as mail:
+        pipeline, sender, monitor = notifying(project, mail.url(first, bad, last))
+        for severity in ("warning", "critical"):
+            queue(pipeline, severity)
+            sender.deliver()
+        expected = [(recipient, subject) for subject in subjects for recipient in (first, last)]
+        assert mail.received == expected
+        assert "URL 1 reaches only some" in monitor.conditions()["notifications"].detail
+
+        monkeypatch.setattr(notifier, "_PARTIAL_PAUSE", 0)
+        _, restarted, monitor = notifying(project, mail.url(first, bad, last))
+        refused = mail.refused
+        restarted.deliver()
+        assert mail.refused > refused and mail.received == expected
+
+        _, corrected, monitor = notifying(project, mail.url(first, "right@example.org", last))
+        for _ in range(3):
+            corrected.deliver()
+        assert mail.received == expected + [("right@example.org", subject) for subject in subjects]
+        assert monitor.conditions()["notifications"].ok
+
+
+def test_a_recipient_that_always_refuses_is_given_up(project, monkeypatch, caplog):
+    monkeypatch.setattr(notifier, "_PARTIAL_PAUSE", 0)
+    with MailServer("bad@example.org") as mail:
+        pipeline, sender, monitor = notifying(project, mail.url("good@example.org", "bad@example.org"))
+        queue(pipeline)
+        for _ in range(15):
+            sender.deliver()
+        assert (len(mail.received), mail.refused) == (1, 11) and monitor.conditions()["notifications"].ok
+    assert "will not be sent again" in caplog.text and "example.org" not in caplog.text

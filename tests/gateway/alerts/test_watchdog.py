@@ -2,9 +2,9 @@ import shutil
 import time
 from types import SimpleNamespace
 
-from gateway.alerts import maintenance
 from gateway.alerts.watchdog import Watchdog
 from gateway.common.timetext import iso
+from gateway.processing import maintenance
 from gateway.runtime.monitor import Cause, Monitor
 from gateway.store import episodes
 from processors.arrays import between

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from gateway.common.errors import UsageError
 from gateway.common.spans import Span, merged
+from gateway.common.timetext import parse_period
 from gateway.store import pending
 from gateway.store.database import Store
 from gateway.store.episodes import QUIET_TASK
@@ -27,7 +28,19 @@ def spans(store: Store, station: str, ending_after: int) -> list[Span]:
     )
 
 
+def lasting(start: int, length: str) -> Span:
+    """Returns the range that begins at ``start`` and has a length such as ``2h``."""
+    try:
+        seconds = parse_period(length)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    if not 1 <= seconds <= 366 * 86400:
+        raise UsageError("maintenance must last from a second to a year")
+    return start, start + int(seconds)
+
+
 def add(store: Store, station: str, span: Span, reason: str) -> Period:
+    reason = reason.encode(errors="replace").decode()  # a shell can pass bytes that are not valid text
     with store.transaction():
         cursor = store.execute("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?)", station, *span, reason)
         pending.add(store, [QUIET_TASK], station, [span])
