@@ -6,7 +6,6 @@ import numpy as np
 
 from processors import sky
 from processors.arrays import DAY, MINUTE, Floats, Frame, column, ratio, take, trailing_sum
-from processors.columns import SHORT_WAVE
 from processors.settings import Ring
 from processors.window import Window
 
@@ -136,7 +135,8 @@ def night_offset(values: Floats, zenith: Floats, step: int, largest: float) -> F
 def corrected(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     """Return the channels that the stations' corrections change. ``spans`` gives each window's rows in ``minutes``."""
     settings, changed = windows[0].settings, {}
-    for name in (name for name in SHORT_WAVE if settings.night_offset_correction and name in minutes):
+    sensors = settings.channels.measured(minutes) if settings.night_offset_correction else ()
+    for name in (sensor.name for sensor in sensors if sensor.is_light):
         offset = night_offset(minutes[name], minutes["zenith"], windows[0].step, settings.limits.night_offset)
         changed[name] = minutes[name] - offset
     ringed = [(window.settings.ring, window.site, span) for window, span in zip(windows, spans, strict=True)]

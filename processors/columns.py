@@ -6,25 +6,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from processors.arrays import Frame
+from processors.channels import PLAIN, ChannelTable
 from processors.quality.limits import BITS, TESTS
+from processors.quantities import BASIC
 from processors.units import OWN_UNITS
 
 __all__ = ["CHANNELS", "COMPONENTS", "LABELS", "LEVELS", "PUBLIC", "TESTS", "spelled"]
 
 CHANNELS = tuple(OWN_UNITS)
+"""The channels that are named after their quantity. A station may have others: see `processors.channels`."""
 COMPONENTS = ("ghi", "dhi", "dni")
 SHORT_WAVE = (*COMPONENTS, "gri")
-IRRADIANCES = (*SHORT_WAVE, "lwd", "lwu")
-TOTALS = ("precipitation", "sunshine")
-"""Channels that add up over time; the others are means, but for the two extremes."""
 LEVELS = ("minute", "15min", "hour", "day", "month")
 
 MISSING, GOOD, SUSPECT, BAD = range(4)
 NONE, MEASURED, CLOSURE, MODEL = range(4)
 FROM_HELIOGRAPH, FROM_DNI, FROM_GHI = range(1, 4)
 
+GRADES = ("missing", "good", "suspect", "bad")
 LABELS: dict[str, tuple[str | None, ...]] = {
-    **{f"{name}_qc": ("missing", "good", "suspect", "bad") for name in CHANNELS},
+    **{f"{name}_qc": GRADES for name in CHANNELS},
     **{f"{name}_best_source": ("none", "measured", "closure", "model") for name in COMPONENTS},
     "sky": (None, "cloudy", "intermediate", "clear"),
     "sky_class": (None, "cloudy", "partly_cloudy", "partly_clear", "clear"),
@@ -34,9 +36,9 @@ LABELS: dict[str, tuple[str | None, ...]] = {
 BOOLEANS = frozenset({"clear_sky", "cloudless", "cloud_enhancement"})
 """Columns stored as 1.0 (true), 0.0 (false) or NaN (unknown)."""
 
-_OTHERS = CHANNELS[len(COMPONENTS) :]
+_OTHERS = tuple(BASIC)[len(COMPONENTS) :]
 _MINUTE = (
-    *CHANNELS,
+    *BASIC,
     *(f"{name}_{suffix}" for suffix in ("qc", "flags") for name in COMPONENTS),
     *("zenith", "azimuth", "ghi_extra", "ghi_clear", "kt", "kd", "kt_prime"),
     *("sky", "clear_sky", "cloudless", "cloud_enhancement"),
@@ -45,7 +47,7 @@ _MINUTE = (
     *(f"{name}_{suffix}" for name in _OTHERS for suffix in ("qc", "flags")),
 )
 _PERIOD = (
-    *CHANNELS,
+    *BASIC,
     *(f"{name}_{suffix}" for suffix in ("mj", "coverage") for name in COMPONENTS),
     *("ghi_extra_mj", "ghi_clear", "kt", "kd", "sky_class", "clear_fraction", "sunshine_source", "day_length"),
     *("ghi_est_mj", "dhi_est_mj", "ghi_model", "dhi_model"),
@@ -56,10 +58,72 @@ PUBLIC = {
     "minute": _MINUTE,
     "15min": _PERIOD,
     "hour": _PERIOD,
-    "day": (*_PERIOD, *(f"{name}_flags" for name in CHANNELS)),
+    "day": (*_PERIOD, *(f"{name}_flags" for name in BASIC)),
     "month": (*_PERIOD, "temp_air_min_mean", "temp_air_max_mean"),
 }
-"""Each level's columns, in order. A frame may lack some of them and may hold others."""
+"""The columns that every station has at each level, in order. A frame may lack some of them and may have others."""
+
+_ENDINGS = ("_qc", "_flags", "_tested", "_coverage", "_mj", "_mol")
+"""Of the columns that belong to one sensor."""
+_RESERVED_ENDINGS = (*_ENDINGS, "_est", "_repeated", "_passed", "_ok", "_best", "_best_source", "_best_channel")
+_INTERNAL = (
+    *("time", "timestamp", "record", "station", "present", "conflict", "instant", "day", "daylight"),
+    *("latitude", "longitude", "altitude", "standard_pressure", "airmass", "cos_zenith", "declination"),
+    *("hour_angle", "solar_time", "dni_extra", "sunset_angle", "all_clear", "sunshine_measured"),
+    *("ghi_fitted", "ghi_solis", "solar_path", "clear_ghi", "clear_ghi_solis", "clear_solar_path"),
+    *("clear_by_lusi", "clear_minutes"),
+)
+
+_INTERNAL_ENDINGS = ("_alone", "_climatology", "_clear", "_extra", "_model", "_source")
+
+
+@cache
+def public(level: str, table: ChannelTable = PLAIN) -> tuple[str, ...]:
+    """Return a station's columns at a level, in order: ``PUBLIC[level]``, then those of its extra channels."""
+    names = list(PUBLIC[level])
+    for channel in table.extra:
+        endings = ["", "_qc", "_flags"] if level == "minute" else ["", channel.integral or "", "_coverage"]
+        endings = [*endings, "_flags" * (level == "day")] if channel.has_sensor else []
+        if channel.is_plane:
+            endings += ["_est"] if level == "minute" else ["_est", "_est_mj"]
+        names += [channel.name + ending for ending in dict.fromkeys(endings)]
+    return tuple(names)
+
+
+def unit_of(name: str, table: ChannelTable = PLAIN) -> str:
+    """Return a column's unit, such as ``W/m2``. It is "" for ratios and words."""
+    if name in table:
+        return table[name].unit
+    if name.endswith(("_mj", "_mol")):
+        return "MJ/m2" if name.endswith("_mj") else "mol/m2"
+    if name.endswith(("_extra", "_clear", "_est", "_est_low", "_est_high", "_best")):
+        return "W/m2"
+    if name.removesuffix("_mean") in table:
+        return table[name.removesuffix("_mean")].unit
+    return {"zenith": "degrees", "azimuth": "degrees", "day_length": "h"}.get(name, "")
+
+
+def collision(name: str) -> str | None:
+    """Return the reason why a channel of the user's cannot have this name, or None if it can."""
+    folded = name.casefold()
+    if any(folded in names for names in (CHANNELS, _INTERNAL, *PUBLIC.values())):
+        return f"heliogate already has a column {folded!r}"
+    for ending in (*_RESERVED_ENDINGS, *_INTERNAL_ENDINGS):
+        if folded.endswith(ending):
+            return f"names that end in {ending!r} are used for the columns that heliogate computes"
+    return None
+
+
+def with_stand_ins(frame: Frame, table: ChannelTable) -> Frame:
+    """Add the columns of each channel that was processed under its quantity's name, under its own name."""
+    if not table.stand_ins:
+        return frame
+    return frame | {
+        name + ending: frame[quantity + ending]
+        for quantity, name in table.stand_ins.items()
+        for ending in ("", *_ENDINGS)
+        if quantity + ending in frame
+    }
 
 
 @cache
@@ -87,8 +151,8 @@ def spelled(name: str, values: NDArray[Any]) -> NDArray[Any]:
     numpy.ndarray
         An object array of words, with None where a value is missing. A column that is not coded is returned unchanged.
     """
-    if name in LABELS:
-        return np.array(LABELS[name], object).take(codes(values))
+    if name in LABELS or name.endswith("_qc"):
+        return np.array(LABELS.get(name, GRADES), object).take(codes(values))
     if name.endswith("_flags"):
         words, flagged = np.full(len(values), "", object), np.flatnonzero(values > 0)
         words[flagged] = [_failed_tests(bits) for bits in codes(values[flagged]).tolist()]

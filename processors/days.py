@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processors import calibration, solar
+from processors import calibration, directions, solar
 from processors.arrays import DAY, Frame, Ints, column, nans
-from processors.columns import CHANNELS, COMPONENTS, FROM_HELIOGRAPH, GOOD, SHORT_WAVE, TOTALS
+from processors.columns import COMPONENTS, FROM_HELIOGRAPH, GOOD
 from processors.quality.assess import assess_days
 from processors.quality.usable import usable
+from processors.quantities import OTHER
 from processors.rollup import with_indices
 from processors.window import Window
 
@@ -55,14 +56,18 @@ def join_days(rolled: Frame | None, daily: Window) -> Frame:
     if daily.settings.ring and "dhi" in records:
         records["dhi"] = calibration.ring_corrected(records, daily.settings.ring, daily.site.latitude)
     records |= assess_days(records, daily)
-    for name in (name for name in CHANNELS if name in records):
-        values = usable(records, name)
+    for channel in daily.settings.channels.among(records):
+        name, values = channel.name, usable(records, channel.name)
         given, flags = values == values, records[f"{name}_flags"]
-        if name in SHORT_WAVE or name in TOTALS:
+        if channel.rollup in ("light", "total") and channel.measures != OTHER:
             values = np.maximum(values, 0)
         replaced: dict[str, ArrayLike] = {name: values, f"{name}_coverage": 1.0}
+        if channel.integral:
+            replaced[name + channel.integral] = values * DAY_MJ
         if name in COMPONENTS:
-            replaced |= {f"{name}_mj": values * DAY_MJ, f"{name}_passed": records[f"{name}_qc"] == GOOD}
+            replaced[f"{name}_passed"] = records[f"{name}_qc"] == GOOD
+        elif channel.rollup == "direction":
+            replaced[f"{name}.east"], replaced[f"{name}.north"] = directions.as_vector(values)
         elif name == "sunshine":
             replaced |= {"sunshine_measured": values, "sunshine_source": np.int8(FROM_HELIOGRAPH)}
         days |= {key: np.where(given, new, column(days, key)) for key, new in replaced.items()}

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from processors import bridging, calibration, clearsky, estimates, site_clear_sky, sky, solar
+from processors import bridging, calibration, clearsky, estimates, planes, site_clear_sky, sky, solar
 from processors.arrays import Frame, concatenate, take
+from processors.columns import with_stand_ins
 from processors.quality.assess import assess_minutes
 from processors.window import Window
 
@@ -58,7 +59,7 @@ def _spans(windows: Sequence[Window]) -> list[slice]:
 
 
 def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    step = windows[0].step
+    step, table = windows[0].step, windows[0].settings.channels
     minutes = concatenate([window.readings for window in windows])
     sites = [(s.latitude, s.longitude, s.altitude, solar.pressure_at(s.altitude)) for s in (w.site for w in windows)]
     latitude, longitude, altitude, pressure = np.array(sites).T.repeat([s.stop - s.start for s in spans], axis=1)
@@ -73,4 +74,5 @@ def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     minutes |= site_clear_sky.clear_sky_columns(minutes, windows, spans)
     minutes |= sky.state(minutes, step, windows[0].settings)
     minutes |= estimates.estimate_minutes(minutes, windows, spans)
-    return minutes
+    minutes |= planes.estimate_planes(minutes, table)
+    return with_stand_ins(minutes, table)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from processors import directions
 from processors.arrays import DAY, Floats, Frame, column, month_number, month_start, ratio
-from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE, codes
+from processors.channels import PLAIN, ChannelTable
+from processors.columns import COMPONENTS, codes
 from processors.days import DAY_MJ, sun_by_day
-from processors.rollup import RAIN_COVERAGE, with_indices
+from processors.rollup import EXTREMES, RAIN_COVERAGE, with_indices
 from processors.site import Site
 
 __all__ = ["Months", "roll_up_months"]
@@ -159,7 +161,7 @@ class Months:
         return self.if_complete(found, values)
 
 
-def roll_up_months(days: Frame, site: Site) -> Frame:
+def roll_up_months(days: Frame, site: Site, channels: ChannelTable = PLAIN) -> Frame:
     """Roll days up to months.
 
     Parameters
@@ -168,6 +170,8 @@ def roll_up_months(days: Frame, site: Site) -> Frame:
         The rows of the days that have records, in time order.
     site : Site
         The station's position and the start of its day.
+    channels : ChannelTable, optional
+        The station's channels, if some are not named after their quantity.
 
     Returns
     -------
@@ -178,8 +182,10 @@ def roll_up_months(days: Frame, site: Site) -> Frame:
     frame: Frame = {"time": months.time, "present": np.ones(len(months.time), bool), **months.sun}
     for name in (name for name in days if name.endswith("_mj") and name not in frame):
         frame[name] = months.mean_day(days[name], "day_length" if name.startswith("dni") else "ghi_extra_mj")
-    for name in (name for name in CHANNELS if name in days):
-        values, lit = days[name], name in SHORT_WAVE or name == "sunshine"
+    for name in (f"{plane.name}_est" for plane in channels.planes if f"{plane.name}_est" in days):
+        frame[name] = frame[f"{name}_mj"] / DAY_MJ
+    for channel in channels.among(days):
+        name, values, lit = channel.name, days[channel.name], channel.is_light or channel.measures == "sunshine"
         coverage = months.share(column(days, f"{name}_coverage"), lit)
         frame[f"{name}_coverage"] = coverage if name in COMPONENTS else np.where(coverage > 0, coverage, np.nan)
         if name in COMPONENTS:
@@ -188,12 +194,20 @@ def roll_up_months(days: Frame, site: Site) -> Frame:
                 months.share(days[f"{name}_passed"], lit),
             )
         elif lit:
-            frame[name] = months.mean_day(values, "day_length" if name == "sunshine" else "ghi_extra_mj")
-        elif name == "precipitation":
+            by_length = channel.measures in ("sunshine", "dni")
+            frame[name] = months.mean_day(values, "day_length" if by_length else "ghi_extra_mj")
+            if channel.integral:
+                frame[name + channel.integral] = frame[name] * DAY_MJ
+        elif channel.rollup == "direction":
+            weight = column(days, f"{name}_coverage") + 0 * values
+            east, north = (months.total(column(days, f"{name}.{part}") * weight) for part in ("east", "north"))
+            frame[name] = months.if_complete(directions.as_degrees(east, north), values)
+        elif channel.rollup == "total":
             frame[name] = np.where(months.count(values) >= RAIN_COVERAGE * months.lengths, months.total(values), np.nan)
-        elif name.endswith(("_min", "_max")):
-            frame[name] = months.extreme(np.fmin if name.endswith("_min") else np.fmax, values)
-            frame[f"{name}_mean"] = months.mean(values)
+        elif channel.rollup in EXTREMES:
+            frame[name] = months.extreme(EXTREMES[channel.rollup], values)
+            if name in ("temp_air_min", "temp_air_max"):
+                frame[f"{name}_mean"] = months.mean(values)
         else:
             frame[name] = months.mean(values)
     # The month's source is the least direct one among its days.

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from processors.arrays import DAY, HOUR, Frame
+from processors.columns import with_stand_ins
 from processors.days import join_days
 from processors.months import roll_up_months
 from processors.period_estimates import estimate_months, estimate_periods
@@ -41,7 +42,8 @@ def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Coll
     rolled = {} if minutes is None else roll_up(minutes, step, [*wanted.values(), DAY], daily.site, daily.settings)
     periods = {level: rolled[length] for level, length in wanted.items() if length in rolled}
     periods["day"] = join_days(rolled.get(DAY), daily)
-    return estimate_periods(periods, minutes, daily, levels)
+    estimated = estimate_periods(periods, minutes, daily, levels)
+    return {level: with_stand_ins(frame, daily.settings.channels) for level, frame in estimated.items()}
 
 
 def derive_months(days: Frame, daily: Window) -> Frame:
@@ -59,4 +61,5 @@ def derive_months(days: Frame, daily: Window) -> Frame:
     Frame
         One row for each month. Irradiation is that of the month's mean day, in MJ/m².
     """
-    return estimate_months(roll_up_months(days, daily.site), daily)
+    table = daily.settings.channels
+    return with_stand_ins(estimate_months(roll_up_months(days, daily.site, table), daily), table)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processors import site_clear_sky, sky, sunshine
+from processors import directions, site_clear_sky, sky, sunshine
 from processors.arrays import DAY, HOUR, Floats, Frame, column, nans, ratio
 from processors.bridging import Gathered, Periods
-from processors.columns import CHANNELS, COMPONENTS, FROM_GHI, GOOD, SHORT_WAVE
+from processors.channels import Channel, ChannelTable
+from processors.columns import COMPONENTS, FROM_GHI, GOOD
 from processors.quality.usable import usable
+from processors.quantities import OTHER
 from processors.settings import Settings
 from processors.site import Site
 
@@ -18,8 +20,9 @@ __all__ = ["roll_up"]
 RAIN_COVERAGE = 0.95
 """A gap in rain cannot be filled, so a total needs records for at least this share of the period."""
 _ESTIMATES = ("ghi_best", "dhi_best", "dni_best", "dhi_est")
-_EXTREMES = {"temp_air_min": np.fmin, "temp_air_max": np.fmax}
-_AVERAGED = tuple(name for name in CHANNELS if name not in (*SHORT_WAVE, *_EXTREMES, "sunshine"))
+EXTREMES = {"min": np.fmin, "max": np.fmax}
+_AIR_EXTREMES = ("temp_air_min", "temp_air_max")
+"""These are also taken from ``temp_air``."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class _Blocks:
     good: dict[str, tuple[Floats, Floats]]
     sunshine: dict[int, Gathered]
     sums: Frame
-    extremes: Frame
+    weather: dict[str, list[Floats]]
 
 
 def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, settings: Settings) -> dict[int, Frame]:
@@ -45,7 +48,9 @@ def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, set
     lengths : collection of int
         The lengths of the periods. [s]
     site : Site
+        The station's position and the start of its day.
     settings : Settings
+        The station's processing options.
 
     Returns
     -------
@@ -61,8 +66,8 @@ def roll_up(minutes: Frame, step: int, lengths: Collection[int], site: Site, set
         if periods.block_rows not in gathered:
             gathered[periods.block_rows] = _gather(minutes, step, periods, site, settings)
         blocks = gathered[periods.block_rows]
-        frame = _timing(minutes, step, length, site, periods, blocks) | _light(step, periods, blocks)
-        frame |= _sunshine(periods, blocks) | _weather(periods, blocks)
+        frame = _timing(minutes, step, length, site, periods, blocks) | _light(step, periods, blocks, settings.channels)
+        frame |= _sunshine(periods, blocks) | _weather(periods, blocks, settings.channels)
         if length == HOUR:
             frame |= site_clear_sky.summarise(minutes, periods)
         rolled[length] = with_indices(frame)
@@ -78,30 +83,47 @@ def with_indices(periods: Frame) -> Frame:
 
 
 def _gather(minutes: Frame, step: int, periods: Periods, site: Site, settings: Settings) -> _Blocks:
-    series = {name: usable(minutes, name) for name in SHORT_WAVE if name in minutes or name in COMPONENTS}
-    series |= {name: minutes[name] for name in _ESTIMATES if name in minutes}
+    table = settings.channels
+    listed = table.among({*minutes, *COMPONENTS, *(_AIR_EXTREMES if "temp_air" in minutes else ())})
+    light = {
+        each.name: periods.gather_irradiance(usable(minutes, each.name), each.measures == "dni")
+        for each in listed
+        if each.is_light
+    }
+    for name in (*_ESTIMATES, *(f"{plane.name}_est" for plane in table.planes)):
+        if name in minutes:
+            light[name] = periods.gather_irradiance(minutes[name], name == "dni_best")
     clear = minutes["clear_sky"]
     rows = {name: minutes[name] for name in ("present", "ghi_extra", "ghi_clear")}
     rows |= {"clear": clear == 1, "tested": clear == clear, "testable": minutes["zenith"] < sky.LOWEST_SUN}
-    weather = {name: usable(minutes, name) for name in (*_AVERAGED, *_EXTREMES) if name in minutes}
-    extremes = {}
-    for name, pick in _EXTREMES.items():
-        if known := [weather[source] for source in ("temp_air", name) if source in weather]:
-            values = pick(*known) if len(known) > 1 else known[0]
-            extremes[name] = pick.reduceat(values, np.arange(0, len(values), periods.block_rows))
-            rows[f"{name}_count"] = values == values
-    for name in (name for name in _AVERAGED if name in weather):
-        values = weather[name]
-        rows[f"{name}_count"] = values == values
-        rows[name] = np.fmax(values, 0) if name == "precipitation" else np.where(rows[f"{name}_count"], values, 0)
+    sums = {name: periods.by_block(values) for name, values in rows.items()}
+    weather = {
+        each.name: _gather_weather(minutes, each, periods)
+        for each in listed
+        if not each.is_light and each.name != "sunshine"
+    }
     sources = sunshine.by_source(minutes, step, site.latitude, settings.carpentras)
     return _Blocks(
-        {name: periods.gather_irradiance(values, name.startswith("dni")) for name, values in series.items()},
+        light,
         {name: periods.seen(minutes[f"{name}_qc"] == GOOD) for name in COMPONENTS},
         {source: periods.gather(hours, minutes["daylight"]) for source, hours in sources.items()},
-        {name: periods.by_block(values) for name, values in rows.items()},
-        extremes,
+        sums,
+        weather,
     )
+
+
+def _gather_weather(minutes: Frame, channel: Channel, periods: Periods) -> list[Floats]:
+    """Return by block the number of values, then their extreme, their sum, or the two sums of their vectors."""
+    values, pick = usable(minutes, channel.name), EXTREMES.get(channel.rollup)
+    if pick and channel.name in _AIR_EXTREMES:
+        values = pick(values, usable(minutes, "temp_air"))
+    known = values == values
+    if pick:
+        return [periods.by_block(known), pick.reduceat(values, np.arange(0, len(values), periods.block_rows))]
+    if channel.rollup == "total" and channel.measures != OTHER:
+        values = np.fmax(values, 0)  # a trace is written as a negative number
+    parts = directions.as_vector(values) if channel.rollup == "direction" else (values,)
+    return [periods.by_block(known), *(periods.by_block(np.where(known, part, 0)) for part in parts)]
 
 
 def _timing(minutes: Frame, step: int, length: int, site: Site, periods: Periods, blocks: _Blocks) -> Frame:
@@ -136,14 +158,14 @@ def _timing(minutes: Frame, step: int, length: int, site: Site, periods: Periods
     return frame
 
 
-def _light(step: int, periods: Periods, blocks: _Blocks) -> Frame:
+def _light(step: int, periods: Periods, blocks: _Blocks, table: ChannelTable) -> Frame:
     frame: Frame = {}
     for name, series in blocks.light.items():
         total, coverage = periods.bridged(series)
-        if name != "gri":
-            frame[f"{name}_mj"] = total * (step / 1e6)
-        if name in SHORT_WAVE:
+        frame[f"{name}{table[name].integral if name in table else '_mj'}"] = total * (step / 1e6)
+        if name not in _ESTIMATES:
             frame[name] = total / periods.rows
+        if name in table:
             frame[f"{name}_coverage"] = coverage if name in COMPONENTS else _where_seen(coverage)
     return frame | {f"{name}_passed": periods.coverage(*seen) for name, seen in blocks.good.items()}
 
@@ -170,16 +192,20 @@ def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
     }
 
 
-def _weather(periods: Periods, blocks: _Blocks) -> Frame:
+def _weather(periods: Periods, blocks: _Blocks, table: ChannelTable) -> Frame:
     frame: Frame = {}
-    for name in (name for name in CHANNELS if f"{name}_count" in blocks.sums):
-        count = periods.joined(blocks.sums[f"{name}_count"])
+    for name, (counts, *parts) in blocks.weather.items():
+        count, rollup = periods.joined(counts), table[name].rollup
         coverage, needed = count / periods.rows, periods.min_coverage
-        if name in _EXTREMES:
-            values = _EXTREMES[name].reduce(blocks.extremes[name].reshape(-1, periods.blocks), axis=1)
-        elif name == "precipitation":
-            values, needed = periods.joined(blocks.sums[name]), max(needed, RAIN_COVERAGE)
+        if rollup in EXTREMES:
+            values = EXTREMES[rollup].reduce(parts[0].reshape(-1, periods.blocks), axis=1)
+        elif rollup == "total":
+            values, needed = periods.joined(parts[0]), max(needed, RAIN_COVERAGE)
+        elif rollup == "direction":
+            east, north = (ratio(periods.joined(part), count) for part in parts)
+            values = directions.as_degrees(east, north)
+            frame |= {f"{name}.east": east, f"{name}.north": north}  # for the month's direction
         else:
-            values = ratio(periods.joined(blocks.sums[name]), count)
+            values = ratio(periods.joined(parts[0]), count)
         frame |= {name: np.where(coverage >= needed, values, np.nan), f"{name}_coverage": _where_seen(coverage)}
     return frame

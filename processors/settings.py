@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from processors.arrays import DAY, MINUTE
+from processors.channels import PLAIN, ChannelTable
 from processors.quality.limits import Limits
 
 __all__ = ["ManualFlag", "Obstacle", "Ring", "Settings"]
@@ -29,6 +30,7 @@ class ManualFlag:
     Parameters
     ----------
     channel : str
+        The channel's name.
     start, end : int
         The period, without ``end``. [s since 1970, UTC]
     """
@@ -68,6 +70,7 @@ class Ring:
     Parameters
     ----------
     type : {"melo_escobedo", "drummond"}
+        A fixed ring with a sliding pyranometer, or a flat band that slides along a polar axis.
     width, radius : float
         Both in the same unit of length.
     anisotropic : bool
@@ -99,11 +102,15 @@ class Settings:
     night_offset_correction : bool
         Whether to subtract the mean night reading from each short-wave channel.
     ring : Ring, optional
+        The shading ring over the diffuse pyranometer.
     horizon : tuple of (float, float)
         Pairs of azimuth and elevation. [degrees]
     obstacles : tuple of Obstacle
+        Objects that shade some sensors.
     carpentras : tuple of float, optional
         The coefficients A and C of the Carpentras method for sunshine duration.
+    channels : ChannelTable
+        Needed for channels that are not named after their quantity, and for tilted planes.
     """
 
     min_coverage: float = 0.8
@@ -114,11 +121,12 @@ class Settings:
     horizon: tuple[tuple[float, float], ...] = ()
     obstacles: tuple[Obstacle, ...] = ()
     carpentras: tuple[float, float] | None = None
+    channels: ChannelTable = PLAIN
 
     @cached_property
     def methods(self) -> Hashable:
         """The options that stations must share to be processed in one call."""
-        return self.limits, self.clear_sky_method, self.night_offset_correction
+        return self.limits, self.clear_sky_method, self.night_offset_correction, self.channels
 
     @cached_property
     def _margins(self) -> dict[int, tuple[int, int]]:

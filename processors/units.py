@@ -4,18 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from processors.quantities import OTHER, PAR_UNIT, QUANTITIES, symbol
+
 __all__ = ["OWN_UNITS", "UnitError", "conversion", "is_voltage", "understands"]
 
-OWN_UNITS = {
-    **dict.fromkeys(("ghi", "dhi", "dni", "gri", "lwd", "lwu"), "W/m2"),
-    **dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max", "temp_dew"), "degC"),
-    "relative_humidity": "%",
-    "pressure": "hPa",
-    "precipitation": "mm",
-    "sunshine": "h",
-    "wind_speed": "m/s",
-    "battery_voltage": "V",
-}
+OWN_UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items() if name != OTHER}
+"""The standard unit of each quantity."""
+RADIOMETRIC = ("W/m2", PAR_UNIT)
+"""The units of sensors that can be read as a voltage with a sensitivity."""
 
 
 class UnitError(ValueError):
@@ -31,8 +27,16 @@ _JOULES = _table(
     *(("mj/m2", 1e6), ("kj/m2", 1e3), ("j/m2", 1), ("j/cm2", 1e4)),
     *(("wh/m2 whr/m2", 3600), ("kwh/m2 kwhr/m2", 3.6e6), ("cal/cm2 ly langley langleys", 41840)),
 )
+_MICROMOLES = _table(("umol/m2 ue/m2", 1), ("mmol/m2", 1e3), ("mol/m2 e/m2", 1e6))
+_AMOUNTS = {"W/m2": _JOULES, PAR_UNIT: _MICROMOLES}
+_PHOTONS_PER_JOULE = 4.57
+"""µmol of daylight from 400 to 700 nm: Thimijan and Heins (1983), HortScience 18, 818."""
 _FACTORS = {
-    "W/m2": _table(("w/m2 wm2 j/m2/s", 1), ("kw/m2", 1e3), ("mw/cm2", 10)),
+    "W/m2": _table(("w/m2 wm2 j/m2/s", 1), ("kw/m2", 1e3), ("mw/cm2", 10), ("mw/m2", 1e-3), ("uw/cm2", 0.01)),
+    PAR_UNIT: _table(
+        ("umol/m2/s umol/s/m2 umol/m2s umol/sm2 umol ue ue/m2/s ue/s/m2 ue/m2s", 1), ("w/m2 wm2", _PHOTONS_PER_JOULE)
+    ),
+    "degrees": _table(("° º o deg degs degree degrees °n degn degtrue", 1), ("rad radian radians", 57.29577951308232)),
     "degC": _table(("c oc celsius celcius centigrade k kelvin", 1), ("f of fahrenheit", 5 / 9)),
     "%": _table(("% %rh rh% rh %hr percent pct percentage", 1), ("fraction", 100)),
     "hPa": _table(
@@ -61,10 +65,13 @@ _ADVICE = {
     "h": "h, min or s",
     "m/s": "m/s, km/h, mph or knots",
     "V": "V or mV",
+    PAR_UNIT: "umol/m2/s, W/m2, mV, uV, mmol/m2 or mol/m2",
+    "degrees": "degrees or radians",
 }
 _UNSTATED = {"", "-", "--", "?", "unitless", "none", "na", "n/a", "nan", "unit", "units", "arb", "avg", "smp", "tot"}
 _REWRITES = (
     *((r"met(er|re)s?", "m"), (r"watts?", "w"), (r"joules?", "j"), (r"volts?", "v"), (r"bars", "bar")),
+    (r"moles?\b|mols\b", "mol"),
     *((r"milli", "m"), (r"micro", "u"), (r"kilo", "k"), (r"mega", "m"), (r"miles?", "mi"), (r"\bper\b", "/")),
     *((r"(?:square|sq)\.? ?(c?m)\b", r"\g<1>2"), (r"(c?m) ?(?:squared|sq)\b", r"\g<1>2"), (r"m\*m\b", "m2")),
     *((r"[\s^*·()\[\]{}_\"']|\.(?!\d)", ""), (r"/?(c?m)-2", r"/\g<1>2"), (r"/?(s|min|h|d|day)-1", r"/\1")),
@@ -110,7 +117,7 @@ def conversion(channel: str, unit: str, interval: float, sensitivity: float | No
     Parameters
     ----------
     channel : str
-        A key of ``OWN_UNITS``.
+        What the channel measures: a key of ``OWN_UNITS``, or ``other``, which is never converted.
     unit : str
         The unit of the values. If it is "" or a word such as "unitless", the standard unit is assumed.
     interval : float
@@ -128,6 +135,8 @@ def conversion(channel: str, unit: str, interval: float, sensitivity: float | No
     UnitError
         If the unit does not suit the channel.
     """
+    if channel == OTHER:
+        return 1.0, 0.0
     own, (name, multiple) = OWN_UNITS[channel], _parsed(unit)
     amount, _, period = name.rpartition("/")
     if name in _UNSTATED or (own == "degC" and name in ("°", "deg", "degs", "degree", "degrees")):
@@ -136,14 +145,15 @@ def conversion(channel: str, unit: str, interval: float, sensitivity: float | No
         return multiple, 0.0
     if name in _FACTORS[own]:
         return multiple * _FACTORS[own][name], _ADDENDS.get(name, 0.0) if own == "degC" else 0.0
-    if own == "W/m2" and name in _VOLTS:
+    if own in RADIOMETRIC and name in _VOLTS:
         if sensitivity is None:
-            raise UnitError(f"{channel} is in {unit!r}: give its sensitivity, in µV per W/m²")
+            raise UnitError(f"{channel} is in {unit!r}: give its sensitivity, in µV per {symbol(own)}")
         return multiple * _VOLTS[name] * 1e6 / sensitivity, 0.0
-    if own == "W/m2" and name in _JOULES:
-        return multiple * _JOULES[name] / interval, 0.0
-    if own == "W/m2" and amount in _JOULES and period in _SECONDS_PER:
-        return multiple * _JOULES[amount] / _SECONDS_PER[period], 0.0
+    amounts = _AMOUNTS.get(own, {})
+    if name in amounts:
+        return multiple * amounts[name] / interval, 0.0
+    if amount in amounts and period in _SECONDS_PER:
+        return multiple * amounts[amount] / _SECONDS_PER[period], 0.0
     if own == "mm" and amount in _FACTORS[own] and period in _SECONDS_PER:
         return multiple * _FACTORS[own][amount] * interval / _SECONDS_PER[period], 0.0
     raise UnitError(f"{unit!r} is no unit of {channel}: use {_ADVICE[own]}")
@@ -155,7 +165,7 @@ def understands(channel: str, unit: str) -> bool:
     Parameters
     ----------
     channel : str
-        A key of ``OWN_UNITS``.
+        What the channel measures: a key of ``OWN_UNITS``, or ``other``, which is never converted.
     unit : str
         For a voltage, it is assumed that a sensitivity will be given.
 
@@ -164,7 +174,7 @@ def understands(channel: str, unit: str) -> bool:
     bool
     """
     try:
-        conversion(channel, unit, 60, 1.0 if OWN_UNITS[channel] == "W/m2" and is_voltage(unit) else None)
+        conversion(channel, unit, 60, 1.0 if OWN_UNITS.get(channel) in RADIOMETRIC and is_voltage(unit) else None)
     except UnitError:
         return False
     return True

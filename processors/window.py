@@ -18,6 +18,7 @@ class Window:
     Parameters
     ----------
     site : Site
+        The station's position and the start of its day.
     step : int
         The time between rows. [s]
     readings : Frame
@@ -26,9 +27,11 @@ class Window:
         The rows to return. The other rows are margins. If they are as long as `Settings.margins`, the results
         do not depend on where the window was cut.
     settings : Settings
+        The station's processing options.
     models : Timeline
         The model versions, with the times at which they are active.
     flags : sequence of ManualFlag
+        The periods that an operator has marked as bad.
     """
 
     site: Site

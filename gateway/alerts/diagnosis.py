@@ -61,7 +61,12 @@ class DiagnosisRun:
         low_battery = pipeline.config.stations[station].low_battery
         self._scores: dict[str, dict[str, float]] = {}
         self._subject = diagnosis.Station(
-            pipeline.site(station), inventory.grid.step, low_battery, in_maintenance, self._scores
+            pipeline.site(station),
+            inventory.grid.step,
+            low_battery,
+            in_maintenance,
+            self._scores,
+            pipeline.settings(station).channels,
         )
         self._cursor = self._from
         self._history: list[Day] | None = None

@@ -1,5 +1,8 @@
 """A station's keys for channels, calibration, quality control and roll-ups."""
 
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -9,11 +12,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 from gateway.common.errors import UsageError
 from gateway.common.timetext import parse_moment
 from gateway.config.base import Section, nearest
+from processors import channels as described
 from processors import units
 from processors.quality.limits import TESTS, Limits
+from processors.quantities import OTHER, PLANE, QUANTITIES, REFERENCE
 
 CHANNEL_NAMES = tuple(units.OWN_UNITS)
 _ALWAYS = 2**62
+_NAME = re.compile(r"[^\W_][\w-]{0,63}")
+_ONLY_FOR = {"tilt": PLANE, "azimuth": PLANE, "albedo": PLANE, "rollup": OTHER, "range": OTHER}
 
 
 def _moment(value: Any) -> str:
@@ -56,7 +63,15 @@ class Calibration(Dated):
 
 
 class Channel(Section):
-    column: str
+    """``column`` is empty for a plane that has no sensor."""
+
+    column: str = ""
+    measures: str | None = None
+    tilt: float | None = Field(default=None, ge=0, le=180)
+    azimuth: float | None = Field(default=None, ge=0, le=360)
+    albedo: float | None = Field(default=None, ge=0, le=1)
+    rollup: Literal["mean", "total", "min", "max", "direction"] | None = None
+    range: tuple[float, float] | None = None
     unit: str | None = None
     sensitivity: float | None = Field(default=None, gt=0)
     scale: float = 1.0
@@ -94,24 +109,108 @@ class Channel(Section):
         ]
 
 
-def _check_units(name: str, channel: Channel) -> None:
-    if channel.sensitivity is not None and units.OWN_UNITS[name] != "W/m2":
+def describe(name: str, channel: Channel) -> described.Channel:
+    """Return what `processors` must know about a configured channel."""
+    measures = channel.measures or name
+    if measures == name and channel.tilt is None and measures != OTHER:
+        return described.STANDARD[name]
+    return described.Channel(
+        name,
+        measures,
+        channel.tilt,
+        None if channel.tilt is None else (channel.azimuth or 0) % 360,
+        described.Channel.albedo if channel.albedo is None else channel.albedo,
+        bool(channel.column),
+        (channel.unit or "") if measures == OTHER else "",
+        channel.rollup or "mean",
+        channel.range,
+    )
+
+
+def with_sensors(channels: Mapping[str, Channel]) -> dict[str, Channel]:
+    """Return the channels that are read from a column."""
+    return {name: channel for name, channel in channels.items() if channel.column}
+
+
+def channel_table(own: Mapping[str, Channel], sources: Iterable[Mapping[str, Channel]]) -> described.ChannelTable:
+    """Join a station's channels with those of its sources. Raise ValueError if two describe one name differently."""
+    found: dict[str, described.Channel] = {}
+    others = [channels for channels in sources if channels != own]
+    for channels in (own, *others):
+        for name, keys in channels.items():
+            channel = describe(name, keys)
+            first = found.setdefault(name, channel)
+            if first is not channel and replace(first, has_sensor=channel.has_sensor) != channel:
+                raise ValueError(f"channel {name!r} is described in two ways: give it the same keys in every source")
+            if channel.has_sensor:
+                found[name] = channel
+    if len({name.casefold() for name in found}) < len(found):
+        raise ValueError("two channels have names that differ only in letter case: rename one")
+    # A source without a channel map may deliver a real ``ghi``, so no other channel can take that name.
+    return described.table_of(tuple(found.values()), all(map(with_sensors, others)))
+
+
+def _check_name(name: str, measures: str | None) -> None:
+    if measures is None and name not in QUANTITIES:
+        raise ValueError(
+            f"unknown channel {name!r}; {nearest(name, CHANNEL_NAMES)} (A channel with a name of your own must say "
+            'what it measures, as in { column = "GHI2_Avg", measures = "ghi" }.)'
+        )
+    if measures is not None and measures not in QUANTITIES:
+        raise ValueError(f"{name} measures {measures!r}, which is not known; {nearest(measures, QUANTITIES)}")
+    if measures in (None, name):
+        return
+    if measures == REFERENCE:
+        raise ValueError(f"{name}: a station has one reference, and its name is {REFERENCE}")
+    if not _NAME.fullmatch(name):
+        raise ValueError(
+            f"{name!r} cannot be a channel's name: it becomes a column, a field and a key in every output, so use up "
+            "to 64 letters, digits, '_' and '-', and begin with a letter or a digit"
+        )
+    from processors.columns import collision  # imports numpy, which a plain configuration does not need
+
+    if reason := collision(name):
+        raise ValueError(f"{name!r} cannot be the name of a channel that measures {measures}: {reason}")
+
+
+def _check_keys(name: str, measures: str, channel: Channel) -> None:
+    for key, quantity in _ONLY_FOR.items():
+        if measures != quantity and getattr(channel, key) is not None:
+            raise ValueError(f'{name} takes no {key}, which is only for measures = "{quantity}"')
+    if channel.tilt and channel.azimuth is None:
+        raise ValueError(f"{name} has a tilt, so give its azimuth too: 0 faces north, 90 east, 180 south and 270 west")
+    if channel.tilt is None and (channel.azimuth, channel.albedo) != (None, None):
+        raise ValueError(f"{name} needs a tilt: 0 is horizontal and 90 is vertical")
+    if not channel.column and (channel.tilt is None or channel.calibrations):
+        without = ", or a tilt and an azimuth for a plane without a sensor" * (measures == PLANE)
+        raise ValueError(f"{name} needs a column{without}")
+    if channel.range and channel.range[0] >= channel.range[1]:
+        raise ValueError(f"{name}: give the lower limit of its range first")
+    if measures == OTHER and any(period.unit not in (None, channel.unit) for period in channel.calibrations):
+        raise ValueError(f'{name} measures "other", so its unit is not converted: use scale and offset')
+
+
+def _check_units(name: str, measures: str, channel: Channel) -> None:
+    if channel.sensitivity is not None and QUANTITIES[measures].unit not in units.RADIOMETRIC:
         raise ValueError(f"{name} takes no sensitivity, which is for radiometers: use scale and offset")
     dated = [keys for _, _, keys in channel.dated(0)]
     # If only the dated calibrations give a sensitivity, values at other times are missing.
     awaits_sensitivity = channel.sensitivity is None and dated and units.is_voltage(channel.unit or "")
     for keys in dated if awaits_sensitivity else [channel, *dated]:
         if keys.unit is not None:
-            units.conversion(name, keys.unit, 60, keys.sensitivity)
+            try:
+                units.conversion(measures, keys.unit, 60, keys.sensitivity)
+            except units.UnitError as error:
+                raise ValueError(f"{name}: {error}" if name != measures else error) from None
     if channel.sensitivity is not None and channel.unit is not None and not units.is_voltage(channel.unit):
         raise ValueError(f'{name} has a sensitivity, so its unit must be a voltage such as "mV", not {channel.unit!r}')
 
 
 def _known_channels(channels: dict[str, Channel]) -> dict[str, Channel]:
     for name, channel in channels.items():
-        if name not in CHANNEL_NAMES:
-            raise ValueError(f"unknown channel {name!r}; {nearest(name, CHANNEL_NAMES)}")
-        _check_units(name, channel)
+        _check_name(name, channel.measures)
+        _check_keys(name, channel.measures or name, channel)
+        _check_units(name, channel.measures or name, channel)
     return channels
 
 
@@ -154,7 +253,7 @@ _Elevation = Annotated[float, Field(ge=-5, le=90)]
 class Obstacle(Dated):
     azimuth: tuple[_Azimuth, _Azimuth]
     elevation: tuple[_Elevation, _Elevation]
-    channels: tuple[Literal["ghi", "dhi", "dni", "gri"], ...] = ("ghi", "dni")
+    channels: tuple[Literal["ghi", "dhi", "dni", "gri"] | str, ...] = ("ghi", "dni")
 
     @model_validator(mode="after")
     def _has_an_area(self) -> Self:

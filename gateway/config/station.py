@@ -1,16 +1,18 @@
 """The settings of one station."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from gateway.config.alerts import HealthOptions
-from gateway.config.base import Offset
+from gateway.config.base import Offset, nearest
 from gateway.config.feed import Feed
 from gateway.config.modelling import ModelOptions
-from gateway.config.processing import ScienceOptions
+from gateway.config.processing import ScienceOptions, channel_table
 from gateway.config.satellite import SatelliteOptions
 from gateway.config.sources import Source
+from processors.channels import ChannelTable
 
 IMPORTED = "(import)"
 """The source under which files are stored when ``import`` names none. Every other source has priority over it."""
@@ -35,6 +37,20 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
             for name, source in table["sources"].items()
         }
         return table | {"sources": sources}
+
+    @cached_property
+    def channel_table(self) -> ChannelTable:
+        """The channels that the station and its sources name."""
+        return channel_table(self.channels, (source.channels for source in self.sources.values()))
+
+    @model_validator(mode="after")
+    def _channels_fit_together(self) -> Self:
+        table = self.channel_table
+        for name in (name for obstacle in self.obstacles for name in obstacle.channels):
+            if name not in table or not table[name].is_light:
+                lit = [each for each in table.names if table[each].is_light]
+                raise ValueError(f"obstacles: {name!r} is not a channel that can be shaded; {nearest(name, lit)}")
+        return self
 
     @property
     def day_offset(self) -> int:

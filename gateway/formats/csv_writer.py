@@ -17,7 +17,7 @@ def as_text(text: str) -> str:
 
 
 def _texts(name: str, values: NDArray[Any]) -> list[str]:
-    is_coded = name in columns.BOOLEANS or name in columns.LABELS or name.endswith("_flags")
+    is_coded = name in columns.BOOLEANS or name in columns.LABELS or name.endswith(("_qc", "_flags"))
     if values.dtype.kind == "f" and not is_coded:
         return ["" if text == "null" else text for text in output_values.number_texts(values)]
     return ["" if value is None else as_text(str(value)) for value in output_values.plain(name, values)]

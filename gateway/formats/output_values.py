@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 
 from processors import columns
 from processors.arrays import Floats, Frame, Ints, nans
+from processors.channels import PLAIN, ChannelTable
 
 _DECIMALS = 6
 _Row = TypeVar("_Row")
+TableOf = Callable[[str], ChannelTable]
+"""Returns a station's channels."""
 
 
-def public(frame: Frame, level: str) -> list[str]:
-    return [name for name in columns.PUBLIC[level] if name in frame]
+def public(frame: Frame, level: str, table: ChannelTable = PLAIN) -> list[str]:
+    """Return the frame's columns that users see. ``table`` has the station's channels."""
+    return [name for name in columns.public(level, table) if name in frame]
 
 
 def times(time: Ints) -> list[str]:
@@ -46,7 +50,7 @@ def plain(name: str, values: NDArray[Any]) -> list[Any]:
 
 
 def for_each_row(
-    parts: Sequence[tuple[str, Frame]], level: str, write: Callable[[list[str], Frame], list[_Row]]
+    parts: Sequence[tuple[str, Frame]], level: str, write: Callable[[list[str], Frame], list[_Row]], table_of: TableOf
 ) -> list[list[_Row]]:
     """Format the recorded rows of each station's frame with ``write``.
 
@@ -62,7 +66,7 @@ def for_each_row(
         frames = [parts[index][1] for index in indices]
         owners = np.repeat(indices, [len(frame["time"]) for frame in frames])
         present = np.concatenate([frame["present"] for frame in frames]) if "present" in frames[0] else slice(None)
-        names = dict.fromkeys(["time", *columns.COMPONENTS, *public(frames[0], level)])
+        names = dict.fromkeys(["time", *columns.COMPONENTS, *public(frames[0], level, table_of(parts[indices[0]][0]))])
         blank = nans(len(owners))
         joined = {
             name: (np.concatenate([frame[name] for frame in frames]) if name in frames[0] else blank)[present]

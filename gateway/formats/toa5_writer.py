@@ -13,11 +13,10 @@ from gateway.formats.csv_writer import as_text
 from gateway.formats.headers import OWN_EXPORT
 from gateway.formats.stamps import campbell_text
 from processors.arrays import Frame
-from processors.units import OWN_UNITS
+from processors.channels import ChannelTable
+from processors.columns import unit_of
 
 _SPECIAL = {"nan": '"NAN"', "inf": '"INF"', "-inf": '"-INF"'}
-_UNITS = {**OWN_UNITS, "zenith": "degrees", "azimuth": "degrees", "day_length": "h"}
-_IRRADIANCE_ENDINGS = ("_extra", "_clear", "_est", "_est_low", "_est_high", "_best")
 
 
 def _quoted(text: str) -> str:
@@ -45,10 +44,6 @@ def record_lines(records: Records) -> list[str]:
     return lines
 
 
-def _unit(name: str) -> str:
-    return "MJ/m2" if name.endswith("_mj") else "W/m2" if name.endswith(_IRRADIANCE_ENDINGS) else _UNITS.get(name, "")
-
-
 def _cells(name: str, values: NDArray[Any]) -> list[str]:
     return [
         _quoted(as_text(value))
@@ -61,13 +56,19 @@ def _cells(name: str, values: NDArray[Any]) -> list[str]:
 
 
 def write_toa5(
-    out: TextIO, frames: Iterable[Frame], names: Sequence[str], station: str, level: str, interval: int | None
+    out: TextIO,
+    frames: Iterable[Frame],
+    names: Sequence[str],
+    station: str,
+    level: str,
+    interval: int | None,
+    channels: ChannelTable,
 ) -> None:
     """Writes derived rows. Each timestamp is the UTC start of its interval, as the first line says.
 
     ``interval`` is in seconds, or None for months.
     """
-    layout = Layout(("RECORD", *names), ("RN", *map(_unit, names)))
+    layout = Layout(("RECORD", *names), ("RN", *(as_text(unit_of(name, channels)) for name in names)))
     out.write(header_text(layout, station, level, OWN_EXPORT + (f"{interval} s" if interval else level)))
     count = 0
     for frame in frames:

@@ -10,6 +10,7 @@ from gateway.common.errors import GatewayError
 from gateway.common.layout import Layout
 from gateway.common.records import MICROSECONDS, Records
 from gateway.config.feed import Feed
+from gateway.config.processing import with_sensors
 from gateway.config.station import Station
 from gateway.formats.cells import texts_json
 from gateway.ingest.interval_checks import Spacing
@@ -39,12 +40,12 @@ def unplaced(station: Station) -> str | None:
 
 def with_column_problems(found: str, columns: Sequence[str], feed: Feed) -> str:
     """Adds to what a probe found the mapped columns that a logger's table lacks. Raises if it lacks them all."""
-    if not feed.channels:
+    if not (mapped := with_sensors(feed.channels)):
         return found
     present = Layout(tuple(columns), ("",) * len(columns))
     absent = channels.missing_columns(present, feed)
     text = "; ".join([found, *absent])
-    if len(absent) == len(feed.channels):
+    if len(absent) == len(mapped):
         raise GatewayError(text)
     return text
 

@@ -97,7 +97,7 @@ class InfluxOutput:
 
     def _rows(self, level: str, claims: list[Claim], rows: int) -> tuple[list[Point], list[list[Span]]]:
         parts, left = self._minutes(claims, rows) if level == "minute" else self._periods(level, claims, rows)
-        written = zip(parts, line_protocol.lines_of(parts, level), strict=True)
+        written = zip(parts, line_protocol.lines_of(parts, level, self._pipeline.channel_table), strict=True)
         return [Point(station, line) for (station, _), lines in written for line in lines], left
 
     def _minutes(self, claims: list[Claim], rows: int) -> tuple[list[tuple[str, Frame]], list[list[Span]]]:

@@ -39,14 +39,14 @@ def _string(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def lines_of(parts: Sequence[tuple[str, Frame]], level: str) -> list[list[str]]:
+def lines_of(parts: Sequence[tuple[str, Frame]], level: str, table_of: output_values.TableOf) -> list[list[str]]:
     """Return the lines of each station's frame, one for each recorded row. A missing word is written as ""."""
-    return output_values.for_each_row(parts, level, partial(_lines, level))
+    return output_values.for_each_row(parts, level, partial(_lines, level), table_of)
 
 
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
-    for name in output_values.public(frame, level):
+    for name in (name for name in frame if name != "time"):
         yield_to_live()
         values = columns.spelled(name, frame[name])
         if values.dtype == object:

@@ -152,7 +152,7 @@ class Backlog:
                 wanted.append([part for part in parts if start <= part[1][0] < end])
         frames = self._pipeline.minutes_of(requests)
         owned = [(request.station, frame) for request, frame in zip(requests, frames, strict=True)]
-        written = output_values.for_each_row(owned, "minute", _timed_documents)
+        written = output_values.for_each_row(owned, "minute", _timed_documents, self._pipeline.channel_table)
         for request, parts, documents in zip(requests, wanted, written, strict=True):
             for kind, (start, end) in parts:
                 topic = topics.topic(self._prefix, request.station, kind)
@@ -196,7 +196,10 @@ class Backlog:
                     self._retained(batch, claim, (event.kind, event.subject), event.as_of, orjson.dumps(payload))
                 continue
             frame = derived.read(self._store, station, level, span)
-            for start, document in output_values.for_each_row([(station, frame)], level, _timed_documents)[0]:
+            (documents,) = output_values.for_each_row(
+                [(station, frame)], level, _timed_documents, self._pipeline.channel_table
+            )
+            for start, document in documents:
                 self._retained(batch, claim, (level,), start, document)
 
     def _retained(self, batch: Batch, claim: Claim, names: tuple[str, ...], as_of: int, payload: bytes) -> None:

@@ -12,13 +12,15 @@ from gateway.common.layout import Layout
 from gateway.common.records import Records
 from gateway.common.spans import Span
 from gateway.config.feed import Feed
-from gateway.config.processing import CHANNEL_NAMES, Channel
+from gateway.config.processing import CHANNEL_NAMES, Channel, describe, with_sensors
 from gateway.config.station import Station
 from gateway.store import flags
 from gateway.store.database import Store
+from processors import channels as described
 from processors import missing, units
 from processors.arrays import Floats, Ints
 from processors.quality.limits import Limits
+from processors.quantities import REFERENCE
 from processors.settings import ManualFlag, Obstacle, Ring, Settings
 from processors.site import Site
 
@@ -45,6 +47,7 @@ def settings_of(station: Station) -> Settings:
         station.horizon,
         tuple(Obstacle(o.azimuth, o.elevation, o.channels, *o.span(day_offset)) for o in station.obstacles),
         station.carpentras,
+        station.channel_table,
     )
 
 
@@ -62,6 +65,7 @@ class _Plan(NamedTuple):
 
     feed: Feed
     names: tuple[str, ...]
+    channels: tuple[described.Channel, ...]
     positions: Ints
     factors: Floats
     addends: Floats
@@ -69,11 +73,14 @@ class _Plan(NamedTuple):
     unit_problems: tuple[str, ...]
 
 
-def _conversion(name: str, keys: Channel, header_unit: str, interval: int, problems: list[str]) -> tuple[float, float]:
+def _conversion(
+    channel: described.Channel, keys: Channel, header_unit: str, interval: int, problems: list[str]
+) -> tuple[float, float]:
     """Combine scale, offset and unit into one factor and addend. Both are NaN if the unit cannot be used."""
+    name = channel.name
     try:
         factor, addend = units.conversion(
-            name, header_unit if keys.unit is None else keys.unit, interval, keys.sensitivity
+            channel.measures, header_unit if keys.unit is None else keys.unit, interval, keys.sensitivity
         )
     except units.UnitError as error:
         if keys.unit is None:
@@ -89,9 +96,9 @@ def _conversion(name: str, keys: Channel, header_unit: str, interval: int, probl
 
 def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
     position = {name.casefold(): index for index, name in enumerate(layout.columns)}
-    rows: list[tuple[str, int, float, float, Span | None]] = []
+    rows: list[tuple[str, described.Channel, int, float, float, Span | None]] = []
     problems: list[str] = []
-    for name, channel in (feed.channels or _BY_THEIR_OWN_NAMES).items():
+    for name, channel in (with_sensors(feed.channels) or _BY_THEIR_OWN_NAMES).items():
         periods = [(None, channel), *(((start, end), keys) for start, end, keys in channel.dated(day_offset))]
         found = [position.get(keys.column.casefold()) for _, keys in periods]
         if found.count(None) == len(found):
@@ -99,11 +106,12 @@ def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
         for (span, keys), index in zip(periods, found, strict=True):
             conversion = (np.nan, np.nan)
             if index is not None:
-                conversion = _conversion(name, keys, layout.units[index], interval, problems)
-            rows.append((name, index or 0, *conversion, span))
-    names, positions, factors, addends, spans = zip(*rows, strict=True) if rows else [()] * 5
+                conversion = _conversion(describe(name, channel), keys, layout.units[index], interval, problems)
+            rows.append((name, describe(name, channel), index or 0, *conversion, span))
+    names, channels, positions, factors, addends, spans = zip(*rows, strict=True) if rows else [()] * 6
     return _Plan(
-        *(feed, names, np.array(positions, np.int64), np.array(factors)[:, None], np.array(addends)[:, None]),
+        *(feed, names, channels, np.array(positions, np.int64)),
+        *(np.array(factors)[:, None], np.array(addends)[:, None]),
         *(spans, tuple(dict.fromkeys(problems))),
     )
 
@@ -111,7 +119,7 @@ def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
 def channel_problems(layout: Layout, feed: Feed) -> list[str]:
     """Return a message with advice for each header unit that cannot be used and each mapped column that is absent."""
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
-    if not feed.channels:
+    if not with_sensors(feed.channels):
         unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
         return [*plan.unit_problems] if plan.names else [unmapped]
     return [*plan.unit_problems, *missing_columns(layout, feed)]
@@ -121,7 +129,7 @@ def missing_columns(layout: Layout, feed: Feed) -> list[str]:
     """Return a message for each mapped channel whose column the layout lacks."""
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
     problems, spelt = [], {column.lower(): column for column in layout.columns}
-    for name, channel in feed.channels.items():
+    for name, channel in with_sensors(feed.channels).items():
         if name not in plan.names:
             mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant
             close = [mean] if mean in spelt else get_close_matches(channel.column.lower(), spelt, n=1)
@@ -134,16 +142,33 @@ def missing_columns(layout: Layout, feed: Feed) -> list[str]:
 _plans: dict[tuple[int, Layout, int, int], _Plan] = {}
 
 
+def _cached_plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
+    key = (id(feed), layout, interval, day_offset)
+    if (plan := _plans.get(key)) is None:
+        plan = _plans[key] = _plan(layout, feed, interval, day_offset)
+    return plan
+
+
+def names_in(layout: Layout, feed: Feed) -> tuple[str, ...]:
+    """Return the channels that records with this layout feed."""
+    return _cached_plan(layout, feed, layout.interval or feed.interval, 0).names
+
+
+def is_only_reference(layout: Layout, feed: Feed) -> bool:
+    """Return whether such records feed only ``ghi_reference``, and so are not records of the station itself."""
+    if feed.channels and REFERENCE not in feed.channels and any(each.column for each in feed.channels.values()):
+        return False
+    return set(names_in(layout, feed)) == {REFERENCE}
+
+
 def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:
     """Return the channels of these records in standard units. ``middles`` are the records' UTC times."""
-    key = (id(feed), records.layout, interval, day_offset)
-    if (plan := _plans.get(key)) is None:
-        plan = _plans[key] = _plan(records.layout, feed, interval, day_offset)
-        for problem in plan.unit_problems:
-            warn_once(problem)
+    plan = _cached_plan(records.layout, feed, interval, day_offset)
+    for problem in plan.unit_problems:
+        warn_once(problem)
     raw = records.values.T.take(plan.positions, axis=0)
     values = raw * plan.factors + plan.addends
-    missing.blank_codes(values, raw, plan.names, interval, feed.missing)
+    missing.blank_codes(values, raw, plan.channels, interval, feed.missing)
     channels: dict[str, Floats] = {}
     for name, span, row in zip(plan.names, plan.spans, values, strict=True):
         channels[name] = np.where((middles >= span[0]) & (middles < span[1]), row, channels[name]) if span else row

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from gateway.common.errors import UsageError
 from gateway.common.spans import Span, within
 from gateway.config.base import nearest
-from gateway.config.processing import CHANNEL_NAMES
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline
 from gateway.store import flags
@@ -15,8 +14,8 @@ from gateway.store.flags import Flag
 def add(pipeline: Pipeline, station: str, channels: Sequence[str], span: Span, reason: str) -> list[Flag]:
     """A flag for each channel. One that already stands, word for word, is given back and not added again."""
     for channel in channels:
-        if channel not in CHANNEL_NAMES:
-            raise UsageError(f"unknown channel {channel!r}; {nearest(channel, CHANNEL_NAMES)}")
+        if channel not in (known := pipeline.settings(station).channels.names):
+            raise UsageError(f"unknown channel {channel!r}; {nearest(channel, known)}")
     if not reason.strip():
         raise UsageError("--reason is empty: say what was wrong, for whoever uses the data later")
     reason = reason.encode(errors="replace").decode()  # a shell can pass bytes that are no text

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gateway.common.spans import Span
 from gateway.config.station import Station
+from gateway.processing.channels import is_only_reference
 from gateway.processing.timebase import TimeBase, time_base
 from gateway.store.layouts import StoredLayout
 
@@ -39,6 +40,8 @@ class Inventory:
     days: Grid
     minute_span: Span | None
     daily_span: Span | None
+    own: list[tuple[StoredLayout, TimeBase]]
+    """The entries without those that feed only ``ghi_reference``, which do not come from the station."""
 
     @property
     def span(self) -> Span | None:
@@ -53,21 +56,22 @@ class Inventory:
     @property
     def arrived(self) -> float:
         """When the latest record came, on the host's clock."""
-        return max((entry.arrived for entry, _ in self.entries), default=0.0)
+        return max((entry.arrived for entry, _ in self.own), default=0.0)
 
 
 def build_inventory(stored: list[StoredLayout], station: Station) -> Inventory:
     if len(stored) > 1:
         stored = sorted(stored, key=lambda entry: (station.precedence(entry.source), entry.id))
     entries = [(entry, time_base(station, entry.source, entry.layout)) for entry in stored]
-    within_day = [pair for pair in entries if not pair[1].daily]
+    own = [pair for pair in entries if not is_only_reference(pair[0].layout, station.feed(pair[0].source))]
+    within_day = [pair for pair in own if not pair[1].daily]
     grid, days = Grid(60), Grid(_DAY, -station.day_offset % _DAY)
     if within_day:
         entry, base = min(within_day, key=lambda pair: pair[1].interval)
         step = max(base.interval, 60)
         grid = Grid(step, -base.offset_at(entry.first / 1e6) % step)
-    daily = [pair for pair in entries if pair[1].daily]
-    return Inventory(entries, grid, days, _span(within_day, grid), _span(daily, days))
+    daily = [pair for pair in own if pair[1].daily]
+    return Inventory(entries, grid, days, _span(within_day, grid), _span(daily, days), own)
 
 
 def rows_of(base: TimeBase, grid: Grid, first: int, last: int) -> Span:

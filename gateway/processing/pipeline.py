@@ -14,6 +14,7 @@ from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 from gateway.store.record_cache import RecordCache
 from processors.arrays import DAY, Frame, between, concatenate, take
+from processors.channels import ChannelTable
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
 from processors.periods import derive_months, derive_periods
@@ -62,6 +63,13 @@ class Pipeline:
 
     def settings(self, station: str) -> Settings:
         return self._site_and_settings(station)[1]
+
+    def channel_table(self, station: str) -> ChannelTable:
+        """Return the station's channels: those in the configuration, and those found by name in its records."""
+        configured = self.config.station(station)
+        table = configured.channel_table
+        found = (channels.names_in(e.layout, configured.feed(e.source)) for e, _ in self.inventory(station).entries)
+        return table.including(name for names in found for name in names)
 
     def inventory(self, station: str) -> Inventory:
         return self._cached_inventory(station, layouts.of_station(self.store, station))

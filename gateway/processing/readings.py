@@ -15,9 +15,13 @@ from gateway.processing.timebase import TimeBase
 from gateway.store import raw
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
+from processors import directions
 from processors.arrays import DAY, Bools, Floats, Frame, Ints, concatenate, nans, take
-from processors.columns import CHANNELS, TOTALS
+from processors.channels import ChannelTable
+from processors.quantities import REFERENCE
 
+_FOREIGN = ".foreign"
+"""Marks samples that bring only the reference. They are not the station's records, so they make no row present."""
 _RECORD_NUMBERS = ("RECORD", "RECNBR")
 Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
 
@@ -35,6 +39,7 @@ def assemble(
     present, conflict = np.zeros(len(time), bool), np.zeros(len(time), bool)
     channels: Frame = {}
     repeated: Frame = {}
+    table = station.channel_table
     entries = (pair for pair in inventory.entries if pair[1].daily == daily)
     for (_, interval), of_source in groupby(entries, lambda pair: (pair[0].source, pair[1].interval)):
         reach = interval if interval > grid.step else 0
@@ -42,13 +47,13 @@ def assemble(
         if not samples:
             continue
         if reach:
-            samples = _divided(samples, interval, grid.step)
+            samples = _divided(samples, interval, grid.step, table)
         rows = ((samples.pop("time") - span[0]) // grid.step).astype(np.int64)
         inside = (rows >= 0) & (rows < len(time))
         if not inside.all():
             samples, rows = take(samples, inside), rows[inside]
-        present[rows] = True
-        for name, values in _on_rows(samples, rows, len(time), interval, grid).items():
+        present[rows[samples.pop(_FOREIGN) != 1] if _FOREIGN in samples else rows] = True
+        for name, values in _on_rows(samples, rows, len(time), interval, grid, table).items():
             if reach:
                 taken = ~np.isnan(values) & (np.isnan(channels[name]) if name in channels else True)
                 repeated[f"{name}_repeated"] = repeated.get(f"{name}_repeated", False) | taken
@@ -56,7 +61,7 @@ def assemble(
                 conflict |= np.abs(values - channels[name]) > 1e-9
                 values = np.where(np.isnan(channels[name]), values, channels[name])
             channels[name] = values
-    ordered = {name: channels[name] for name in CHANNELS if name in channels}
+    ordered = {each.name: channels[each.name] for each in table.among(channels)}
     return {"time": time, "present": present, "conflict": conflict, **ordered, **repeated}
 
 
@@ -73,6 +78,11 @@ def _samples(
         if len(records):
             middles = utc_middles(records, ranks, base)
             channels = calibrated(records, middles, base.interval, station.feed(entry.source), base.day_offset)
+            for name, quantity in station.channel_table.processed_as.items():
+                if name in channels:
+                    channels[quantity] = channels.pop(name)
+            if len(channels) == 1 and REFERENCE in channels:
+                channels[_FOREIGN] = np.ones(len(middles))
             parts.append({"time": middles, **channels})
             all_ranks.append(ranks)
     if not parts:
@@ -115,15 +125,16 @@ def _second_pass(records: Records, ranks: Ints) -> Bools:
     return later
 
 
-def _divided(samples: Frame, interval: int, step: int) -> Frame:
+def _divided(samples: Frame, interval: int, step: int, table: ChannelTable) -> Frame:
     """A slower source's records, each repeated over the rows that it covers."""
     count = interval // step
-    divided = {name: values.repeat(count) / (count if name in TOTALS else 1) for name, values in samples.items()}
+    totals = {each.name for each in table.among(samples) if each.rollup == "total"}
+    divided = {name: values.repeat(count) / (count if name in totals else 1) for name, values in samples.items()}
     divided["time"] += np.tile((np.arange(count) - (count - 1) / 2) * step, len(samples["time"]))
     return divided
 
 
-def _on_rows(samples: Frame, rows: Ints, length: int, interval: int, grid: Grid) -> Frame:
+def _on_rows(samples: Frame, rows: Ints, length: int, interval: int, grid: Grid, channels: ChannelTable) -> Frame:
     """Each channel by row: faster samples are combined, and otherwise the last value given stands."""
     instants = samples.pop("instant")
     if samples and interval >= grid.step and (rows[1:] > rows[:-1]).all():
@@ -140,8 +151,11 @@ def _on_rows(samples: Frame, rows: Ints, length: int, interval: int, grid: Grid)
         keys = (rows if interval >= grid.step else instants)[known]
         known = known[np.append(keys[1:] != keys[:-1], True)] if len(known) else known
         filled, starts, counts = np.unique(rows[known], return_index=True, return_counts=True)
-        if name.endswith(("_min", "_max")):
-            result[name][filled] = (np.minimum if name.endswith("_min") else np.maximum).reduceat(values[known], starts)
+        rollup = channels[name].rollup
+        if rollup in ("min", "max"):
+            result[name][filled] = (np.minimum if rollup == "min" else np.maximum).reduceat(values[known], starts)
+        elif rollup == "direction" and interval < grid.step:
+            result[name][filled] = directions.mean_of_runs(values[known], starts)
         else:
-            result[name][filled] = np.add.reduceat(values[known], starts) / (1 if name in TOTALS else counts)
+            result[name][filled] = np.add.reduceat(values[known], starts) / (1 if rollup == "total" else counts)
     return result

@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 
 from processors.arrays import DAY, HOUR
-from processors.columns import CHANNELS, COMPONENTS
+from processors.columns import COMPONENTS
 from processors.health import asymmetry, drift, messages, reference, shadows
 from processors.health.memory import CRITICAL, INFO, WARNING, Rule, Verdict
 from processors.health.review import Review, typical
@@ -52,7 +52,7 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
 
 def _learn_habits(review: Review) -> None:
     week = [*review.earlier[-6:], review.day]
-    for name in CHANNELS:
+    for name in review.memory.held:
         if grains := series(week, f"grain_{name}"):
             moves, rests = series(week, f"moves_{name}"), series(week, f"rest_{name}")
             review.memory.habits[name] = [min(grains), median(moves), max(rests)]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from processors.arrays import DAY, Bools, Floats, Frame, Ints
-from processors.columns import CHANNELS, COMPONENTS
+from processors.channels import Channel
+from processors.columns import COMPONENTS
 from processors.days import sun_by_day
 from processors.health import messages
 from processors.health.diagnosis import Station
@@ -28,8 +29,8 @@ def diagnose_days(daily: Window, station: Station) -> list[Finding]:
     for start, end in station.maintenance:
         excused |= (time + DAY > start) & (time < end)
     memory = Memory(finished=_gaps(time[days["present"] | excused]))
-    for name in (name for name in CHANNELS if name in daily.readings):
-        _watch_channel(memory, days, name, excused)
+    for sensor in daily.settings.channels.measured(daily.readings):
+        _watch_channel(memory, days, sensor, excused)
     return memory.finished + memory.open_findings()
 
 
@@ -42,7 +43,8 @@ def _gaps(times: Ints) -> list[Finding]:
     return found
 
 
-def _watch_channel(memory: Memory, days: Frame, name: str, excused: Bools) -> None:
+def _watch_channel(memory: Memory, days: Frame, sensor: Channel, excused: Bools) -> None:
+    name = sensor.name
     time, severity = days["time"], CRITICAL if name in COMPONENTS else WARNING
     values: Floats = np.where(excused | failed(days, name, "manual"), np.nan, days[name])
     known = values == values
@@ -52,17 +54,17 @@ def _watch_channel(memory: Memory, days: Frame, name: str, excused: Bools) -> No
     valid = known & ~impossible
 
     def judge_impossible(row: int, _: bool) -> Verdict:
-        return Verdict(name, severity, messages.impossible(name, values[row]))
+        return Verdict(name, severity, messages.impossible(sensor, values[row]))
 
     memory.feed(f"impossible/{name}", time, DAY, impossible * 0.4 - valid * 0.1, valid / 5, judge_impossible, Rule())
-    if name not in _REPEATS:
+    if sensor.measures not in _REPEATS:
         return
     same = valid & (values == memory.latest(name, values, known))
     since = memory.latest(f"{name}_since", time, known & ~same)
 
     def judge_stuck(row: int, _: bool) -> Verdict:
-        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
+        return Verdict(name, severity, messages.stuck(sensor, values[row]), int(since[row]))
 
-    repeated = same & ((values > NO_BEAM) | (name not in COMPONENTS))
+    repeated = same & ((values > NO_BEAM) | (not sensor.is_light))
     moved = (valid & ~same) * 1.0
-    memory.feed(f"stuck/{name}", time, DAY, repeated / _REPEATS[name] - moved, moved, judge_stuck, Rule())
+    memory.feed(f"stuck/{name}", time, DAY, repeated / _REPEATS[sensor.measures] - moved, moved, judge_stuck, Rule())

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from processors.arrays import DAY, Frame, between
+from processors.channels import PLAIN, ChannelTable
 from processors.health import daily, reference, sensors, tracker
 from processors.health.memory import Finding, Memory
 from processors.health.review import HISTORY, Review
@@ -31,6 +32,8 @@ class Station:
         periods. They must not overlap.
     scores : mapping, optional
         For each model label, its ``rmse`` (W/m²) and ``rrmse`` (%) on test data.
+    channels : ChannelTable, optional
+        The station's channels, if some are not named after their quantity.
     """
 
     site: Site
@@ -38,6 +41,7 @@ class Station:
     low_battery: float | None = None
     maintenance: Sequence[tuple[int, int]] = ()
     scores: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    channels: ChannelTable = PLAIN
 
 
 def diagnose(minutes: Frame, station: Station) -> list[Finding]:
@@ -72,7 +76,7 @@ def advance(memory: Memory, minutes: Frame, station: Station) -> None:
     site, step, time = station.site, station.step, minutes["time"]
     if memory.coldest is None and "temp_air" not in minutes:
         memory.coldest = reference.guessed_coldest(site, site.day_start(int(time[0])))
-    screened = screen(minutes, step, site, _maintenance(station, minutes))
+    screened = screen(minutes, step, site, _maintenance(station, minutes), station.channels)
     sensors.watch_records(memory, minutes, step, site, station.maintenance)
     since = sensors.watch_channels(memory, minutes, screened, step)
     sensors.watch_battery(memory, screened.rows, step, station.low_battery)
@@ -87,7 +91,9 @@ def close_day(memory: Memory, history: list[Day], minutes: Frame, station: Stati
     if not minutes["present"].any():
         return None
     site, start = station.site, station.site.day_start(int(minutes["time"][0]))
-    day = summarise(start, screen(minutes, station.step, site, _maintenance(station, minutes)), station.step, site)
+    day = summarise(
+        start, screen(minutes, station.step, site, _maintenance(station, minutes), station.channels), station.step, site
+    )
     history[:] = [each for each in history if each.start >= start - HISTORY]
     daily.weigh_day(Review(memory, day, history, site), station.scores)
     history.append(day)

@@ -3,23 +3,9 @@
 from collections.abc import Mapping
 
 from processors.arrays import DAY, HOUR, MINUTE
+from processors.channels import STANDARD, Channel
+from processors.quantities import QUANTITIES, symbol
 
-_INSTRUMENTS = {
-    "ghi": ("global pyranometer", "W/m²"),
-    "dhi": ("diffuse pyranometer", "W/m²"),
-    "dni": ("pyrheliometer", "W/m²"),
-    "gri": ("downward-facing pyranometer", "W/m²"),
-    "lwd": ("upward-facing pyrgeometer", "W/m²"),
-    "lwu": ("downward-facing pyrgeometer", "W/m²"),
-    **dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), ("thermometer", "°C")),
-    "temp_dew": ("hygrometer", "°C"),
-    "relative_humidity": ("hygrometer", "%"),
-    "pressure": ("barometer", "hPa"),
-    "precipitation": ("rain gauge", "mm"),
-    "sunshine": ("sunshine recorder", "h"),
-    "wind_speed": ("anemometer", "m/s"),
-    "battery_voltage": ("battery monitor", "V"),
-}
 _CLOSURE_CHECKS = {
     "global": "Suspect the global pyranometer (ghi): check its dome, its level and its sensitivity.",
     "diffuse": "Suspect the diffuse pyranometer (dhi): check its dome, its level and its sensitivity.",
@@ -31,12 +17,17 @@ _CLOSURE_CHECKS = {
 }
 
 
-def _the(channel: str) -> str:
-    return f"{_INSTRUMENTS[channel][0]} ({channel})"
+def _described(channel: str | Channel) -> Channel:
+    return STANDARD[channel] if isinstance(channel, str) else channel
 
 
-def _reading(channel: str, value: float) -> str:
-    return f"{value:.5g} {_INSTRUMENTS[channel][1]}"
+def _the(channel: str | Channel) -> str:
+    sensor = _described(channel)
+    return f"{QUANTITIES[sensor.measures].instrument} ({sensor.name})"
+
+
+def _reading(channel: str | Channel, value: float) -> str:
+    return f"{value:.5g} {symbol(_described(channel).unit)}".strip()
 
 
 def period(seconds: float) -> str:
@@ -53,13 +44,13 @@ def no_records(seconds: int) -> str:
     )
 
 
-def no_values(channel: str | None) -> str:
+def no_values(channel: Channel | None) -> str:
     if channel is None:
         return "Gap: the records hold no readings. Check the sensors' power, the logger's program and the channel map."
     return f"Gap: the records lack values from the {_the(channel)}. Check its cable, its power and its column's name."
 
 
-def impossible(channel: str, value: float) -> str:
+def impossible(channel: Channel, value: float) -> str:
     return (
         f"Impossible values: the {_the(channel)} reads {_reading(channel, value)}. "
         "Check its cable, the logger's input and earthing, and the channel's unit and sensitivity."
@@ -73,7 +64,7 @@ def untimely(channel: str, value: float) -> str:
     )
 
 
-def stuck(channel: str, value: float) -> str:
+def stuck(channel: Channel, value: float) -> str:
     return (
         f"Stuck value: the {_the(channel)} keeps reading {_reading(channel, value)}. "
         "Check the sensor and its cable, and that the logger is not repeating its last reading."

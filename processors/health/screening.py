@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.arrays import Bools, Floats, Frame, column
-from processors.columns import CHANNELS, COMPONENTS, IRRADIANCES
+from processors.channels import PLAIN, Channel, ChannelTable
+from processors.columns import COMPONENTS, SHORT_WAVE
 from processors.quality.outcomes import failed
 from processors.site import Site
 
@@ -27,34 +28,40 @@ class Screened(NamedTuple):
     impossible: dict[str, Bools]
     untimely: dict[str, Bools]
     stuck: dict[str, Bools]
+    table: ChannelTable
+    sensors: list[Channel]
+    """The station's own channels that the rows have."""
 
 
-def screen(minutes: Frame, step: int, site: Site, maintenance: Sequence[tuple[int, int]]) -> Screened:
+def screen(
+    minutes: Frame, step: int, site: Site, maintenance: Sequence[tuple[int, int]], table: ChannelTable = PLAIN
+) -> Screened:
     time = minutes["time"]
     excused = np.zeros(len(time), bool)
     for start, end in maintenance:
         excused |= (time + step > start) & (time < end)
-    screened = Screened(dict(minutes), excused, {}, {}, {})
-    for name in CHANNELS:
-        if name in minutes and (maintenance or minutes[f"{name}_flags"].any()):
-            screened.rows[name] = _screen_channel(minutes, name, site, screened)
-        elif name in COMPONENTS:
-            screened.rows[name] = column(minutes, name)
+    rows = minutes | {name: column(minutes, name) for name in COMPONENTS}
+    screened = Screened(rows, excused, {}, {}, {}, table, table.measured(minutes))
+    for sensor in screened.sensors:
+        if maintenance or minutes[f"{sensor.name}_flags"].any():
+            rows[sensor.name] = _screen_channel(minutes, sensor, site, screened)
     return screened
 
 
-def _screen_channel(minutes: Frame, name: str, site: Site, screened: Screened) -> Floats:
-    values = minutes[name]
+def _screen_channel(minutes: Frame, sensor: Channel, site: Site, screened: Screened) -> Floats:
+    name, values = sensor.name, minutes[sensor.name]
     known = screened.excused | failed(minutes, name, "manual")
     impossible = (failed(minutes, name, "physical_limit") | failed(minutes, name, "range")) & ~known
-    if name in IRRADIANCES and name not in ("lwd", "lwu") and impossible.any():
+    if sensor.is_light and impossible.any():
         noon = np.maximum(np.cos(np.radians(site.latitude - minutes["declination"])), 0)
-        ceiling = minutes["dni_extra"] * (1 if name == "dni" else 1.15 * noon) + (0 if name == "dni" else 100)
+        ceiling = minutes["dni_extra"] if sensor.measures == "dni" else 1.15 * noon * minutes["dni_extra"] + 100
+        if sensor.measures not in SHORT_WAVE:  # a wrong clock cannot explain too high a value under a high sun
+            ceiling = np.where(minutes["cos_zenith"] > 0.5, 0, np.inf)
         at_any_hour = (values > ceiling) | (values < _LOWEST_OFFSET)
         screened.untimely[name] = impossible & ~at_any_hour & (values > 1.5 * minutes["ghi_extra"] + 100)
         impossible &= at_any_hour
     stuck = failed(minutes, name, "stuck") & ~known & ~impossible
-    if name == "dni":
+    if sensor.measures == "dni":
         stuck &= np.abs(values) > NO_BEAM  # a constant zero comes from the tracker or the weather
     for found, rows in ((screened.impossible, impossible), (screened.stuck, stuck)):
         if rows.any():

@@ -6,7 +6,8 @@ import numpy as np
 
 from processors import solar
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
-from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE
+from processors.channels import Channel
+from processors.columns import COMPONENTS
 from processors.health import messages, stuck
 from processors.health.memory import CRITICAL, INFO, WARNING, Finding, Memory, Rule, Verdict, share
 from processors.health.screening import Screened
@@ -42,31 +43,32 @@ def _is_one_night(start: int, end: int, site: Site) -> bool:
 
 def watch_channels(memory: Memory, minutes: Frame, screened: Screened, step: int) -> Frame:
     """Check each channel, and return for each channel and row the time since which the value has not changed."""
-    names = [name for name in CHANNELS if name in minutes]
+    table, names = screened.table, [sensor.name for sensor in screened.sensors]
     if not names:
         return {}
     time, values = minutes["time"], np.array([minutes[name] for name in names])
     known, watched = ~np.isnan(values), minutes["present"] & ~screened.excused
     had = np.array([name in memory.held for name in names])
-    had_weather = any(name not in SHORT_WAVE for name in memory.held)
+
+    had_weather = any(name in table and not table[name].is_light for name in memory.held)
     since = _unchanged_since(memory, names, time, values, known)
     # Many archives leave short-wave readings empty at night, so that is not a gap.
     empty, is_day = ~known.any(axis=0), minutes["ghi_extra"] > 0
     if empty.any() or "gap/" in memory.latches:
-        weather = known[[name not in SHORT_WAVE for name in names]].any(axis=0)
+        weather = known[[not sensor.is_light for sensor in screened.sensors]].any(axis=0)
         is_missed = is_day | had_weather | np.logical_or.accumulate(weather)
         _watch_values(memory, None, time, step, empty & watched & is_missed, ~empty)
     missing = (had[:, None] | np.logical_or.accumulate(known, axis=1)) & ~known & (watched & ~empty)
     suspects = {key.partition("/")[2] for key in memory.latches} | screened.impossible.keys() | screened.stuck.keys()
-    suspects |= screened.untimely.keys() | stuck.suspects(memory, names, time - since, values, step)
+    suspects |= screened.untimely.keys() | stuck.suspects(memory, screened.sensors, time - since, values, step)
     for index, (name, any_missing) in enumerate(zip(names, missing.any(axis=1).tolist(), strict=True)):
         if any_missing or name in suspects:
             valid = known[index] & watched
-            is_impossible = _watch_impossible(memory, name, screened, values[index], step, valid)
-            stuck.watch(memory, name, screened, values[index], step, since[index], valid)
+            is_impossible = _watch_impossible(memory, table[name], screened, values[index], step, valid)
+            stuck.watch(memory, table[name], screened, values[index], step, since[index], valid)
             # A channel that is out of range is often missing too.
-            lacking = missing[index] & ~is_impossible & (is_day | (name not in SHORT_WAVE))
-            _watch_values(memory, name, time, step, lacking, known[index])
+            lacking = missing[index] & ~is_impossible & (is_day | (not table[name].is_light))
+            _watch_values(memory, table[name], time, step, lacking, known[index])
     if "ghi" in minutes:
         stuck.watch_darkness(memory, screened, step)
     return dict(zip(names, since, strict=True))
@@ -86,23 +88,27 @@ def _unchanged_since(memory: Memory, names: list[str], time: Ints, values: Float
     return since
 
 
-def _watch_values(memory: Memory, name: str | None, time: Ints, step: int, lacking: Bools, known: Bools) -> None:
-    """Report records that lack a channel, or all channels if ``name`` is None. Weather data may arrive late."""
+def _watch_values(memory: Memory, sensor: Channel | None, time: Ints, step: int, lacking: Bools, known: Bools) -> None:
+    """Report records that lack a channel, or all channels if ``sensor`` is None. Weather data may arrive late."""
+    name = sensor.name if sensor else None
     is_vital = name is None or name in COMPONENTS
 
     def judge(_: int, lasting: bool) -> Verdict:
-        return Verdict(name, WARNING if lasting else INFO, messages.no_values(name))
+        return Verdict(name, WARNING if lasting else INFO, messages.no_values(sensor))
 
     evidence = lacking * share(step, 60 if is_vital else 1440) - known * 1.0
     rule = Rule(lasting=_LONG_GAP / HOUR if is_vital else 3, recurs=True)
     memory.feed(f"gap/{name or ''}", time, step, evidence, known * share(step, 30), judge, rule)
 
 
-def _watch_impossible(memory: Memory, name: str, screened: Screened, values: Floats, step: int, valid: Bools) -> Bools:
+def _watch_impossible(
+    memory: Memory, sensor: Channel, screened: Screened, values: Floats, step: int, valid: Bools
+) -> Bools:
     """Report three impossible values within a few hours. A single spike is flagged, but does not need a visit."""
+    name = sensor.name
 
     def judge(row: int, _: bool) -> Verdict:
-        return Verdict(name, CRITICAL if name in COMPONENTS else WARNING, messages.impossible(name, values[row]))
+        return Verdict(name, CRITICAL if name in COMPONENTS else WARNING, messages.impossible(sensor, values[row]))
 
     evidence = np.where(screened.impossible.get(name, False), 0.4, valid * -share(step, 720))
     return memory.feed(f"impossible/{name}", screened.rows["time"], step, evidence, valid * 1.0, judge, DAILY_FAULT)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats
+from processors.channels import Channel
 from processors.columns import COMPONENTS
 from processors.health import messages
 from processors.health.memory import CRITICAL, INFO, WARNING, Memory, Rule, Verdict, share
@@ -21,38 +22,41 @@ _VARYING_IN_SUN = {"temp_air": 0.15, "relative_humidity": 0.4, "wind_speed": 0.7
 _COARSE = 0.3
 """A weather sensor with a larger resolution than this, in its unit, is coarse."""
 _UNKNOWN = (0.0, 0.0, np.inf)
+_BRIGHT = (*COMPONENTS, "poa_global", "par")
+"""The quantities that are far above `NO_BEAM` in daylight."""
 
 
-def _liveliness(memory: Memory, name: str, step: int) -> tuple[bool, bool]:
+def _liveliness(memory: Memory, sensor: Channel, step: int) -> tuple[bool, bool]:
     """Return whether this sensor, when healthy, always varies, and whether it always varies in sunshine."""
-    grain, moves, rest = memory.habits.get(name, _UNKNOWN)
-    always_varies = name in _ALWAYS_VARYING and rest <= _SHORT_REST and step <= 5 * MINUTE
-    return always_varies, step == MINUTE and grain <= _COARSE and moves > _VARYING_IN_SUN.get(name, 1)
+    grain, moves, rest = memory.habits.get(sensor.name, _UNKNOWN)
+    always_varies = sensor.measures in _ALWAYS_VARYING and rest <= _SHORT_REST and step <= 5 * MINUTE
+    return always_varies, step == MINUTE and grain <= _COARSE and moves > _VARYING_IN_SUN.get(sensor.measures, 1)
 
 
-def suspects(memory: Memory, names: list[str], ages: Floats, values: Floats, step: int) -> set[str]:
+def suspects(memory: Memory, sensors: list[Channel], ages: Floats, values: Floats, step: int) -> set[str]:
     """Return the channels that may be stuck although quality control did not flag them. Each array row is a channel."""
     found = set()
     for index in np.flatnonzero(ages.max(axis=1) >= _STILL).tolist():
-        name = names[index]
-        if (name in COMPONENTS and (values[index] > NO_BEAM).any()) or any(_liveliness(memory, name, step)):
-            found.add(name)
+        sensor = sensors[index]
+        if (sensor.measures in _BRIGHT and (values[index] > NO_BEAM).any()) or any(_liveliness(memory, sensor, step)):
+            found.add(sensor.name)
     return found
 
 
 def watch(
-    memory: Memory, name: str, screened: Screened, values: Floats, step: int, since: Floats, valid: Bools
+    memory: Memory, sensor: Channel, screened: Screened, values: Floats, step: int, since: Floats, valid: Bools
 ) -> None:
+    name = sensor.name
     time, flagged = screened.rows["time"], screened.stuck.get(name, np.zeros(len(values), bool))
     age = time - since
-    weigh = _radiometer if name in COMPONENTS else _weather_sensor
-    evidence, is_sure = weigh(memory, name, screened, values, step, age, flagged)
+    weigh = _radiometer if sensor.measures in _BRIGHT else _weather_sensor
+    evidence, is_sure = weigh(memory, sensor, screened, values, step, age, flagged)
 
     def judge(row: int, _: bool) -> Verdict:
         severity = WARNING if is_sure[row] or age[row] >= 2 * DAY else INFO
         if is_sure[row] and name in COMPONENTS:
             severity = CRITICAL
-        return Verdict(name, severity, messages.stuck(name, values[row]), int(since[row]))
+        return Verdict(name, severity, messages.stuck(sensor, values[row]), int(since[row]))
 
     moved = valid & (since == time)
     rule = Rule(lasting=1, recurs=True)
@@ -60,9 +64,10 @@ def watch(
 
 
 def _radiometer(
-    memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
+    memory: Memory, sensor: Channel, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
 ) -> tuple[Floats, Bools]:
     """Return the evidence in each row, and whether only a fault can explain it."""
+    name = sensor.name
     if name in screened.untimely:  # quality control looks for stuck radiometers only by day
         flagged = flagged | (screened.untimely[name] & (age >= max(20 * MINUTE, 2 * step)))
     if abs(memory.late) > HOUR:
@@ -77,13 +82,13 @@ def _radiometer(
 
 
 def _weather_sensor(
-    memory: Memory, name: str, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
+    memory: Memory, sensor: Channel, screened: Screened, values: Floats, step: int, age: Floats, flagged: Bools
 ) -> tuple[Floats, Bools]:
     """Return the same for a weather sensor. Overcast, calm, fog or ice can keep a healthy one constant for hours."""
-    is_coarse = memory.habits.get(name, _UNKNOWN)[0] > _COARSE
+    name, is_coarse = sensor.measures, memory.habits.get(sensor.name, _UNKNOWN)[0] > _COARSE
     evidence = (flagged & (age >= DAY * is_coarse)) * share(step, 60, 24)
     is_sure = (age >= 12 * HOUR) & (name.startswith("temp") and step < HOUR and not is_coarse)
-    always_varies, varies_in_sun = _liveliness(memory, name, step)
+    always_varies, varies_in_sun = _liveliness(memory, sensor, step)
     if always_varies or varies_in_sun:
         is_sunny = (screened.rows["ghi"] > 200) & (screened.rows["cos_zenith"] > 0.2)
         unnatural = (age >= _STILL) & (always_varies | is_sunny)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, column, ratio
-from processors.columns import CHANNELS, COMPONENTS
+from processors.columns import COMPONENTS
 from processors.health import reference, satellite, shadows, timing
 from processors.health.screening import NO_BEAM, Screened
 from processors.quality.outcomes import failed
@@ -48,7 +48,7 @@ def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:
 
     note((f"night_{name}", median(rows[name], rows["zenith"] > 102, 60)) for name in COMPONENTS)
     note(_extremes(screened, step))
-    note(_habits(rows, step))
+    note(_habits(screened, step))
     note(_timing(rows, step, site))
     ghi, dhi, dni = (rows[name] for name in COMPONENTS)
     height, clear = rows["cos_zenith"], reference.clear_ghi(rows, site)
@@ -98,10 +98,10 @@ def _extremes(screened: Screened, step: int) -> Figures:
         yield "ghi_range", np.nanmax(rows["ghi"]) - min(np.nanmin(rows["ghi"]), NO_BEAM)
 
 
-def _habits(rows: Frame, step: int) -> Figures:
+def _habits(screened: Screened, step: int) -> Figures:
     """Each sensor's resolution, the share of rows in which it changes, and its longest constant time in seconds."""
-    for name in (name for name in CHANNELS if name in rows):
-        steps = np.abs(np.diff(rows[name]))
+    for name in (sensor.name for sensor in screened.sensors):
+        steps = np.abs(np.diff(screened.rows[name]))
         if len(moves := np.flatnonzero(steps > 0)) >= 3:
             yield f"grain_{name}", steps[moves].min()
             yield f"moves_{name}", len(moves) / (steps == steps).sum()

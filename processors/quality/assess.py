@@ -5,14 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from processors.arrays import DAY, MINUTE, Frame, column
-from processors.columns import CHANNELS, COMPONENTS, SHORT_WAVE
+from processors.columns import COMPONENTS
 from processors.quality import bsrn, components, masks, series, weather
 from processors.quality.verdicts import Verdicts
+from processors.quantities import PLANE, REFERENCE
 from processors.window import Window
 
 _TWILIGHT = 5
 """W/m² by which a day's mean may exceed the extraterrestrial mean, because of twilight."""
 _RARE_DAILY_KT = 0.9
+_SHARE_OF_EXTRA = {"par": 2.0, "uv": 0.09, "uva": 0.09, "uvb": 0.013}
+"""The most that a day's mean can be for each W/m² outside the atmosphere."""
 
 
 def _columns(channels: dict[str, Verdicts]) -> Frame:
@@ -26,45 +29,53 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
     ``ghi_alone`` is GHI, with NaN where it is bad without any comparison or the horizon hides the sun.
     """
     step, limits = windows[0].step, windows[0].settings.limits
-    names = [name for name in CHANNELS if name in minutes or name in COMPONENTS]
-    channels = {name: Verdicts(name, column(minutes, name), limits.off) for name in names}
+    listed = windows[0].settings.channels.among({*COMPONENTS, *minutes})
+    channels = {each.name: Verdicts(each, column(minutes, each.name), limits.off) for each in listed}
+    light = [channels[each.name] for each in listed if each.is_light and each.name in minutes]
+    radiometers = [each for each in light if each.channel.measures in (*COMPONENTS, PLANE)]
     ghi, dhi, dni = (channels[name] for name in COMPONENTS)
     measured = [channels[name] for name in COMPONENTS if name in minutes]
     cosine = minutes["ghi_extra"] / minutes["dni_extra"]  # the interval's mean, unlike cos_zenith
 
     masks.operator_flags(channels, windows, spans)
     masks.shadows(channels, minutes, windows, spans)
-    for name in (name for name in SHORT_WAVE if f"{name}_repeated" in minutes):
-        bsrn.repeated_limit(channels[name], minutes[f"{name}_repeated"], minutes, cosine, limits)
-        channels[name].withhold(minutes[f"{name}_repeated"])
-    bsrn.short_wave_limits([channels[name] for name in SHORT_WAVE if name in minutes], minutes, cosine, limits)
-    for channel in measured:
+    for channel in light:
+        # The reference may come from another place and time step, so it too gets only the widest limit.
+        repeated = channel.known if channel.name == REFERENCE else minutes.get(f"{channel.name}_repeated")
+        if repeated is not None:
+            bsrn.repeated_limit(channel, repeated, minutes, cosine, limits)
+            channel.withhold(repeated)
+    bsrn.short_wave_limits(light, minutes, cosine, limits)
+    for channel in radiometers:
         series.stuck(channel, minutes, step, limits)
-    components.global_alone(ghi, minutes, step, limits)
+    for channel in (channels[each.name] for each in listed if each.measures == "ghi"):
+        components.global_alone(channel, minutes, step, limits)
     ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, column(minutes, "ghi"))
 
     closed = np.zeros(len(cosine), bool)
     if len(measured) > 1:
         components.tracker(ghi, dhi, dni, minutes, step, limits)
         closed = components.compare(ghi, dhi, dni, minutes, cosine, step, limits)
-    for channel in measured if step == MINUTE else ():
+    for channel in (each for each in radiometers if step == MINUTE and each.measures != PLANE):
         # If no other component contradicts it, a value that a clear sky could give may be a gap in the clouds.
         disputed = channel.failed("closure")
-        possible = channel.values <= minutes["dni_climatology" if channel is dni else "ghi_climatology"]
+        possible = channel.values <= minutes["dni_climatology" if channel.measures == "dni" else "ghi_climatology"]
         series.spike(channel, cosine > 0, closed | (possible & ~disputed), limits)
 
-    weather.assess({name: channels[name] for name in names if name not in SHORT_WAVE}, step, limits)
+    weather.assess({each.name: channels[each.name] for each in listed if not each.is_light}, step, limits)
     return _columns(channels) | {"ghi_alone": ghi_alone}
 
 
 def assess_days(days: Frame, daily: Window) -> Frame:
     """Return the same three columns for daily records. ``days`` has the channels and the solar geometry."""
     limits, extra = daily.settings.limits, days["ghi_extra"]
-    channels = {name: Verdicts(name, days[name], limits.off) for name in CHANNELS if name in days}
+    listed = daily.settings.channels.among(days)
+    channels = {each.name: Verdicts(each, days[each.name], limits.off) for each in listed}
     masks.operator_flags(channels, [daily], [slice(0, len(extra))])
-    for name in (name for name in SHORT_WAVE if name in channels):
-        channel, values = channels[name], days[name]
-        top = 1415 * days["day_length"] / 24 if name == "dni" else extra  # the sun at its nearest
+    for channel in (channels[each.name] for each in listed if each.is_light):
+        name, values = channel.measures, channel.values
+        facing_the_sun = 1415 * days["day_length"] / 24  # the sun at its nearest
+        top = facing_the_sun if name in ("dni", PLANE) else extra * _SHARE_OF_EXTRA.get(name, 1)
         impossible = (values < -limits.night_offset) | (values > top + _TWILIGHT)
         channel.record("physical_limit", channel.known, impossible, condemning=True)
         channel.record("rare_limit", channel.known, values > _RARE_DAILY_KT * top + _TWILIGHT)
@@ -77,5 +88,5 @@ def assess_days(days: Frame, daily: Window) -> Frame:
     if "sunshine" in channels:
         sunshine = channels["sunshine"]
         sunshine.record("range", sunshine.known, sunshine.values > 1.05 * days["day_length"] + 0.5, condemning=True)
-    weather.assess({name: channel for name, channel in channels.items() if name not in SHORT_WAVE}, DAY, limits)
+    weather.assess({each.name: channels[each.name] for each in listed if not each.is_light}, DAY, limits)
     return _columns(channels)

@@ -24,7 +24,7 @@ def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, 
         offset = (values >= -limits.night_offset) & (values < 0)
         night_offset = offset & ~lit
         for test, level in _LEVELS.items():
-            low, factor, exponent, addend = getattr(limits, f"{channel.name}_{level}")
+            low, factor, exponent, addend = getattr(limits, f"{channel.measures}_{level}")
             if exponent not in shapes:
                 shapes[exponent] = np.zeros(len(cosine))
                 shapes[exponent][lit] = lit_cosine**exponent
@@ -37,7 +37,7 @@ def short_wave_limits(channels: list[Verdicts], minutes: Frame, cosine: Floats, 
 
 def repeated_limit(channel: Verdicts, repeated: Bools, minutes: Frame, cosine: Floats, limits: Limits) -> None:
     """Test the physical limit for a slower source's mean, which may include light from up to an hour away."""
-    _, factor, exponent, addend = getattr(limits, f"{channel.name}_physical")
+    _, factor, exponent, addend = getattr(limits, f"{channel.measures}_physical")
     high = factor * minutes["dni_extra"] * np.minimum(cosine + np.radians(15), 1) ** exponent + addend
     failing = (channel.values < -limits.night_offset) | (channel.values >= high)
     channel.record("physical_limit", repeated & channel.known, failing, condemning=True)
@@ -45,5 +45,5 @@ def repeated_limit(channel: Verdicts, repeated: Bools, minutes: Frame, cosine: F
 
 def long_wave_limits(channel: Verdicts, limits: Limits) -> None:
     for test, level in _LEVELS.items():
-        low, high = getattr(limits, f"{channel.name}_{level}")
+        low, high = getattr(limits, f"{channel.measures}_{level}")
         channel.record(test, channel.known, (channel.values <= low) | (channel.values >= high), level == "physical")

@@ -23,6 +23,57 @@ class Limits(NamedTuple):
     """The thresholds of quality control, each in its channel's standard unit.
 
     Every field is also a key of a station's ``quality`` table. docs/quality.md gives the test and the source of each.
+
+    Parameters
+    ----------
+    ghi_physical, dhi_physical, dni_physical, gri_physical, poa_global_physical : tuple of float
+        Physically possible values: the lower limit, then the factor, exponent and addend of the upper limit,
+        factor · S · μ^exponent + addend. S is the extraterrestrial DNI and μ the cosine of the zenith angle. [W/m²]
+    ghi_rare, dhi_rare, dni_rare, gri_rare, poa_global_rare : tuple of float
+        The limits of extremely rare values, in the same form. [W/m²]
+    uv_physical, uv_rare, uva_physical, uva_rare, uvb_physical, uvb_rare : tuple of float
+        The same for ultraviolet. [W/m²]
+    par_physical, par_rare : tuple of float
+        The same for photosynthetically active radiation. [µmol/m²/s]
+    lwd_physical, lwd_rare, lwu_physical, lwu_rare : tuple of float
+        The lower and upper limits of long-wave irradiance. [W/m²]
+    night_offset : float
+        The largest negative reading at night that counts as a sensor's offset. [W/m²]
+    closure : tuple of float
+        The share by which GHI may differ from the sum of its components, at a zenith angle under and over 75°.
+    diffuse_ratio : tuple of float
+        The highest DHI / GHI, at a zenith angle under and over 75°.
+    kn_limit : float
+        The highest DNI at sea level. [W/m²]
+    kt_limit : float
+        The highest clearness index.
+    sunny_diffuse : float
+        The highest DHI / GHI under a bright sky.
+    tracker_kt, tracker_kn, tracker_kd : float
+        The tracker has stopped if the clearness index is above the first while the beam transmittance is below the
+        second, or DHI / GHI is above the third.
+    rayleigh_margin : float
+        How far DHI may be below that of clean, dry air. [W/m²]
+    dark_kt : float
+        The lowest clearness index in daylight.
+    stuck_minutes, weather_stuck_minutes : int
+        How long a radiometer and a weather sensor may be constant. [min]
+    spike : float
+        How far a single minute may be above both neighbours. [W/m²]
+    temp_air_range, temp_dew_range, temp_module_range : tuple of float
+        The lowest and highest valid value. [°C]
+    relative_humidity_range, pressure_range, battery_voltage_range : tuple of float
+        The lowest and highest valid value. [%, hPa, V]
+    wind_speed_range, wind_gust_range, wind_direction_range : tuple of float
+        The lowest and highest valid value. [m/s, m/s, degrees]
+    precipitation_limit : float
+        The most rain in one minute. It grows with the square root of the interval. [mm]
+    temp_air_step, temp_dew_step, relative_humidity_step, pressure_step, wind_speed_step : float
+        The largest change in one minute. It grows with the square root of the interval. [°C, °C, %, hPa, m/s]
+    dew_point_margin : float
+        How far the dew point may be above the air temperature. [°C]
+    off : tuple of str
+        The tests that are not run.
     """
 
     ghi_physical: Curve = (-4, 1.5, 1.2, 100)
@@ -66,3 +117,16 @@ class Limits(NamedTuple):
     dew_point_margin: float = 0.5
     off: tuple[str, ...] = ()
     """Tests that are not run."""
+    poa_global_physical: Curve = (-4, 1.5, 0.2, 100)
+    poa_global_rare: Curve = (-2, 1.25, 0.2, 50)
+    uv_physical: Curve = (-2, 0.12, 1, 10)
+    uv_rare: Curve = (-1, 0.09, 1, 5)
+    uva_physical: Curve = (-2, 0.12, 1, 10)
+    uva_rare: Curve = (-1, 0.09, 1, 5)
+    uvb_physical: Curve = (-0.5, 0.013, 1, 0.5)
+    uvb_rare: Curve = (-0.2, 0.007, 1, 0.2)
+    par_physical: Curve = (-10, 3.3, 1.2, 220)
+    par_rare: Curve = (-5, 2.65, 1.2, 110)
+    wind_direction_range: Range = (0, 360)
+    wind_gust_range: Range = (0, 115)
+    temp_module_range: Range = (-90, 110)

@@ -10,6 +10,8 @@ from processors.quality.verdicts import Verdicts
 from processors.settings import Obstacle
 from processors.window import Window
 
+_SEEING_THE_SKY = ("ghi", "dhi", "dni", "poa_global", "uv", "uva", "uvb", "par")
+
 
 def operator_flags(channels: dict[str, Verdicts], windows: Sequence[Window], spans: Sequence[slice]) -> None:
     """Grade as bad every interval that overlaps an operator's flag."""
@@ -18,7 +20,7 @@ def operator_flags(channels: dict[str, Verdicts], windows: Sequence[Window], spa
     for window, span in zip(windows, spans, strict=True):
         for flag in window.flags:
             first, last = window.readings["time"].searchsorted((flag.start - window.step + 1, flag.end))
-            flagged[flag.channel][span][first:last] = True
+            flagged[window.settings.channels.processed_as.get(flag.channel, flag.channel)][span][first:last] = True
     for name, channel in channels.items():
         channel.record("manual", channel.known, flagged[name], condemning=True)
 
@@ -36,12 +38,12 @@ def shadows(channels: dict[str, Verdicts], minutes: Frame, windows: Sequence[Win
         if window.settings.horizon:
             bearings, heights = np.array(window.settings.horizon).T
             hidden = elevation[span] < np.interp(azimuth[span], bearings, heights, period=360)
-            for name in ("ghi", "dhi", "dni"):
+            for name in (name for name, each in channels.items() if each.channel.measures in _SEEING_THE_SKY):
                 outcomes["horizon", name][0, span], outcomes["horizon", name][1, span] = True, hidden
         for obstacle in window.settings.obstacles:
             standing = (time[span] >= obstacle.start) & (time[span] < obstacle.end)
             hidden = standing & _behind(obstacle, azimuth[span], elevation[span])
-            for name in obstacle.channels:
+            for name in (window.settings.channels.processed_as.get(name, name) for name in obstacle.channels):
                 outcomes["obstacle", name][:, span] |= (standing, hidden)
     for (test, name), (applies, hidden) in outcomes.items():
         if name in channels:

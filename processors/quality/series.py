@@ -41,17 +41,17 @@ def stuck(channel: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
     values, extra = channel.values, minutes["ghi_extra"]
     # A constant DNI of zero is normal under overcast. A constant GHI or DHI of zero is not, once the sun is up.
     testable = (values > _WELL_LIT) & (extra > 0)
-    if channel.name != "dni":
+    if channel.measures != "dni":
         testable |= channel.known & (minutes["zenith"] < 80)
     still, repeats = unchanged(values) & testable, repeats_in(limits.stuck_minutes, step)
     failing = sustained(still, repeats)
     if np.count_nonzero(failing):
         rows = np.flatnonzero(failing & (values == np.rint(values)) & (values > 0))
-        per_watt = values[rows] / extra[rows]
-        failing[rows] = per_watt * _travel(extra, rows, repeats) > _VISIBLE_CHANGE[channel.name]
-        if channel.name != "ghi":  # the margins are too short for this and for two hours of GHI history
+        per_watt, visible = values[rows] / extra[rows], _VISIBLE_CHANGE.get(channel.measures, 6)
+        failing[rows] = per_watt * _travel(extra, rows, repeats) > visible
+        if channel.measures != "ghi":  # the margins are too short for this and for two hours of GHI history
             longer = COARSE_STUCK_FACTOR * repeats
-            moved = per_watt * _travel(extra, rows, longer) > _VISIBLE_CHANGE[channel.name] / 2
+            moved = per_watt * _travel(extra, rows, longer) > visible / 2
             failing[rows] |= moved & sustained(still, longer)[rows]
     channel.record("stuck", testable, failing, condemning=True)
 

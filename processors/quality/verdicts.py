@@ -3,14 +3,18 @@
 import numpy as np
 
 from processors.arrays import Bools, Floats, Frame
+from processors.channels import Channel
 from processors.quality.limits import BITS
+from processors.quantities import REFERENCE
 
 
 class Verdicts:
     """The test results of one channel. The results of the tests in ``off`` are ignored."""
 
-    def __init__(self, name: str, values: Floats, off: tuple[str, ...]) -> None:
-        self.name, self.values, self._off = name, values, off
+    def __init__(self, channel: Channel, values: Floats, off: tuple[str, ...]) -> None:
+        self.channel, self.name, self.values, self._off = channel, channel.name, values, off
+        self.measures = "ghi" if channel.measures == REFERENCE else channel.measures
+        """The quantity whose limits apply."""
         self.known = self._given = values == values
         self.bad = np.zeros(len(values), bool)
         self.flags = np.zeros(len(values), np.int32)

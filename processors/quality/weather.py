@@ -3,19 +3,24 @@
 import numpy as np
 
 from processors.arrays import DAY, HOUR, MINUTE, shift
+from processors.channels import Channel
 from processors.quality import bsrn, series
 from processors.quality.limits import Limits
 from processors.quality.verdicts import Verdicts
+from processors.quantities import OTHER
 from processors.settings import repeats_in
 
 TRACE = -0.1001
 """Some services write a trace of rain or sunshine as -0.1. It counts as zero."""
-_MOVING = ("temp_air", "temp_dew", "relative_humidity", "lwd", "lwu")
+_MOVING = ("temp_air", "temp_dew", "relative_humidity", "lwd", "lwu", "temp_module")
 _SATURATED = 95
 
 
-def valid_range(name: str, step: int, limits: Limits) -> tuple[float, float]:
+def valid_range(channel: Channel, step: int, limits: Limits) -> tuple[float, float] | None:
     """Return the lowest and highest valid value in an interval of ``step`` seconds. Not for irradiances."""
+    name = channel.measures
+    if name == OTHER:
+        return channel.other_range
     if name == "precipitation":
         return TRACE, limits.precipitation_limit * (step / MINUTE) ** 0.5
     if name == "sunshine":
@@ -26,11 +31,12 @@ def valid_range(name: str, step: int, limits: Limits) -> tuple[float, float]:
 
 def assess(channels: dict[str, Verdicts], step: int, limits: Limits) -> None:
     """Test the long-wave and weather channels."""
-    for name, channel in channels.items():
+    for channel in channels.values():
+        name = channel.measures
         if name in ("lwd", "lwu"):
             bsrn.long_wave_limits(channel, limits)
-        else:
-            low, high = valid_range(name, step, limits)
+        elif valid := valid_range(channel.channel, step, limits):
+            low, high = valid
             channel.record("range", channel.known, (channel.values < low) | (channel.values > high), condemning=True)
         if step < DAY and hasattr(limits, f"{name}_step"):
             _steps(channel, getattr(limits, f"{name}_step") * (step / MINUTE) ** 0.5)

@@ -14,6 +14,7 @@ from gateway.config.outputs import Influx
 from gateway.outputs import line_protocol
 from gateway.outputs.influx_writer import InfluxWriter
 from processors import columns
+from processors.channels import PLAIN
 from tests.support import data
 from tests.support.feeding import feed
 from tests.support.grafana import DASHBOARDS, RULES, interpolated, panel, regex_format
@@ -202,7 +203,7 @@ def test_no_panel_shows_a_number_that_a_revision_withdrew(project, influxdb):
         for value, code in ((WITHDRAWN, 1), (np.nan, 0)):
             frame = {name: np.array([value]) for name in numbers} | {name: np.array([code]) for name in coded}
             frame |= {"time": times, "present": np.array([True]), "zenith": np.array([120.0])}
-            writer.write(line_protocol.lines_of([("a", frame)], level)[0])
+            writer.write(line_protocol.lines_of([("a", frame)], level, lambda _: PLAIN)[0])
     assert influxdb.query("SELECT ghi_mj FROM solar_day")[0]["ghi_mj"] == WITHDRAWN
     for place, text in queries():
         rows = influxdb.query(interpolated(text, AUGUST, "1d", station="a", gateway="a"))

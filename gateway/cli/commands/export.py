@@ -42,12 +42,13 @@ def command(
     from gateway.formats.csv_writer import write_csv
     from gateway.outputs.column_choice import chosen_columns
 
-    names = chosen_columns(level, columns)
     if form == "bsrn" and (level != "minute" or columns or model):
         raise UsageError(
             "--format bsrn holds fixed columns of measured minutes: it takes no --level, --columns or --model"
         )
     pipeline = open_pipeline(config, station)
+    table = pipeline.channel_table(station)
+    names = chosen_columns(level, columns, table)
     span = span_of(start, end, pipeline.site(station).day_offset)
     if form == "bsrn":
         from gateway.admin.bsrn_export import export_bsrn, month_around
@@ -65,7 +66,7 @@ def command(
 
         step = pipeline.inventory(station).grid.step
         interval = {"minute": step, "15min": 900, "hour": 3600, "day": 86400}.get(level)
-        write_toa5(sys.stdout, chain(first, frames), names, station, level, interval)
+        write_toa5(sys.stdout, chain(first, frames), names, station, level, interval, table)
     else:
         write_csv(sys.stdout, chain(first, frames), names)
 

@@ -131,7 +131,7 @@ class Routes:
         station, level = self._station(query), query.get("level", "minute")
         if level not in PUBLIC:
             raise UsageError(f"unknown level; {nearest(level, PUBLIC)}")
-        names = chosen_columns(level, query.get("columns"))
+        names = chosen_columns(level, query.get("columns"), self._pipeline.channel_table(station))
         pieces = self._csv(station, level, self._span(query, station, EVERYTHING), names)
         file_name = re.sub(r"[^A-Za-z0-9_]+", "-", f"{station} {level} {query.get('from', '')}").strip("-")
         disposition = {"Content-Disposition": f'attachment; filename="{file_name}.csv"'}
