@@ -43,6 +43,16 @@ def daylight(sun: Frame, step: int, latitude: float | Floats) -> Floats:
     return np.where(lit, np.clip(lit_angle / width, MINUTE / 2 / step, 1).round(9), 0)
 
 
+def has_light(minutes: Frame) -> Bools:
+    """Return the rows in daylight or civil twilight. In the others, a short-wave reading is the sensor's offset."""
+    light: Bools = (minutes["daylight"] > 0) | (minutes["zenith"] < _TWILIGHT_ZENITH)
+    for name in (*SHORT_WAVE, "sunshine"):
+        # A slower source's mean for the hour of sunrise is repeated over the dark minutes too, so count them.
+        if f"{name}_repeated" in minutes:
+            light |= minutes[f"{name}_repeated"] & (minutes["zenith"] < 90 + 15)
+    return light
+
+
 class Gathered(NamedTuple):
     """A series summed over blocks of rows.
 
@@ -82,11 +92,7 @@ class Periods:
         self._daylight = minutes["daylight"]
         self._block_daylight = self.by_block(self._daylight)
         self.daylight = self.joined(self._block_daylight)
-        self._counted = (self._daylight > 0) | (minutes["zenith"] < _TWILIGHT_ZENITH)
-        for name in (*SHORT_WAVE, "sunshine"):
-            # A slower source's mean for the hour of sunrise is repeated over the dark minutes too, so count them.
-            if f"{name}_repeated" in minutes:
-                self._counted |= minutes[f"{name}_repeated"] & (minutes["zenith"] < 90 + 15)
+        self._counted = has_light(minutes)
 
     def by_block(self, values: Floats | Bools) -> Floats:
         """Sum rows over each block.
@@ -208,12 +214,43 @@ class Periods:
         coverage : array of float
             The share of each period's daylight that has data.
         """
-        index = ratio(series.amount, series.seen_weight)
-        if self.blocks > 1:
-            index = self._borrowed(series, np.where(series.seen_daylight >= self._block_daylight / 2, index, np.nan))
-        filled = np.fmax(index * (series.weight - series.seen_weight), 0)
+        filled = np.fmax(self.index(series) * (series.weight - series.seen_weight), 0)
         coverage = self.coverage(series.seen_daylight, series.seen_rows)
         return np.where(coverage >= self.min_coverage, self.joined(series.amount + filled), np.nan), coverage
+
+    def has_own_index(self, series: Gathered) -> Bools:
+        """Find the blocks in which at least half of the daylight has data.
+
+        Parameters
+        ----------
+        series : Gathered
+            The result of `gather`.
+
+        Returns
+        -------
+        array of bool
+            One value for each block.
+        """
+        enough: Bools = series.seen_daylight >= self._block_daylight * min(self.min_coverage, 0.5)
+        return enough
+
+    def index(self, series: Gathered) -> Floats:
+        """Compute the ratio of value to weight with which each block's gaps are filled.
+
+        Parameters
+        ----------
+        series : Gathered
+            The result of `gather`.
+
+        Returns
+        -------
+        array of float
+            One ratio for each block. In a day, an hour with too few data takes the ratio of the hours beside it.
+        """
+        index = ratio(series.amount, series.seen_weight)
+        if self.blocks == 1:
+            return index
+        return self._borrowed(series, np.where(self.has_own_index(series), index, np.nan))
 
     def _borrowed(self, series: Gathered, index: Floats) -> Floats:
         if (series.weight == series.seen_weight).all():
@@ -228,6 +265,21 @@ class Periods:
             enough = (seen >= series.weight / 2) | (reach == self.blocks)
             index = np.where((index != index) & enough, ratio(amount, seen), index)
         return index
+
+    def weight(self, beam: bool = False) -> Floats:
+        """Return the quantity in proportion to which gaps in an irradiance are filled.
+
+        Parameters
+        ----------
+        beam : bool
+            True for DNI.
+
+        Returns
+        -------
+        array of float
+            For each row, the clear-sky DNI or else the extraterrestrial irradiance, in W/m².
+        """
+        return self._minutes["dni_climatology"] + self._daylight if beam else self._minutes["ghi_extra"]
 
     def gather_irradiance(self, values: Floats, beam: bool = False) -> Gathered:
         """Call `gather` with the weight that suits an irradiance.
@@ -244,8 +296,7 @@ class Periods:
         Gathered
             The sums, for `bridged`.
         """
-        weight = self._minutes["dni_climatology"] + self._daylight if beam else self._minutes["ghi_extra"]
-        return self.gather(values, weight)
+        return self.gather(values, self.weight(beam))
 
     def irradiation(self, values: Floats, beam: bool = False) -> tuple[Floats, Floats]:
         """Integrate an irradiance over each period, filling its gaps.

@@ -68,10 +68,11 @@ def melo_escobedo_factor(latitude: float, declination: Floats, width: float, rad
 
     References
     ----------
-    Souza et al. (2023), Atmosphere 14, 1289, Eq. 1 and 2.
+    Souza et al. (2023), Atmosphere 14, 1289, Eq. 1 and 2. The paper prints cos(φ + δ), which needs a latitude
+    that is positive in the south.
     """
     phi, delta = np.radians(latitude), np.radians(declination)
-    nearness = (np.cos(phi + delta) / np.cos(phi)) ** 2
+    nearness = (np.cos(phi - delta) / np.cos(phi)) ** 2
     hidden = 2 * width / (np.pi * radius) * np.cos(delta) * nearness * _half_day_integral(phi, delta)
     return 1 / np.where(hidden < 0.5, 1 - hidden, np.nan)
 

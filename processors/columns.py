@@ -22,7 +22,7 @@ LEVELS = ("minute", "15min", "hour", "day", "month")
 
 MISSING, GOOD, SUSPECT, BAD = range(4)
 NONE, MEASURED, CLOSURE, MODEL = range(4)
-FROM_HELIOGRAPH, FROM_DNI, FROM_GHI = range(1, 4)
+FROM_HELIOGRAPH, FROM_DNI, FROM_GHI, FROM_CLOSURE = range(1, 5)
 
 GRADES = ("missing", "good", "suspect", "bad")
 LABELS: dict[str, tuple[str | None, ...]] = {
@@ -30,7 +30,7 @@ LABELS: dict[str, tuple[str | None, ...]] = {
     **{f"{name}_best_source": ("none", "measured", "closure", "model") for name in COMPONENTS},
     "sky": (None, "cloudy", "intermediate", "clear"),
     "sky_class": (None, "cloudy", "partly_cloudy", "partly_clear", "clear"),
-    "sunshine_source": (None, "heliograph", "dni", "ghi"),
+    "sunshine_source": (None, "heliograph", "dni", "ghi", "closure"),
 }
 """Columns stored as small integers, with the word for each integer."""
 BOOLEANS = frozenset({"clear_sky", "cloudless", "cloud_enhancement"})
@@ -53,6 +53,7 @@ _PERIOD = (
     *("ghi_est_mj", "dhi_est_mj", "ghi_model", "dhi_model"),
     *(f"{name}_{suffix}" for suffix in ("best_mj", "best_source") for name in COMPONENTS),
     *(f"{name}_coverage" for name in _OTHERS),
+    *(f"{name}_best_measured" for name in COMPONENTS),
 )
 PUBLIC = {
     "minute": _MINUTE,
@@ -74,7 +75,7 @@ _INTERNAL = (
     *("clear_by_lusi", "clear_minutes"),
 )
 
-_INTERNAL_ENDINGS = ("_alone", "_climatology", "_clear", "_extra", "_model", "_source")
+_INTERNAL_ENDINGS = ("_alone", "_climatology", "_clear", "_extra", "_model", "_source", "_best_closed")
 
 
 @cache

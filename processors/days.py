@@ -66,6 +66,7 @@ def join_days(rolled: Frame | None, daily: Window) -> Frame:
             replaced[name + channel.integral] = values * DAY_MJ
         if name in COMPONENTS:
             replaced[f"{name}_passed"] = records[f"{name}_qc"] == GOOD
+            days[f"{name}_recorded_mj"] = values * DAY_MJ
         elif channel.rollup == "direction":
             replaced[f"{name}.east"], replaced[f"{name}.north"] = directions.as_vector(values)
         elif name == "sunshine":

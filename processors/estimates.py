@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from processors import best_values
 from processors.arrays import Floats, Frame, Ints, nans, take
-from processors.columns import CLOSURE, COMPONENTS, MEASURED, MODEL, NONE
 from processors.models import inputs, intervals
 from processors.models.base import Version
 from processors.models.catalogue import CATALOGUE, MINUTE_DEFAULT
@@ -20,9 +20,9 @@ _LOWEST_COSINE = float(np.cos(np.radians(87)))
 
 
 def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """Estimates for the wanted rows of windows laid end to end at ``spans``, and best values."""
-    ghi, dhi, dni = (usable(minutes, name) for name in COMPONENTS)
-    # A GHI that only the other components speak against still gives an estimate, which then is not the best.
+    """Return the estimates and best values. ``spans`` gives each window's rows in ``minutes``."""
+    ghi = usable(minutes, "ghi")
+    # An estimate must not depend on DHI or DNI, so a GHI that only they contradict still gives one.
     light = np.maximum(np.where(failed(minutes, "ghi", "horizon"), ghi, minutes["ghi_alone"]), 0)
     cosine = minutes["ghi_extra"] / minutes["dni_extra"]
     fractions, labels = _fractions(minutes, windows, spans, light, cosine)
@@ -30,21 +30,7 @@ def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[
     divisor = np.maximum(cosine, _LOWEST_COSINE)
     dni_est = (light - dhi_est) / divisor
     result: Frame = {"dhi_est": dhi_est, "dhi_est_low": low, "dhi_est_high": high, "dni_est": dni_est, "model": labels}
-    beam = np.maximum(dni, 0) * cosine
-    choices = {
-        "ghi": (ghi, np.maximum(dhi, 0) + beam, np.nan),
-        "dhi": (dhi, np.maximum(ghi - beam, 0), dhi_est + 0 * ghi),
-        "dni": (dni, np.clip((ghi - dhi) / divisor, 0, minutes["dni_extra"]) * (cosine > 0), dni_est + 0 * ghi),
-    }
-    for name, (measured, closed, modelled) in choices.items():
-        lacking = np.isnan(measured)
-        best, source = measured.copy(), np.full(len(measured), MEASURED, np.int8)
-        if lacking.any():
-            rest = np.where(np.isnan(closed), modelled, closed)[lacking]
-            best[lacking] = rest
-            source[lacking] = np.where(np.isnan(rest), NONE, np.where(np.isnan(closed[lacking]), MODEL, CLOSURE))
-        result |= {f"{name}_best": best, f"{name}_best_source": source}
-    return result
+    return result | best_values.choose(minutes, dhi_est, dni_est, windows[0].settings.limits)
 
 
 def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[Version, Ints]:

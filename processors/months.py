@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processors import directions
+from processors import directions, sunshine
 from processors.arrays import DAY, Floats, Frame, column, month_number, month_start, ratio
 from processors.channels import PLAIN, ChannelTable
 from processors.columns import COMPONENTS, codes
@@ -210,10 +210,15 @@ def roll_up_months(days: Frame, site: Site, channels: ChannelTable = PLAIN) -> F
                 frame[f"{name}_mean"] = months.mean(values)
         else:
             frame[name] = months.mean(values)
+    for name in COMPONENTS:
+        shares = {share: column(days, f"{name}_best_{share}") for share in ("measured", "closed")}
+        shares["known"] = np.isfinite(column(days, f"{name}_best_mj")).astype(float)
+        frame |= {f"{name}_best_{share}": months.share(values, True) for share, values in shares.items()}
     # The month's source is the least direct one among its days.
-    source = months.extreme(np.fmax, codes(days["sunshine_source"]) + 0 * days["sunshine"])
+    order = np.array([0, *sunshine.SOURCES])
+    rank = months.extreme(np.fmax, order.argsort()[codes(days["sunshine_source"])] + 0 * days["sunshine"])
     frame |= {
-        "sunshine_source": codes(source + 0 * frame["sunshine"]).astype(np.int8),
+        "sunshine_source": order[codes(rank + 0 * frame["sunshine"])].astype(np.int8),
         "sunshine_measured": months.mean_day(days["sunshine_measured"], "day_length"),
         "ghi_clear": months.mean_day(column(days, "ghi_clear")),
         "clear_fraction": months.mean(column(days, "clear_fraction")),

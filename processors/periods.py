@@ -38,12 +38,14 @@ def derive_periods(minutes: Frame | None, step: int, daily: Window, levels: Coll
     dict of str to Frame
         The rows of ``"day"``, and of each wanted level whose length is a multiple of ``step``.
     """
-    wanted = {level: length for level, length in _LENGTHS.items() if level in levels and length % step == 0}
+    # A day's best values are the sums of its hours, so the hours are always needed.
+    wanted = {level: length for level, length in _LENGTHS.items() if level in (*levels, "hour") and length % step == 0}
     rolled = {} if minutes is None else roll_up(minutes, step, [*wanted.values(), DAY], daily.site, daily.settings)
     periods = {level: rolled[length] for level, length in wanted.items() if length in rolled}
     periods["day"] = join_days(rolled.get(DAY), daily)
     estimated = estimate_periods(periods, minutes, daily, levels)
-    return {level: with_stand_ins(frame, daily.settings.channels) for level, frame in estimated.items()}
+    asked = (level for level in estimated if level in (*levels, "day"))
+    return {level: with_stand_ins(estimated[level], daily.settings.channels) for level in asked}
 
 
 def derive_months(days: Frame, daily: Window) -> Frame:

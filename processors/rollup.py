@@ -9,7 +9,7 @@ from processors import directions, site_clear_sky, sky, sunshine
 from processors.arrays import DAY, HOUR, Floats, Frame, column, nans, ratio
 from processors.bridging import Gathered, Periods
 from processors.channels import Channel, ChannelTable
-from processors.columns import COMPONENTS, FROM_GHI, GOOD
+from processors.columns import COMPONENTS, FROM_DNI, FROM_HELIOGRAPH, GOOD
 from processors.quality.usable import usable
 from processors.quantities import OTHER
 from processors.settings import Settings
@@ -19,7 +19,6 @@ __all__ = ["roll_up"]
 
 RAIN_COVERAGE = 0.95
 """A gap in rain cannot be filled, so a total needs records for at least this share of the period."""
-_ESTIMATES = ("ghi_best", "dhi_best", "dni_best", "dhi_est")
 EXTREMES = {"min": np.fmin, "max": np.fmax}
 _AIR_EXTREMES = ("temp_air_min", "temp_air_max")
 """These are also taken from ``temp_air``."""
@@ -90,9 +89,9 @@ def _gather(minutes: Frame, step: int, periods: Periods, site: Site, settings: S
         for each in listed
         if each.is_light
     }
-    for name in (*_ESTIMATES, *(f"{plane.name}_est" for plane in table.planes)):
+    for name in ("dhi_est", *(f"{plane.name}_est" for plane in table.planes)):
         if name in minutes:
-            light[name] = periods.gather_irradiance(minutes[name], name == "dni_best")
+            light[name] = periods.gather_irradiance(minutes[name])
     clear = minutes["clear_sky"]
     rows = {name: minutes[name] for name in ("present", "ghi_extra", "ghi_clear")}
     rows |= {"clear": clear == 1, "tested": clear == clear, "testable": minutes["zenith"] < sky.LOWEST_SUN}
@@ -163,7 +162,7 @@ def _light(step: int, periods: Periods, blocks: _Blocks, table: ChannelTable) ->
     for name, series in blocks.light.items():
         total, coverage = periods.bridged(series)
         frame[f"{name}{table[name].integral if name in table else '_mj'}"] = total * (step / 1e6)
-        if name not in _ESTIMATES:
+        if name != "dhi_est":
             frame[name] = total / periods.rows
         if name in table:
             frame[f"{name}_coverage"] = coverage if name in COMPONENTS else _where_seen(coverage)
@@ -176,18 +175,18 @@ def _where_seen(coverage: Floats) -> Floats:
 
 
 def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
-    """Return each period's sunshine duration, from the best source that covers the period."""
+    """Return each period's sunshine duration. Its source is the first that, with the better ones, covers the period."""
     count = len(periods.daylight)
-    hours, covered, source = nans(count), np.zeros(count), np.zeros(count, np.int8)
+    hours, measured, coverage, source = nans(count), nans(count), np.zeros(count), np.zeros(count, np.int8)
     for code, series in blocks.sunshine.items():
-        total, coverage = periods.bridged(series)
-        wanted = hours != hours
-        hours, covered = np.where(wanted, total, hours), np.where(wanted, np.maximum(covered, coverage), covered)
-        source[wanted & (total == total)] = code
+        hours, coverage = periods.bridged(series)
+        source[(source == 0) & (hours == hours)] = code
+        if code in (FROM_HELIOGRAPH, FROM_DNI):
+            measured = hours
     return {
         "sunshine": hours,
-        "sunshine_measured": np.where(source == FROM_GHI, np.nan, hours),
-        "sunshine_coverage": _where_seen(covered),
+        "sunshine_measured": measured,
+        "sunshine_coverage": _where_seen(coverage),
         "sunshine_source": source,
     }
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from processors.arrays import MINUTE, Floats, Frame, nans, ratio
+from processors.arrays import MINUTE, Floats, Frame, column, nans, ratio
 from processors.quality.usable import usable
 from processors.settings import RENO_HANSEN_MINUTES, Settings
 
@@ -190,14 +190,20 @@ def _own_minutes(minutes: Frame) -> Floats:
 
 def indices(minutes: Frame, step: int) -> Frame:
     """Return the indices and ``clear_by_lusi``. The site's clear sky learns from it, whatever method is configured."""
-    ghi, extra = usable(minutes, "ghi"), minutes["ghi_extra"]
+    ghi, dhi, extra = usable(minutes, "ghi"), usable(minutes, "dhi"), minutes["ghi_extra"]
+    if "dni" in minutes:  # where one pyranometer is missing, the other two components give its value
+        beam = np.maximum(usable(minutes, "dni"), 0) * (extra / minutes["dni_extra"])
+        ghi, dhi = (
+            np.where(np.isnan(column(minutes, "ghi")), dhi + beam, ghi),
+            np.where(np.isnan(column(minutes, "dhi")), np.maximum(ghi - beam, 0), dhi),
+        )
     kt = clearness(ghi, extra)
     per_watt = kt_prime(clearness(np.ones(len(kt)), extra), minutes["airmass"])
     index = ghi * per_watt
     clear = clear_by_lusi(_own_minutes(minutes) * per_watt, minutes["zenith"]) if step == MINUTE else nans(len(kt))
     return {
         "kt": kt,
-        "kd": np.where(kt == kt, ratio(usable(minutes, "dhi"), ghi), np.nan),
+        "kd": np.where(kt == kt, ratio(dhi, ghi), np.nan),
         "kt_prime": index,
         "sky": ineichen_zone(index),
         "clear_by_lusi": clear,

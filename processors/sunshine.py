@@ -1,13 +1,17 @@
-"""Sunshine duration from a heliograph, from DNI or from GHI."""
+"""Sunshine duration from a heliograph, from DNI, from GHI and DHI, or from GHI alone."""
+
+from itertools import pairwise
 
 import numpy as np
 
 from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame
-from processors.columns import FROM_DNI, FROM_GHI, FROM_HELIOGRAPH
+from processors.columns import CLOSURE, FROM_CLOSURE, FROM_DNI, FROM_GHI, FROM_HELIOGRAPH, MEASURED
 from processors.quality.usable import usable
 
 __all__ = ["carpentras_threshold", "sunny_by_dni"]
 
+SOURCES = (FROM_HELIOGRAPH, FROM_DNI, FROM_CLOSURE, FROM_GHI)
+"""From the most direct to the least."""
 _MAX_SHARP_STEP = 10 * MINUTE
 """A longer interval mixes sun and shade, so it gets a share of sunshine instead of all or none."""
 _BEAM_RAMP, _GLOBAL_RAMP = (0.0, 0.7), (0.65, 1.4)
@@ -76,15 +80,21 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
 
 
 def by_source(minutes: Frame, step: int, latitude: float, carpentras: tuple[float, float] | None) -> dict[int, Floats]:
-    """Return each row's hours of sunshine from every source that the station has, the best source first."""
+    """Return each row's hours of sunshine, for each source that the station has, in the order of `SOURCES`.
+
+    A source's rows include those of the better sources, so the last one has the best value of every row.
+    """
     hours, found = minutes["daylight"] * (step / HOUR), {}
     if "sunshine" in minutes:
         found[FROM_HELIOGRAPH] = usable(minutes, "sunshine")
-    if "dni" in minutes:
-        dni = usable(minutes, "dni")
-        sharp = step <= _MAX_SHARP_STEP
+    if "dni" in minutes or "dhi" in minutes:
+        dni, source = minutes["dni_best"], minutes["dni_best_source"]
         clear = np.maximum(minutes["dni_climatology"], 300)
-        found[FROM_DNI] = hours * (sunny_by_dni(dni) if sharp else _ramp(dni / clear, _BEAM_RAMP))
+        sunny = hours * (sunny_by_dni(dni) if step <= _MAX_SHARP_STEP else _ramp(dni / clear, _BEAM_RAMP))
+        found[FROM_DNI] = np.where(source == MEASURED, sunny, np.nan)
+        found[FROM_CLOSURE] = np.where(source == CLOSURE, sunny, np.nan)
     if "ghi" in minutes:
         found[FROM_GHI] = hours * _sunny_by_ghi(minutes, step, latitude, carpentras)
+    for better, code in pairwise(found):
+        found[code] = np.where(np.isnan(found[better]), found[code], found[better])
     return found

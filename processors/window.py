@@ -2,13 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from processors.arrays import Frame
 from processors.models.base import Timeline
 from processors.settings import ManualFlag, Settings
 from processors.site import Site
 
-__all__ = ["Window"]
+__all__ = ["Fault", "Window"]
+
+
+class Fault(NamedTuple):
+    """An episode in which the diagnosis has named a faulty instrument.
+
+    Parameters
+    ----------
+    kind : str
+        The kind of alert, such as ``closure``.
+    channel : str
+        The instrument's channel.
+    start, end : int
+        Seconds since 1970. An episode that is still open ends in the far future.
+    """
+
+    kind: str
+    channel: str
+    start: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -32,6 +52,8 @@ class Window:
         The model versions, with the times at which they are active.
     flags : sequence of ManualFlag
         The periods that an operator has marked as bad.
+    faults : sequence of Fault
+        The episodes in which the diagnosis has named a faulty instrument.
     """
 
     site: Site
@@ -41,3 +63,4 @@ class Window:
     settings: Settings = field(default_factory=Settings)
     models: Timeline = field(default_factory=Timeline)
     flags: Sequence[ManualFlag] = ()
+    faults: Sequence[Fault] = ()

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.arrays import DAY, MINUTE, Frame, column
 from processors.columns import COMPONENTS
-from processors.quality import bsrn, components, masks, series, weather
+from processors.quality import bsrn, components, diagnosed, masks, series, weather
 from processors.quality.verdicts import Verdicts
 from processors.quantities import PLANE, REFERENCE
 from processors.window import Window
@@ -61,6 +61,7 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
         disputed = channel.failed("closure")
         possible = channel.values <= minutes["dni_climatology" if channel.measures == "dni" else "ghi_climatology"]
         series.spike(channel, cosine > 0, closed | (possible & ~disputed), limits)
+    diagnosed.apply(channels, cosine, windows, spans)
 
     weather.assess({each.name: channels[each.name] for each in listed if not each.is_light}, step, limits)
     return _columns(channels) | {"ghi_alone": ghi_alone}

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.arrays import MINUTE, Bools, Floats, Frame
+from processors import sky
+from processors.arrays import MINUTE, Bools, Floats, Frame, Ints
 from processors.quality import series
 from processors.quality.limits import Limits
 from processors.quality.verdicts import Verdicts
@@ -16,10 +17,13 @@ from processors.settings import repeats_in
 
 __all__ = ["rayleigh_limit"]
 
-_BRIGHT = 50
+BRIGHT = 50
+"""W/m². In weaker light the sensors' offsets are too large for a comparison."""
 _GLOOM = 2.5
 """A multiple of ``dark_kt``. A storm can be this dark, but it seldom lasts as long as a dead sensor does."""
-_TRACKER_PROOF_MINUTES, _TRACKER_MEMORY_MINUTES, _UNSHADED_MINUTES = 20, 110, 10
+_PROOF_MINUTES, _MEMORY_MINUTES = 10, 110
+"""For how long the sky must be bright to prove a stopped tracker, and how far back the test looks for that."""
+_SUNNY_KT_PRIME = 0.7
 _OWN_EVIDENCE = ("rare_limit", "kt_limit", "kn_limit", "rayleigh")
 
 
@@ -50,7 +54,7 @@ def rayleigh_limit(cos_zenith: Floats, pressure: float | Floats) -> Floats:
 def global_alone(ghi: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
     """Run the tests that need only GHI: ``kt_limit`` and ``dark``."""
     extra = minutes["ghi_extra"]
-    ghi.record("kt_limit", (ghi.values > _BRIGHT) & (extra > 0), ghi.values >= limits.kt_limit * extra)
+    ghi.record("kt_limit", (ghi.values > BRIGHT) & (extra > 0), ghi.values >= limits.kt_limit * extra)
     testable = ghi.known & (minutes["zenith"] < 80)
     dark = testable & (ghi.values < _GLOOM * limits.dark_kt * extra)
     if np.count_nonzero(dark):
@@ -60,7 +64,11 @@ def global_alone(ghi: Verdicts, minutes: Frame, step: int, limits: Limits) -> No
 
 
 def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: int, limits: Limits) -> None:
-    """A bright sky with no beam, or at a station without DNI, with no shade on the diffuse sensor."""
+    """Test for a bright sky with no beam or, at a station without DNI, with no shade on the diffuse sensor.
+
+    The edge of a cloud, or cloud over snow, looks the same for some minutes. So a failure is only suspect until there
+    is proof that the sun is out.
+    """
     light = ghi.usable()
     sun_up, extra = minutes["zenith"] < 85, minutes["ghi_extra"]
     # Without GHI, use DHI: an unshaded diffuse pyranometer measures GHI.
@@ -70,31 +78,47 @@ def tracker(ghi: Verdicts, dhi: Verdicts, dni: Verdicts, minutes: Frame, step: i
     beam_known = (dni.values >= -limits.night_offset) & (dni.values < minutes["dni_extra"])
     beam_known &= ~dni.failed("manual", "horizon", "obstacle")
     no_beam = beam_known & (dni.values < limits.tracker_kn * minutes["dni_extra"])
-    off = sunny & no_beam
+    off = proved = sunny & no_beam
     if np.count_nonzero(off):
-        off |= no_beam & (extra > 0) & _still_stopped(off, beam_known & ~no_beam, step)
+        beam_seen, full_sun = beam_known & ~no_beam, off & _as_bright_as_sunshine(witness, minutes)
+        proved = no_beam & (extra > 0) & (_since_last(full_sun, beam_seen, step) >= _rows_in(_PROOF_MINUTES, step))
+        proved |= off & (dhi.values < 0.75 * light)  # the two pyranometers show the beam
+        off = off | proved
     testable = (beam_known & sun_up & (witness == witness)) | off
-    dni.record("tracker_off", testable, off, condemning=True)
+    dni.record("tracker_off", testable, off, condemning=proved)
     # Diffuse far below global shows that its shade is in place, and only the pyrheliometer is at fault.
     off = off & ~(dhi.values < 0.5 * light)
     alone = ~dni.known & dhi.known & sun_up & (light == light)
     if np.count_nonzero(alone):
-        bright = sunny & (light > 0.85 * minutes["ghi_climatology"]) & (dhi.values > _BRIGHT)
         alike = alone & (dhi.values > limits.tracker_kd * light)
-        if np.count_nonzero(unshaded := alike & bright):
-            off |= series.sustained(unshaded, max(_UNSHADED_MINUTES * MINUTE // step, 1))
-            off |= alike & _still_stopped(unshaded, alone & ~alike, step)
-    dhi.record("tracker_off", (testable & dhi.known) | alone, off, condemning=True)
+        # Thin cloud can leave a tenth of the light in the beam for a long time, so proof needs a closer match.
+        unshaded = alone & sunny & (dhi.values > np.maximum((1 + limits.tracker_kd) / 2 * light, BRIGHT))
+        if np.count_nonzero(unshaded):
+            unshaded &= _as_bright_as_sunshine(light, minutes)
+            lasting = _since_last(unshaded, alone & ~alike, step) >= max(_rows_in(2 * _PROOF_MINUTES, step), 2)
+            lost = series.sustained(unshaded, _rows_in(_PROOF_MINUTES, step)) | (alike & lasting)
+            off, proved = off | lost, proved | lost
+    dhi.record("tracker_off", (testable & dhi.known) | alone, off, condemning=proved)
 
 
-def _still_stopped(off: Bools, beam_seen: Bools, step: int) -> Bools:
-    """Where a stop was proved lately and no beam has been seen since: a passing cloud does not mend a tracker."""
-    rows = np.arange(len(off))
+def _rows_in(minutes: int, step: int) -> int:
+    return max(minutes * MINUTE // step, 1)
+
+
+def _as_bright_as_sunshine(light: Floats, minutes: Frame) -> Bools:
+    """Return the rows with nearly the light of a clear sky. Ineichen's alone is too low where there is snow."""
+    index = sky.kt_prime(sky.clearness(light, minutes["ghi_extra"]), minutes["airmass"])
+    bright: Bools = (light > 0.9 * minutes["ghi_climatology"]) & (index > _SUNNY_KT_PRIME)
+    return bright
+
+
+def _since_last(counted: Bools, beam_seen: Bools, step: int) -> Ints:
+    """Count some rows, back to the last beam or as far as the test remembers."""
+    rows = np.arange(len(counted))
     last_beam = np.maximum.accumulate(np.where(beam_seen, rows, 0))
-    count = np.concatenate(([0], np.cumsum(off)))
-    since = np.maximum(last_beam, rows - _TRACKER_MEMORY_MINUTES * MINUTE // step)
-    proved: Bools = count[1:] - count[since] >= max(_TRACKER_PROOF_MINUTES * MINUTE // step, 2)
-    return proved
+    count = np.concatenate(([0], np.cumsum(counted)))
+    found: Ints = count[1:] - count[np.maximum(last_beam, rows - _MEMORY_MINUTES * MINUTE // step)]
+    return found
 
 
 def compare(
@@ -105,7 +129,7 @@ def compare(
     # The product of two long means is not the mean product when the sun rises or sets within them.
     high_sun, testable = zenith < 75, zenith < (93 if step <= 15 * MINUTE else 80)
     total, diffuse, beam = ghi.values, dhi.values, dni.values * cosine
-    bright = testable & (total > _BRIGHT)
+    bright = testable & (total > BRIGHT)
     with_diffuse, with_beam = bright & dhi.known, bright & (dni.values > 0) & (extra > 0)
 
     dni.record("kn_limit", with_beam, dni.values >= limits.kn_limit + 0.03 * minutes["altitude"])
@@ -114,7 +138,7 @@ def compare(
     dhi.record("rayleigh", shaded, diffuse < floor, condemning=diffuse < floor / 2)
 
     summed = diffuse + beam
-    closable = testable & (np.maximum(total, summed) > _BRIGHT)
+    closable = testable & (np.maximum(total, summed) > BRIGHT)
     apart = np.abs(total - summed) >= np.where(high_sun, *limits.closure) * summed
     _record_shared("closure", (ghi, dhi, dni), closable, apart)
     ceiling = np.where(high_sun, *limits.diffuse_ratio) * total
@@ -146,9 +170,8 @@ def _blame_one_component(
 
 
 def _record_shared(test: str, channels: Sequence[Verdicts], testable: Bools, failing: Bools) -> None:
-    """Record a comparison for each channel. Where one is already bad, the others are left untested."""
-    all_valid = ~channels[0].bad
-    for channel in channels[1:]:
-        all_valid &= ~channel.bad
-    for channel in channels:
-        channel.record(test, testable & (all_valid | channel.bad), failing)
+    """Record a comparison for each channel. Where one is already known to be wrong, the others are left untested."""
+    wrong = [channel.bad | channel.failed("tracker_off") for channel in channels]
+    all_valid = ~np.logical_or.reduce(wrong)
+    for channel, is_wrong in zip(channels, wrong, strict=True):
+        channel.record(test, testable & (all_valid | is_wrong), failing)

@@ -10,7 +10,32 @@ SOLSTICES_AND_EQUINOX = np.array([-23.45, 0, 23.45])
 
 def test_melo_escobedo_check_values_at_sinop():
     factors = calibration.melo_escobedo_factor(-11.864, SOLSTICES_AND_EQUINOX, 0.1, 0.4)
-    np.testing.assert_allclose(factors, [1.117, 1.185, 1.128], atol=6e-4)
+    np.testing.assert_allclose(factors, [1.177, 1.184, 1.085], atol=1e-3)
+
+
+def traced_ring_factor(latitude, declination, width, radius):
+    """Sums the sky that a short cylinder around the polar axis hides from a sensor on that axis."""
+    phi, delta = np.radians(latitude), np.radians(declination)
+    hour_angle = np.linspace(-np.pi, np.pi, 2000)[:, None]
+    along_axis = radius * np.tan(delta) + np.linspace(-0.5, 0.5, 101) * width
+    # The sensor slides on a horizontal rail, which takes it off the axis.
+    slide = radius * np.sin(delta) / np.cos(phi - delta)
+    x = radius * np.cos(hour_angle) - slide * np.sin(phi)
+    y = radius * np.sin(hour_angle)
+    z = along_axis - radius * np.tan(delta) + slide * np.cos(phi)
+    up = np.maximum(x * np.cos(phi) + z * np.sin(phi), 0)
+    facing = x * np.cos(hour_angle) + y * np.sin(hour_angle)
+    hidden = np.mean(up * facing / (x * x + y * y + z * z) ** 2) * 2 * radius * width
+    return 1 / (1 - hidden)
+
+
+@pytest.mark.parametrize("latitude", [-22.85, -11.864, 20])
+def test_the_melo_escobedo_rings_seasons_follow_its_geometry(latitude):
+    factors = calibration.melo_escobedo_factor(latitude, SOLSTICES_AND_EQUINOX, 0.1, 0.4)
+    traced = [traced_ring_factor(latitude, declination, 0.1, 0.4) for declination in SOLSTICES_AND_EQUINOX]
+    # The formula is an approximation. It overstates the difference between the solstices, but has its sign.
+    assert 1 < (factors[0] - factors[2]) / (traced[0] - traced[2]) < 1.7
+    assert factors[1] == pytest.approx(traced[1], abs=0.005)
 
 
 def test_drummond_check_values():

@@ -28,12 +28,12 @@ def test_sunshine_says_where_it_came_from(only, source, tolerance):
     assert np.isnan(rolled["day"]["sunshine_measured"][0]) == (source == "ghi")
 
 
-def test_a_heliograph_comes_first_and_ghi_stands_in_for_a_stopped_tracker():
+def test_a_heliograph_comes_first_and_closure_replaces_a_blind_pyrheliometer():
     readings = clear_days()
     readings["sunshine"] = np.where(np.arange(1440) < at(10), 0.5 / 60, np.nan)
     readings["dni"][at(12) : at(13)] = 0
     hours = roll(readings)["hour"]
-    assert words(hours, "sunshine_source")[[9, 11, 12]].tolist() == ["heliograph", "dni", "ghi"]
+    assert words(hours, "sunshine_source")[[9, 11, 12]].tolist() == ["heliograph", "dni", "closure"]
     assert hours["sunshine"][[9, 11, 12]].tolist() == pytest.approx([0.5, 1, 1])
 
 

@@ -227,6 +227,7 @@ def sunshine(survey: Survey) -> Iterator[Block]:
     panel.set(ylabel="Hours in the day", ylim=(0, None))
     counts = np.bincount(days["sunshine_source"].astype(np.intp))
     words = {"heliograph": "a sunshine recorder", "dni": "DNI above 120 W/m²", "ghi": "an estimate from GHI"}
+    words["closure"] = "the DNI that follows from GHI and DHI"
     sources = ", ".join(
         f"{words[str(s)]} on {n:,} days" for s, n in zip(LABELS["sunshine_source"], counts, strict=False) if s and n
     )

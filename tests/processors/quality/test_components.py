@@ -56,8 +56,8 @@ def test_each_comparison_alone(values, channel, test):
         pytest.param((900, 104, 5000), ("good", "good", "bad"), id="impossible beam"),
         pytest.param((0.5, 104, 900), ("bad", "good", "good"), id="dead pyranometer"),
         pytest.param((900, 2, 900), ("good", "bad", "good"), id="dead diffuse sensor"),
-        pytest.param((900, 890, 1), ("good", "bad", "bad"), id="stopped tracker"),
-        pytest.param((900, 890, -6), ("good", "bad", "bad"), id="stopped tracker facing the cold sky"),
+        pytest.param((900, 890, 1), ("good", "suspect", "suspect"), id="stopped tracker or bright cloud"),
+        pytest.param((900, 890, -6), ("good", "suspect", "bad"), id="stopped tracker facing the cold sky"),
         pytest.param((900, 104, 1), ("good", "good", "bad"), id="blind pyrheliometer"),
         pytest.param((900, 840, 900), ("suspect", "bad", "suspect"), id="shade off"),
         pytest.param((108, 104, 900), ("bad", "suspect", "suspect"), id="pyranometer in a shadow"),
@@ -84,7 +84,7 @@ def test_the_tracker_rule_is_task_16s():
     assert (outcomes.failed(minutes, "dni", "tracker_off")[up] != expected).sum() <= 1  # the thresholds are rounded
 
 
-def test_a_cloud_does_not_mend_a_stopped_tracker_but_a_beam_does():
+def test_a_cloud_does_not_clear_a_stopped_tracker_but_a_beam_does():
     readings = clear_days()
     stopped, cloud = slice(at(10), at(13)), slice(at(11), at(11, 40))
     readings["ghi"][cloud] *= 0.3

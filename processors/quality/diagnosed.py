@@ -1,0 +1,73 @@
+"""Applies what the diagnosis of faults has found to the grades of the rows.
+
+A comparison shows that instruments disagree, but seldom which one is wrong. The diagnosis finds that from hours or days
+of data. Within its episode, the instrument that it names is taken to be the wrong one wherever there is a disagreement.
+Rows that the other instruments confirm, or that cannot be compared, keep their grade.
+
+The diagnosis itself must be given rows that were derived without faults, so that it never reads its own results.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.arrays import Bools, Floats
+from processors.columns import COMPONENTS
+from processors.quality.components import BRIGHT
+from processors.quality.verdicts import Verdicts
+from processors.window import Window
+
+_CLOSE_AGREEMENT, _OFFSET = 0.03, 10
+"""Closure within this share of GHI, or within this many W/m², confirms an instrument that is known to be faulty."""
+
+
+class _Evidence(NamedTuple):
+    """Failing one of ``tests`` makes a row bad. So does a small error of closure if the fault ``is_gross``."""
+
+    tests: tuple[str, ...]
+    is_gross: bool
+
+
+_COMPARISONS = ("closure", "diffuse_ratio", "kn_above_kt")
+EVIDENCE = {
+    "impossible": _Evidence(("rare_limit", "kn_limit", "kt_limit"), False),
+    "tracker": _Evidence((*_COMPARISONS, "sunny_diffuse", "tracker_off"), True),
+    "closure": _Evidence(_COMPARISONS, True),
+    "tilt": _Evidence(("closure",), False),
+    "drift": _Evidence(("closure",), False),
+}
+"""By kind of alert. Where two episodes could explain a disagreement, the kind that is listed first does."""
+
+
+def apply(channels: dict[str, Verdicts], cosine: Floats, windows: Sequence[Window], spans: Sequence[slice]) -> None:
+    """Record the test ``diagnosed`` for each channel that one of the windows' faults names."""
+    named: dict[tuple[str, str], Bools] = {}
+    for window, span in zip(windows, spans, strict=True):
+        for fault in window.faults:
+            name = window.settings.channels.processed_as.get(fault.channel, fault.channel)
+            if fault.kind in EVIDENCE and name in channels:
+                first, last = window.readings["time"].searchsorted((fault.start, fault.end))
+                named.setdefault((fault.kind, name), np.zeros(len(cosine), bool))[span][first:last] = True
+    for kind, name in sorted(named, key=lambda key: (list(EVIDENCE).index(key[0]), key[1])):
+        _apply_one(channels, kind, channels[name], named[kind, name] & channels[name].known & (cosine > 0), cosine)
+
+
+def _apply_one(channels: dict[str, Verdicts], kind: str, channel: Verdicts, during: Bools, cosine: Floats) -> None:
+    others = [channels[name] for name in COMPONENTS if name != channel.name and channel.name in COMPONENTS]
+    wrong = channel.failed(*EVIDENCE[kind].tests)
+    if kind == "impossible":
+        wrong &= channel.values > 0
+        for other in others:  # instruments that fail together share a faulty cable or logger
+            wrong |= other.failed("physical_limit") & other.bad & (other.values > 0)
+        channel.record("diagnosed", during, wrong, condemning=True)
+        return
+    for other in others:  # the disagreement is already explained
+        wrong &= ~(other.bad & other.failed(*_COMPARISONS)) | channel.failed("tracker_off")
+    apart = np.zeros(len(cosine), bool)
+    if others:
+        ghi, dhi, dni = (channels[name].usable() for name in COMPONENTS)
+        apart = (np.abs(ghi - dhi - dni * cosine) > np.maximum(_CLOSE_AGREEMENT * ghi, _OFFSET)) & (ghi > BRIGHT)
+    channel.record("diagnosed", during, wrong | apart, condemning=wrong | EVIDENCE[kind].is_gross)
+    if kind == "tracker" and channel.name == "dni":  # the same tracker carries the shade
+        channels["dhi"].record("diagnosed", during & channels["dhi"].known, channels["dhi"].failed("tracker_off"), True)
