@@ -150,7 +150,7 @@ def share_within(total: Floats, shares: Floats, ceiling: Floats) -> Floats:
 def between_records(present: Bools, periods_a_day: int) -> Bools:
     """Return the periods that have a record before and after them, in their own day or the next day on that side."""
     by_day = present.reshape(-1, periods_a_day)
-    has_any, none = by_day.any(axis=1), np.zeros(1, bool)
+    has_any, none = by_day.sum(axis=1) > 0, np.zeros(1, bool)
     before = np.logical_or.accumulate(by_day, axis=1) | np.concatenate([none, has_any[:-1]])[:, None]
     after = np.logical_or.accumulate(by_day[:, ::-1], axis=1)[:, ::-1] | np.concatenate([has_any[1:], none])[:, None]
     found: Bools = (before & after & has_any[:, None]).ravel()

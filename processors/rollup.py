@@ -177,7 +177,7 @@ def _where_seen(coverage: Floats) -> Floats:
 def _sunshine(periods: Periods, blocks: _Blocks) -> Frame:
     """Return each period's sunshine duration. Its source is the first that, with the better ones, covers the period."""
     count = len(periods.daylight)
-    hours, measured, coverage, source = nans(count), nans(count), np.zeros(count), np.zeros(count, np.int8)
+    hours, measured, coverage, source = nans(count), nans(count), nans(count), np.zeros(count, np.int8)
     for code, series in blocks.sunshine.items():
         hours, coverage = periods.bridged(series)
         source[(source == 0) & (hours == hours)] = code

@@ -53,14 +53,20 @@ def apply(channels: dict[str, Verdicts], cosine: Floats, windows: Sequence[Windo
         _apply_one(channels, kind, channels[name], named[kind, name] & channels[name].known & (cosine > 0), cosine)
 
 
+def _is_too_high(channel: Verdicts) -> Bools:
+    return channel.failed("physical_limit", "kn_limit") & (channel.values > BRIGHT)
+
+
 def _apply_one(channels: dict[str, Verdicts], kind: str, channel: Verdicts, during: Bools, cosine: Floats) -> None:
     others = [channels[name] for name in COMPONENTS if name != channel.name and channel.name in COMPONENTS]
     wrong = channel.failed(*EVIDENCE[kind].tests)
     if kind == "impossible":
         wrong &= channel.values > 0
-        for other in others:  # instruments that fail together share a faulty cable or logger
-            wrong |= other.failed("physical_limit") & other.bad & (other.values > 0)
         channel.record("diagnosed", during, wrong, condemning=True)
+        # Two instruments that read far too high together have a faulty logger or cable, which the third shares.
+        for other, third in zip(others, others[::-1], strict=True):
+            both = during & _is_too_high(channel) & _is_too_high(other)
+            third.record("diagnosed", both & third.known, both, condemning=True)
         return
     for other in others:  # the disagreement is already explained
         wrong &= ~(other.bad & other.failed(*_COMPARISONS)) | channel.failed("tracker_off")
