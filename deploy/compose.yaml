@@ -85,7 +85,7 @@ services:
 
   grafana:
     <<: *service
-    image: grafana/grafana:11.6.14
+    image: grafana/grafana:12.4.15
     cap_drop: [ALL]
     # Not the gateway: Grafana is what tells that the gateway has gone quiet.
     depends_on: [influxdb]

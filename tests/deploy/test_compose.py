@@ -4,13 +4,14 @@ import re
 import stat
 import subprocess
 import sys
-from importlib import metadata, resources
+from importlib import resources
 
 import jsonschema
 import pytest
 
 from gateway.config.root import load
 from tests.support import shipped
+from tests.support.grafana import DASHBOARDS
 from tests.support.shipped import COMPOSE, DEPLOY
 
 SERVICES = COMPOSE["services"]
@@ -42,8 +43,9 @@ def test_no_secret_has_a_default_and_only_the_broker_faces_the_network():
 
 
 def test_the_dashboards_are_built_for_the_pinned_grafana():
-    built_for = metadata.version("grafana-foundation-sdk").partition("!")[2]
-    assert SERVICES["grafana"]["image"].partition(":")[2].split(".")[:2] == built_for.split(".")[:2]
+    schema_versions = {"12.4": 42}  # of each Grafana release, from its npm package @grafana/schema
+    release = SERVICES["grafana"]["image"].partition(":")[2].rpartition(".")[0]
+    assert {dashboard["schemaVersion"] for dashboard in DASHBOARDS.values()} == {schema_versions[release]}
 
 
 def test_setup_makes_private_random_secrets_and_keeps_what_exists(tmp_path):

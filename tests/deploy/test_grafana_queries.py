@@ -2,6 +2,7 @@
 
 import json
 import operator
+import re
 import sys
 import time
 from functools import cached_property
@@ -13,9 +14,10 @@ import pytest
 from gateway.config.outputs import Influx
 from gateway.outputs import line_protocol
 from gateway.outputs.influx_writer import InfluxWriter
+from gateway.processing import logbook
 from processors import columns
 from processors.channels import PLAIN
-from tests.support import data
+from tests.support import alerts, data
 from tests.support.feeding import feed
 from tests.support.grafana import DASHBOARDS, RULES, interpolated, panel, regex_format
 from tests.support.project import COMMAND, Project
@@ -28,6 +30,7 @@ NEIGHBOUR = f"{STATION} 2"
 CHANNELS = ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "battery_voltage")
 AUGUST = tuple(pd.Timestamp(day).timestamp() for day in ("2017-08-01T00:00Z", "2017-09-01T03:00Z"))
 ALL = DASHBOARDS["network"]["templating"]["list"][0]["allValue"]
+CLEANED = int(AUGUST[0]) + 10 * 86400
 WITHDRAWN = 987654.0
 REPORTING_OFTEN = "from gateway import cli; from gateway.outputs import gateway_health as h; h.PERIOD = 1; cli.main()"
 
@@ -65,8 +68,8 @@ class Filled:
         self.project.command = COMMAND
         reports = "SELECT uptime FROM gateway_health WHERE failing > 0"
         wait_for(lambda: len(self.database.query(reports)) >= 2, "the gateway's reports")
-        alerts = "SELECT active FROM solar_alert WHERE kind = 'disk' OR kind = 'silent'"
-        wait_for(lambda: len(self.database.query(alerts)) == 2, "the alerts that only a running service raises")
+        raised = "SELECT active FROM solar_alert WHERE kind = 'disk' OR kind = 'silent'"
+        wait_for(lambda: len(self.database.query(raised)) == 2, "the alerts that only a running service raises")
         self.project.wait_until_idle()
         self.project.stop()
 
@@ -89,6 +92,8 @@ def filled(real_data, tmp_path_factory):
         pipeline = project.configure(configuration(database, folder)).pipeline()
         feed(pipeline, STATION, table.index, {name: table[name] for name in CHANNELS})
         feed(pipeline, NEIGHBOUR, table.index[:1800], {"ghi": table.ghi[:1800] / 2})
+        logbook.add(pipeline, STATION, "cleaning", "ghi", CLEANED)
+        logbook.withdraw(pipeline, STATION, logbook.add(pipeline, STATION, "swap", None, CLEANED).id)
         project.run("fit", "--station", STATION, "--until", "2017-08-24")
         project.run("alerts")
         result.serve()
@@ -102,9 +107,9 @@ def queries():
             for target in shown["targets"]:
                 yield f"{name}: {shown['title']}: {target['refId']}", target["query"]
         for variable in dashboard["templating"]["list"]:
-            yield f"{name}: variable", variable["query"]
+            yield f"{name}: variable {variable['name']}", variable["query"]
         for annotation in dashboard["annotations"]["list"]:
-            yield f"{name}: annotation", annotation["target"]["query"]
+            yield f"{name}: annotation {annotation['name']}", annotation["target"]["query"]
     for uid, rule in RULES.items():
         yield uid, rule["data"][0]["model"]["query"]
 
@@ -164,6 +169,32 @@ def test_an_alert_is_marked_from_its_start_to_its_end_or_to_the_edge(filled):
             if seconds(episode["start"]) <= span[1] and (seconds(episode["end"]) or span[1]) >= span[0]
         }
         assert {(row["kind"], row["time"], row["until"] / 1000) for row in filled.ask(text, span)} == expected != set()
+
+
+def test_the_logbook_is_marked_without_its_withdrawn_entries(filled):
+    (row,) = filled.ask(DASHBOARDS["station"]["annotations"]["list"][1]["target"]["query"])
+    assert (row["time"], row["event"], row["station"]) == (CLEANED, "cleaning", STATION)
+    assert row["summary"].startswith("cleaning (ghi).")
+
+
+def test_a_channel_of_any_name_is_offered_and_drawn(project, influxdb):
+    channels = """[stations.s.channels]
+        ghi = "A"
+        soil-1 = { column = "B", measures = "other", unit = "degC" }
+        par = "C"
+        roof = { measures = "poa_global", tilt = 30, azimuth = 0 }"""
+    pipeline = project.configure(f'[influxdb]\nurl = "{influxdb.url}"\n{alerts.STATION}{channels}').pipeline()
+    day = alerts.sound(1)
+    feed(pipeline, "s", pd.to_datetime(day["time"], unit="s"), {"A": day["ghi"], "B": 7.5, "C": 2 * day["ghi"]})
+    project.run("reprocess")
+    offered = {}
+    for variable in DASHBOARDS["channels"]["templating"]["list"][1:]:
+        matches = (re.match(variable["regex"].strip("/"), row["fieldKey"]) for row in influxdb.query(variable["query"]))
+        offered[variable["name"]] = {match[1] for match in matches if match}
+    assert {"ghi", "soil-1", "par"} <= offered["channel"] and "roof_est" in offered["estimate"]
+    assert {"ghi_mj", "par_mol"} <= offered["total"]
+    text, span = panel("channels", "${channel}")["targets"][0]["query"], (alerts.hour(0, 0), alerts.hour(0, 1))
+    assert influxdb.query(interpolated(text, span, "1h", {"channel": "soil-1"}, station="s"))[0]["mean"] == 7.5
 
 
 def firing(database, uid, now):

@@ -17,6 +17,7 @@ def files() -> dict[Path, str]:
     boards = {
         "network": network.overview(),
         "station": station.live(),
+        "channels": station.channels(),
         "quality": station.quality(),
         "energy": station.energy(),
         "models": station.models(),

@@ -148,6 +148,37 @@ def choice(tag: str, measurement: str, several: bool = False) -> dashboard.Query
     return variable
 
 
+def columns(name: str, label: str, level: str, pattern: str, several: bool = True) -> dashboard.QueryVariable:
+    """Returns a variable that offers the first group of ``pattern`` from each field of a level that matches it."""
+    variable = (
+        dashboard.QueryVariable(name)
+        .label(label)
+        .datasource(SOURCE)
+        .query(f'SHOW FIELD KEYS FROM "solar_{level}"')
+        .regex(f"/^{pattern}$/")
+        .refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
+        .sort(models.VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
+    )
+    if several:
+        variable.multi(True).include_all(True).current(models.VariableOption(text="All", value="$__all"))
+    return variable
+
+
+def _logbook() -> dashboard.AnnotationQuery:
+    """Returns an annotation for each entry in the chosen stations' logbooks."""
+    chosen = f'{STATION} AND $timeFilter AND "holds" = 1'
+    target = Target(
+        refId="Anno",
+        query=f'SELECT "event", "summary", "station" FROM "solar_log" WHERE {chosen} ORDER BY time DESC LIMIT 500',
+        rawQuery=True,
+        fromAnnotations=True,
+        titleColumn="solar_log.event",
+        textColumn="summary",
+        tagsColumn="station",
+    )
+    return dashboard.AnnotationQuery().name("Logbook").datasource(SOURCE).enable(True).icon_color("blue").target(target)
+
+
 def _episodes(stations: str) -> dashboard.AnnotationQuery:
     """Grafana drops a row with an empty cell, and knows a column as ``measurement.column``."""
     until = '"end_ms" + "active" * (${__to} - "end_ms") AS "until"'
@@ -188,6 +219,8 @@ def board(
         .with_variable(variable)
         .annotation(_episodes(alerts_of))
     )
+    if alerts_of == STATION:
+        built.annotation(_logbook())
     for number, panel in enumerate(panels, 1):
         built.with_panel(panel.id(number))
     return built

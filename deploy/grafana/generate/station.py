@@ -81,6 +81,38 @@ def live() -> Dashboard:
     return _board("station", "Station", "24h", content, refresh="1m")
 
 
+def channels() -> Dashboard:
+    """Returns a dashboard that finds the channels in the database, so that it shows those of any name.
+
+    A channel's name has only letters, digits, ``_`` and ``-``, so it is safe between double quotes.
+    """
+
+    def is_recorded(variable: str) -> str:
+        return f"\"${{{variable}:raw}}_qc\" != 'missing'"
+
+    def one_for_each(variable: str, panel: Any) -> Any:
+        return panel.span(24).repeat(variable).repeat_direction("h").max_per_row(2)
+
+    measured = f'SELECT mean("${{channel:raw}}") {rows("minute", where=is_recorded("channel"))} {BY_INTERVAL}'
+    both = rows("minute", where=f"{is_recorded('sensor')} AND {is_recorded('twin')}")
+    difference = f'SELECT mean("${{sensor:raw}}") - mean("${{twin:raw}}") {both} {BY_INTERVAL}'
+    advice = "Choose two sensors of one quantity at the top."
+    content = [
+        one_for_each("channel", lines("${channel}", "none", Query(measured, "measured"))),
+        lines("${sensor} minus ${twin}", "none", Query(difference, "difference"), width=24, about=advice),
+        one_for_each("estimate", lines("${estimate}", IRRADIANCE, mean("${estimate:raw}", "estimated", ESTIMATE))),
+        one_for_each("total", points("Daily ${total}", "none", each("day", "${total:raw}", "total"))),
+    ]
+    return (
+        _board("channels", "Channels", "3d", content, refresh="1m")
+        .with_variable(panels.columns("channel", "Channels", "minute", "(.+)_qc"))
+        .with_variable(panels.columns("sensor", "Compare", "minute", "(.+)_qc", several=False))
+        .with_variable(panels.columns("twin", "with", "minute", "(.+)_qc", several=False))
+        .with_variable(panels.columns("estimate", "Estimates", "minute", "(.+_est)"))
+        .with_variable(panels.columns("total", "Daily totals", "day", "(.+_mj|.+_mol)_ok"))
+    )
+
+
 def quality() -> Dashboard:
     def judged(verdict: str) -> Any:
         counts = []
