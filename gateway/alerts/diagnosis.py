@@ -6,13 +6,14 @@ processes diagnose one station, the one that finishes second discards its result
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from gateway.alerts import checkpoints, dispatch
+from gateway.alerts import checkpoints, dispatch, gains
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.processing import maintenance, reconfigure, status, timelines
 from gateway.processing.pipeline import Pipeline, Request
-from gateway.store import episodes, pending
+from gateway.store import episodes, logbook, pending
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
@@ -71,6 +72,7 @@ class DiagnosisRun:
         self._cursor = self._from
         self._history: list[Day] | None = None
         self._closed: list[ClosedDay] = []
+        self._gains: gains.Measured = {}
         self._last_different = EVERYTHING[0]
         self._matches_saved_state = False
         self._spans = self._to_read((max(self._from, first), self._end))
@@ -96,6 +98,8 @@ class DiagnosisRun:
     def take(self, minutes: Frame) -> None:
         assert self.request is not None
         first, end = self.request.span
+        if self._goes_back or self.closes_a_day:
+            gains.measure(self._pipeline, self.station, (first, end), self._gains)
         for start in range(self._inventory.days.floor(first), end, DAY):
             new = between(minutes, max(start, self._cursor), start + DAY)
             diagnosis.advance(self._memory, new, self._subject)
@@ -111,6 +115,8 @@ class DiagnosisRun:
         if self._history is None:
             reach = (start - HISTORY, min(start, self._from))
             self._history = checkpoints.summaries(store, self.station, reach)
+            work = [(each.time, each.event, each.channel) for each in logbook.read(store, self.station)]
+            self._subject = replace(self._subject, logbook=work)
             versions = timelines.timeline(config, store, self.station, None).versions
             self._scores |= {v.label: dict(v.scores) for v in versions if v.family == "minute_diffuse"}
         if (day := diagnosis.close_day(self._memory, self._history, minutes, self._subject)) is None:
@@ -153,6 +159,7 @@ class DiagnosisRun:
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
             self._reconcile(stored, [Episode(self.station, *finding) for finding in found])
+            gains.save(self._pipeline, self.station, self._gains)
             for claim in self._claims:
                 pending.settle(store, claim)
         return True

@@ -26,6 +26,7 @@ def described(config: Config, store: Store, found: Iterable[Episode]) -> list[di
             until = max(until, int(time.time()))
         acknowledged = acknowledgements.time_of(store, episode)
         work = logbook.read(store, episode.station, (episode.start, until + _LOGBOOK_MARGIN))
+        same_sensor = (None, episode.channel, _configured_name(config, episode))
         documents.append(
             episode.document()
             | {
@@ -33,9 +34,7 @@ def described(config: Config, store: Store, found: Iterable[Episode]) -> list[di
                 "duration": until - episode.start,
                 "acknowledged": None if acknowledged is None else iso(acknowledged),
                 "logbook": [
-                    entry.document()
-                    for entry in work
-                    if entry.event != "note" and entry.channel in (None, episode.channel)
+                    entry.document() for entry in work if entry.event != "note" and entry.channel in same_sensor
                 ],
             }
         )
@@ -53,6 +52,12 @@ def acknowledge(config: Config, store: Store, number: int, station: str | None =
         elif acknowledgements.time_of(store, episode) is None:
             acknowledgements.add(store, episode, max(_known_until(config, store, episode) - 1, episode.start))
     return episode
+
+
+def _configured_name(config: Config, episode: Episode) -> str | None:
+    """Returns the user's own name for an episode's channel, where that is processed under another name."""
+    station = config.stations.get(episode.station)
+    return station.channel_table.stand_ins.get(episode.channel or "") if station else None
 
 
 def _known_until(config: Config, store: Store, episode: Episode) -> int:

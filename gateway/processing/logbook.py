@@ -5,7 +5,6 @@ import time
 from gateway.common.errors import UsageError
 from gateway.common.timetext import iso
 from gateway.config.base import nearest
-from gateway.config.processing import CHANNEL_NAMES
 from gateway.config.root import Config
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline
@@ -29,8 +28,8 @@ def add(
     text = text.encode(errors="replace").decode().strip()  # a shell can pass bytes that are not valid text
     if event not in EVENTS:
         raise UsageError(f"unknown event {event!r}; {nearest(event, EVENTS)}")
-    if channel is not None and channel not in CHANNEL_NAMES:
-        raise UsageError(f"unknown channel {channel!r}; {nearest(channel, CHANNEL_NAMES)}")
+    if channel is not None and channel not in (known := pipeline.settings(station).channels.names):
+        raise UsageError(f"unknown channel {channel!r}; {nearest(channel, known)}")
     if event == "note" and not text:
         raise UsageError("a note needs a text")
     if len(text) > _MAX_TEXT:

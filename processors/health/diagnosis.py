@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from processors.arrays import DAY, Frame, between
 from processors.channels import PLAIN, ChannelTable
-from processors.health import daily, reference, sensors, tracker
+from processors.health import daily, logbook, reference, sensors, tracker
 from processors.health.memory import Finding, Memory
 from processors.health.review import HISTORY, Review
 from processors.health.screening import screen
@@ -34,6 +34,9 @@ class Station:
         For each model label, its ``rmse`` (W/m²) and ``rrmse`` (%) on test data.
     channels : ChannelTable, optional
         The station's channels, if some are not named after their quantity.
+    logbook : sequence of (int, str, str or None), optional
+        Work that was done: its time in seconds since 1970, the event, and the channel or None for all.
+        A ``swap`` or a ``calibration`` starts a new baseline for that channel.
     """
 
     site: Site
@@ -42,6 +45,7 @@ class Station:
     maintenance: Sequence[tuple[int, int]] = ()
     scores: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     channels: ChannelTable = PLAIN
+    logbook: Sequence[tuple[int, str, str | None]] = ()
 
 
 def diagnose(minutes: Frame, station: Station) -> list[Finding]:
@@ -95,7 +99,8 @@ def close_day(memory: Memory, history: list[Day], minutes: Frame, station: Stati
         start, screen(minutes, station.step, site, _maintenance(station, minutes), station.channels), station.step, site
     )
     history[:] = [each for each in history if each.start >= start - HISTORY]
-    daily.weigh_day(Review(memory, day, history, site), station.scores)
+    earlier = logbook.start_baselines(memory, day, history, station.logbook, station.channels)
+    daily.weigh_day(Review(memory, day, earlier, site), station.scores)
     history.append(day)
     return day
 
