@@ -9,6 +9,7 @@ from processors import clearsky
 from processors.arrays import DAY, MINUTE, Bools, Floats, Frame, Ints, column, ratio, take, trailing_sum
 from processors.bridging import Periods
 from processors.columns import GOOD
+from processors.quality.outcomes import failed
 from processors.quality.series import sustained
 from processors.quality.usable import usable
 from processors.window import Window
@@ -27,10 +28,19 @@ _WATER_MINUTES = 20
 _STEADY_MINUTES = 10
 _LAG_MINUTES = 17
 """A quarter hour plus the two minutes that detection looks ahead, so that no period depends on its own GHI."""
-_RECENT_TENTHS = {15: 10, 40: 3, 80: 1}
+_RECENT_TENTHS = {10: 10, 30: 4}
 """Windows in minutes, with the weight that each adds to a clear minute in it. "No change" has `_PRIOR_TENTHS`."""
 _PRIOR_TENTHS = 10
-_EASING_MINUTES = 10
+_EASING_MINUTES = 5
+_MIN_BEAM, _MAX_KD = 0.5, 0.5
+"""Steady light is a sheet of cloud if DNI is under this share of a clear sky's, or DHI over this share of GHI."""
+_MAX_RATE = 0.057 / (20 * MINUTE)
+"""Per second: the logarithm of the clear sky's Kt changes by under 6 % in 20 minutes while the sun is high."""
+_HIGH_SUN = float(np.sin(np.radians(19)))
+_RATE_STRIDE, _RATE_MEMORY = 10 * MINUTE, 60 * MINUTE
+"""With the lag, the windows and the easing, the memory must stay within `processors.settings.HISTORY_MINUTES`."""
+_DEPTH_RANGE = (-0.15, 0.08)
+"""The most that one clear minute can teach. Steady light that is brighter still comes from the side of a cloud."""
 _MIN_DAYS = 5
 _MEMORY = 730 * DAY
 _RIDGE = np.array([1.0, 0.1, *[2.0] * 12])
@@ -161,11 +171,41 @@ def _recent_change(ghi: Floats, expected: Floats, steady: Bools, root_path: Floa
     """Return the correction factor from recent clear minutes. It acts as a change of optical depth, and fades."""
     rows = steady.nonzero()[0]
     millionths, depth = np.zeros(len(ghi), np.int64), np.zeros(len(ghi))
-    millionths[rows] = 1e6 * np.log(ghi[rows] / expected[rows]) / root_path[rows]
+    millionths[rows] = 1e6 * np.clip(np.log(ghi[rows] / expected[rows]) / root_path[rows], *_DEPTH_RANGE)
     mean = _tapered_sum(millionths) / (_tapered_sum(steady.astype(np.int64)) + _PRIOR_TENTHS)
     depth[_LAG_MINUTES:] = trailing_sum(mean / (1e6 * _EASING_MINUTES), _EASING_MINUTES)[:-_LAG_MINUTES]
     factor: Floats = np.exp(np.clip(depth * root_path, -_LARGEST_CHANGE, _LARGEST_CHANGE))
     return factor
+
+
+def _is_cloud_sheet(minutes: Frame) -> Bools:
+    """Return the rows in which DNI, or else DHI, shows that cloud hides the sun."""
+    # Not the grades: they look further back than the margins allow here.
+    dni, dhi = (
+        np.where(failed(minutes, name, "manual") | failed(minutes, name, "obstacle"), np.nan, column(minutes, name))
+        for name in ("dni", "dhi")
+    )
+    ghi = minutes["ghi_alone"]
+    # Where the two pyranometers show a strong beam, a low DNI is the pyrheliometer's fault.
+    no_beam = (dni < _MIN_BEAM * minutes["dni_climatology"]) & ~(dhi < _MAX_KD / 2 * ghi)
+    return np.where(dni == dni, no_beam, dhi > _MAX_KD * ghi)
+
+
+def _with_limited_rate(ghi: Floats, minutes: Frame, step: int) -> Floats:
+    """Spread a sudden change of the clear sky over time, so that it keeps to `_MAX_RATE`.
+
+    Each pass compares a row with the previous pass's result one stride earlier. A fixed number of passes, unlike a
+    running limit, gives the same result in any batch.
+    """
+    stride, extra = max(_RATE_STRIDE // step, 1), minutes["ghi_extra"]
+    is_high = extra > _HIGH_SUN * minutes["dni_extra"]
+    rows = np.flatnonzero(is_high[stride:] & is_high[:-stride]) + stride
+    most, growth = np.exp(_MAX_RATE * stride * step), extra[rows] / extra[rows - stride]
+    wanted, limited = ghi[rows], ghi.copy()
+    for _ in range(_RATE_MEMORY // (stride * step)):
+        unchanged = limited[rows - stride] * growth
+        limited[rows] = np.minimum(np.maximum(wanted, unchanged / most), unchanged * most)
+    return limited
 
 
 def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
@@ -182,7 +222,11 @@ def clear_sky_columns(minutes: Frame, windows: Sequence[Window], spans: Sequence
     ghi_solis[lit], path[lit] = rows["ghi_solis"], rows["solar_path"]
     table, which = _active_coefficients(windows, spans)
     fitted[lit] = _fitted(rows, table, which[lit]) if len(table) > 1 else rows["ghi_solis"]
-    steady = sustained(minutes["clear_by_lusi"] == 1, _STEADY_MINUTES)
+    clear = minutes["clear_by_lusi"] == 1
+    if "dni" in minutes or "dhi" in minutes:
+        clear &= ~_is_cloud_sheet(minutes)
+    steady = sustained(clear, _STEADY_MINUTES)
     recent = _recent_change(minutes["ghi_alone"], fitted, steady, np.sqrt(path)) if np.count_nonzero(steady) else 1
-    columns = {"ghi_solis": ghi_solis, "ghi_fitted": fitted, "ghi_clear": fitted * recent}
+    ghi_clear = _with_limited_rate(fitted * recent, minutes, windows[0].step)
+    columns = {"ghi_solis": ghi_solis, "ghi_fitted": fitted, "ghi_clear": ghi_clear}
     return columns | {"solar_path": path, "steadily_clear": steady}

@@ -21,6 +21,12 @@ def error_in_per_cent(minutes, model):
     return 100 * np.sqrt(np.mean((modelled - measured) ** 2)) / measured.mean()
 
 
+def largest_change(minutes):
+    """The largest change of the clear sky's Kt in 20 minutes with the sun above 20°, in per cent."""
+    kt = minutes["ghi_clear"] / np.where((minutes["zenith"] < 70) & minutes["present"], minutes["ghi_extra"], np.nan)
+    return 100 * np.expm1(np.nanmax(np.abs(np.log(kt[20:] / kt[:-20]))))
+
+
 def walk_forward(hours):
     """A version for each day, as the nightly refit gives, fitted on all before it."""
     rows, versions = site_clear_sky.training_rows(hours), []
@@ -49,9 +55,10 @@ def scores(table, site, since):
         "GHI-only station, no fit": skies.derive(bare, site)["ghi_clear"],
     }
     minutes["clear_sky"] = np.where(minutes["time"] >= pd.Timestamp(since).timestamp(), minutes["clear_sky"], np.nan)
-    return {"periods": clear_quarters(minutes).sum()} | {
-        name: error_in_per_cent(minutes, ghi) for name, ghi in models.items()
-    }
+    errors = {name: error_in_per_cent(minutes, ghi) for name, ghi in models.items()}
+    alone = minutes | {"ghi_clear": models["GHI-only station, no fit"]}
+    changes = {"largest change": largest_change(minutes), "with GHI only": largest_change(alone)}
+    return {"periods": clear_quarters(minutes).sum()} | errors | changes
 
 
 def main():

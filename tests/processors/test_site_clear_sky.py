@@ -4,7 +4,8 @@ import pytest
 from processors import site_clear_sky
 from processors.arrays import DAY
 from processors.models.base import Version
-from tests.benchmarks.clear_sky import error_in_per_cent
+from processors.site import Site
+from tests.benchmarks.clear_sky import error_in_per_cent, largest_change
 from tests.support import data, skies
 from tests.support.skies import at, clear_days, derive, roll
 
@@ -53,6 +54,26 @@ def test_no_quarter_hour_sees_its_own_measurements():
     assert np.flatnonzero(before != after)[0] == at(12, 15)
 
 
+@pytest.mark.parametrize("only", [("ghi", "dhi", "dni"), ("ghi", "dhi"), ("ghi", "dni")], ids=str)
+def test_a_sheet_of_cloud_that_dhi_or_dni_shows_teaches_nothing(only):
+    readings, sheet = clear_days(), slice(at(10), at(14))
+    readings["ghi"][sheet] *= 0.86
+    readings["dni"][sheet] = 130
+    readings["dhi"][sheet] = readings["ghi"][sheet] - 130 * derive(readings)["cos_zenith"][sheet]
+    minutes = derive({name: readings[name] for name in ("time", "present", *only)})
+    assert minutes["clear_sky"][at(12)] == 1 and not minutes["steadily_clear"][sheet].any()
+    np.testing.assert_allclose(minutes["ghi_clear"][sheet], clear_days()["ghi"][sheet], rtol=0.04)  # Solis is 3 % low
+
+
+@pytest.mark.parametrize("site", [skies.PLAIN, skies.CACHOEIRA, Site(0, 0, 2800)], ids=lambda site: site.latitude)
+@pytest.mark.parametrize(("brightness", "humidity"), [(0.86, 10.0), (1.2, 10.0), (np.nan, 90.0)])
+def test_its_clearness_changes_by_at_most_six_per_cent_in_twenty_minutes(site, brightness, humidity):
+    readings = clear_days(site, only=["ghi"])
+    readings["ghi"][at(11) : at(13)] *= brightness
+    readings |= {"temp_air": np.full(1440, 30.0), "relative_humidity": np.repeat([10.0, humidity], 720)}
+    assert largest_change(derive(readings, site)) <= 6
+
+
 def test_damp_air_dims_it():
     dry, damp = (
         derive(clear_days(only=()) | {"temp_air": np.full(1440, 30.0), "relative_humidity": np.full(1440, humidity)})
@@ -73,3 +94,4 @@ def test_damp_air_dims_it():
 def test_real_clear_quarter_hours_are_within_three_per_cent(real_data, load, site):
     minutes = derive(skies.readings_of(load(), site), site)
     assert error_in_per_cent(minutes, minutes["ghi_clear"]) < 3 < error_in_per_cent(minutes, minutes["ghi_climatology"])
+    assert largest_change(minutes) <= 6
