@@ -35,6 +35,13 @@ def take(frame: Frame, rows: slice | Bools | Ints) -> Frame:
     return {name: values[rows] for name, values in frame.items()}
 
 
+def recorded(frame: Frame) -> Frame:
+    """Return only the rows that have a record."""
+    if "present" not in frame or frame["present"].all():
+        return frame
+    return take(frame, frame["present"])
+
+
 def between(frame: Frame, start: int, end: int) -> Frame:
     """Return the rows of a time-ordered frame from ``start`` up to, but not including, ``end``."""
     first, last = frame["time"].searchsorted((start, end))

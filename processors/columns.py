@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.arrays import Frame
+from processors.arrays import Floats, Frame
 from processors.channels import PLAIN, ChannelTable
 from processors.quality.limits import BITS, TESTS
 from processors.quantities import BASIC
@@ -135,6 +135,13 @@ def _failed_tests(bits: int) -> str:
 def codes(values: NDArray[Any]) -> NDArray[Any]:
     """Return a coded column as integers. NaN, which comes from joining frames that lack the column, becomes 0."""
     return np.fmax(values, 0).astype(np.int32) if values.dtype.kind == "f" else values
+
+
+def rounded(values: Floats) -> Floats:
+    """Return numbers as every output gives them: six decimals, NaN for infinities, and no negative zero."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = np.round(values, 6) + 0.0
+    return np.ascontiguousarray(np.where(np.isfinite(result), result, np.nan))
 
 
 def spelled(name: str, values: NDArray[Any]) -> NDArray[Any]:

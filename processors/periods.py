@@ -12,6 +12,8 @@ from processors.window import Window
 
 __all__ = ["derive_months", "derive_periods"]
 
+NEIGHBOUR_DAYS = 1
+"""A day's estimates may look this many days to either side."""
 _LENGTHS = {"15min": 900, "hour": HOUR}
 
 

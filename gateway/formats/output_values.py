@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from processors import columns
 from processors.arrays import Floats, Frame, Ints, nans
 from processors.channels import PLAIN, ChannelTable
+from processors.columns import rounded
 
-_DECIMALS = 6
 _Row = TypeVar("_Row")
 TableOf = Callable[[str], ChannelTable]
 """Returns a station's channels."""
@@ -25,13 +25,6 @@ def public(frame: Frame, level: str, table: ChannelTable = PLAIN) -> list[str]:
 
 def times(time: Ints) -> list[str]:
     return np.datetime_as_string(time.astype("datetime64[s]"), timezone="UTC").tolist()  # type: ignore[no-any-return]
-
-
-def rounded(values: Floats) -> Floats:
-    """Return a rounded, contiguous array, with NaN for infinities and no negative zero."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        result = np.round(values, _DECIMALS) + 0.0
-    return np.ascontiguousarray(np.where(np.isfinite(result), result, np.nan))
 
 
 def number_texts(values: Floats) -> list[str]:
