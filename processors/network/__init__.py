@@ -1,0 +1,1 @@
+"""Estimates from the stations of a network: kriging, drift against the neighbours, and the grids of maps."""
