@@ -1,4 +1,4 @@
-"""Loads pvlib's ephemeris and turbidity climatology without importing all of pvlib, which takes a second."""
+"""Loads pvlib's ephemeris, turbidity and altitudes without importing all of pvlib, which takes a second."""
 
 import importlib.util
 from functools import cache
@@ -32,6 +32,14 @@ def _turbidity_table() -> Any:
     import h5py
 
     return h5py.File(_pvlib_folder() / "data" / "LinkeTurbidities.h5", "r")["LinkeTurbidity"]
+
+
+@cache
+def altitude_table() -> Any:
+    """Open the table of altitudes. Its rows run from north to south, and its columns east from the date line."""
+    import h5py
+
+    return h5py.File(_pvlib_folder() / "data" / "Altitude.h5", "r")["Altitude"]
 
 
 @cache
