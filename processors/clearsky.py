@@ -149,6 +149,7 @@ def climatology(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice
     sun = {name: minutes[name][lit] for name in ("time", "airmass", "dni_extra", "ghi_extra", "altitude")}
     monthly = np.array([_pvlib_tables.monthly_turbidity(w.site.latitude, w.site.longitude) for w in windows])
     which = np.arange(len(spans)).repeat([span.stop - span.start for span in spans])[lit]
-    ghi, dni = np.zeros((2, len(minutes["time"])))
-    ghi[lit], dni[lit] = ineichen(sun, through_the_year(monthly, which, sun["time"]), sun["altitude"])
-    return {"ghi_climatology": ghi, "dni_climatology": dni}
+    ghi, dni, turbidity = np.zeros((3, len(minutes["time"])))
+    turbidity[lit] = through_the_year(monthly, which, sun["time"])
+    ghi[lit], dni[lit] = ineichen(sun, turbidity[lit], sun["altitude"])
+    return {"ghi_climatology": ghi, "dni_climatology": dni, "turbidity": turbidity}

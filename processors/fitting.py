@@ -11,7 +11,7 @@ from processors import metrics
 from processors.arrays import Bools, Floats, Frame, Ints, column, take
 from processors.columns import LABELS
 from processors.models import intervals
-from processors.models.base import PUBLISHED, Coefficients, FitError, Model, shown
+from processors.models.base import Coefficients, FitError, Model, shown
 from processors.models.catalogue import CATALOGUE, DEFAULTS
 from processors.models.families import Family
 from processors.models.splits import Split
@@ -38,7 +38,7 @@ class Entry:
 
     @property
     def name(self) -> str:
-        plain = self.preset is None or (self.preset == PUBLISHED and self.model.fit is None)
+        plain = self.preset is None or (len(self.model.presets) == 1 and self.model.fit is None)
         return self.model.name if plain else f"{self.model.name}@{self.preset}"
 
 
@@ -129,7 +129,7 @@ def _ranked_presets(model: Model) -> list[str]:
 def _compete(contest: Contest, train: Frame) -> None:
     family, test = contest.family, contest.test
     for model in CATALOGUE.values():
-        if model.family != family.name or model.tier not in contest.tiers:
+        if model.family != family.name or model.tier not in contest.tiers or model.superseded:
             continue
         if not _known(test, model.inputs).any():
             contest.skipped[model.name] = f"the test days lack {_lacking(test, model)}"

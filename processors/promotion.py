@@ -10,7 +10,7 @@ from processors import fitting, metrics
 from processors.arrays import Floats, Frame, Ints, take
 from processors.fitting import Contest, Entry
 from processors.models.base import Coefficients, FitError, Version, shown
-from processors.models.catalogue import CATALOGUE, DEFAULTS, preset
+from processors.models.catalogue import CATALOGUE, DEFAULTS, MINUTE_DEFAULT, preset
 from processors.models.families import Family
 
 FEWEST_UNSEEN = 8
@@ -77,6 +77,8 @@ def _judge_tier(
                 reason = f"{own.label} stays: {len(unseen)} of the {FEWEST_UNSEEN} new {family.counted} needed to judge"
         elif given:
             wins, reason = _compare(family, winner, winner.estimates, given, contest.test)
+        elif (family.name, winner.model.name) == (MINUTE_DEFAULT.family, MINUTE_DEFAULT.name):
+            wins, reason = False, f"no fitted model beats the shipped one: {reason}"
         if not wins:
             return Verdict(tier, reason)
         coefficients = _refitted(family, winner, contest.rows)

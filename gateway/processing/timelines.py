@@ -9,7 +9,7 @@ from gateway.config.root import Config
 from gateway.store import versions
 from gateway.store.database import Store
 from processors.models.base import ALWAYS, PUBLISHED, Model, Timeline, Version
-from processors.models.catalogue import CATALOGUE, DEFAULTS, preset
+from processors.models.catalogue import CATALOGUE, DEFAULTS, MINUTE_DEFAULT, preset
 from processors.models.splits import Split
 from processors.quality.selections import SELECTIONS
 
@@ -76,11 +76,12 @@ def from_preset(entry: Preset, latitude: float) -> list[Version]:
     """Return a preset for every family that has it. Sunshine and temperature models keep their tiers."""
     name, _, which = entry.model.partition("@")
     models = _models_called(name, entry.family)
-    found = [preset(m.family, name, which or PUBLISHED) for m in models if (which or PUBLISHED) in m.presets]
+    which = which or (MINUTE_DEFAULT.label.partition("@")[2] if name == MINUTE_DEFAULT.name else PUBLISHED)
+    found = [preset(m.family, name, which) for m in models if which in m.presets]
     if not found:
         sets = dict.fromkeys(f"{name}@{known}" for model in models for known in model.presets)
         remedy = nearest(entry.model, sets) if sets else "it must first be fitted and promoted"
-        raise UsageError(f"{name} has no published set {which or PUBLISHED!r}; {remedy}")
+        raise UsageError(f"{name} has no published set {which!r}; {remedy}")
     return [_adjusted(version, entry, latitude) for version in found]
 
 

@@ -57,6 +57,8 @@ class Model:
         ``interval(rows, coefficients, fraction)`` returns the lower and upper bound of the fraction.
     refusal : callable, optional
         ``refusal(coefficients, latitude)`` returns the reason why a site cannot use these coefficients, or None.
+    superseded : bool
+        True if a newer model replaces this one in fits. Versions that a station already has still run.
     """
 
     name: str
@@ -74,6 +76,7 @@ class Model:
     live: bool = True
     interval: Callable[[Frame, Coefficients, Floats], tuple[Floats, Floats]] | None = None
     refusal: Callable[[Coefficients, float], str | None] | None = None
+    superseded: bool = False
 
     def predict(self, rows: Frame, coefficients: Coefficients) -> Floats:
         """Return the fraction, limited to the range 0 to 1. Several published equations leave that range.

@@ -7,13 +7,14 @@ from processors.models import (
     hour_ratios,
     learned_day,
     learned_minute,
+    pretrained,
     separation,
 )
 from processors.models.base import PUBLISHED, Model, Version
 
 __all__ = ["CATALOGUE", "DEFAULTS", "preset"]
 
-_MODULES = (separation, learned_minute, diffuse_curves, daily_global, learned_day, hour_ratios, clear_sky)
+_MODULES = (pretrained, separation, learned_minute, diffuse_curves, daily_global, learned_day, hour_ratios, clear_sky)
 CATALOGUE: dict[tuple[str, str], Model] = {
     (model.family, model.name): model for module in _MODULES for model in module.MODELS
 }
@@ -38,7 +39,7 @@ def preset(family: str, name: str, which: str = PUBLISHED) -> Version:
     return Version(family, name, f"{name}@{which}", model.presets[which], tier=model.tier)
 
 
-MINUTE_DEFAULT = preset("minute_diffuse", "engerer2", "2015")
+MINUTE_DEFAULT = preset("minute_diffuse", pretrained.SHIPPED, pretrained.WEIGHTS)
 DEFAULTS = (
     MINUTE_DEFAULT,
     preset("hourly_diffuse", "summed_minutes"),

@@ -1,7 +1,7 @@
-"""A station's own model of a minute's diffuse fraction: boosted trees on how GHI has been moving.
+"""Boosted trees for a minute's diffuse fraction, as earlier releases fitted them at each station.
 
-It sees GHI and the sun alone, from two hours back to two intervals ahead. Under broken cloud the lowest recent
-GHI is close to the diffuse, and smoothness tells a clear sky from a bright haze; most features are of these kinds.
+`pretrained` and its adjustment have replaced them in ``fit``, because the trees are several times slower to run.
+The trees see only GHI and the sun, from two hours back to two intervals ahead.
 """
 
 from collections.abc import Callable
@@ -27,14 +27,14 @@ _SPREAD = {
     "feature_fraction": 0.5,
 }
 _TWO_AHEAD, _AHEAD, _NEAR = 4, 6, 9
-"""The first so many features need the second row ahead; a row ahead; or a row just ahead or behind."""
+"""How many of the first features need the second row ahead, any row ahead, and any neighbouring row."""
 _SHADED, _SUNNY = 0.65, 0.85
 _DRIFT = 0.015
-"""In Kd: an allowance for the two pyranometers drifting apart after the fit, which no past error shows."""
+"""In Kd: an allowance for drift between the two pyranometers after the fit."""
 
 
 def _trailing(pick: Callable[[Floats, Floats], Floats], values: Floats, window: int) -> Floats:
-    """The least or greatest of each row and the ``window - 1`` before it."""
+    """Return the lowest or highest of each row and the ``window - 1`` rows before it."""
     covered = 1
     while covered < window:
         stride = min(covered, window - covered)
@@ -73,7 +73,7 @@ def _prepare(rows: Frame, step: int) -> Frame:
 
 
 def _with_gaps(features: Floats, chance: np.random.Generator) -> Floats:
-    """Some rows as they look live, when the next are yet to come, or just after a gap."""
+    """Return the features with some neighbours hidden, as in the newest live row or next to a gap."""
     features, draw = features.copy(), chance.random(len(features))
     for share, count in ((0.1, _TWO_AHEAD), (0.07, _AHEAD), (0.005, _NEAR)):
         features[draw < share, :count] = np.nan
@@ -81,7 +81,7 @@ def _with_gaps(features: Floats, chance: np.random.Generator) -> Floats:
 
 
 def _seen(rows: Frame) -> Floats:
-    """The features, without those that a missing row ahead has left half informed."""
+    """Return the features, with NaN for those that need a missing row ahead."""
     features: Floats = rows[_FEATURES].copy()
     features[np.isnan(features[:, [0, _TWO_AHEAD]]).any(axis=1), :_TWO_AHEAD] = np.nan
     return features
@@ -92,9 +92,10 @@ def _kd(booster: object, features: Floats) -> Floats:
 
 
 def _fit(rows: Frame, kd: Floats) -> Coefficients:
-    """Rougher trees, trained on the earlier half of the days and tried on the later, and back, give unseen errors.
+    """Fit the trees and their interval.
 
-    A second booster learns the size of those errors from two days in three, and the third calibrates the interval.
+    Smaller forests are trained on each half of the days and tested on the other half. A second forest learns the size
+    of those errors from two days in three. The third day calibrates the interval.
     """
     day = np.unique(rows["day"], return_inverse=True)[1]
     if len(kd) < _FEWEST_ROWS or day.max() < 3:
@@ -113,7 +114,7 @@ def _fit(rows: Frame, kd: Floats) -> Coefficients:
     sized, third = np.column_stack([features, unseen]), day % 3 == 0
     errors = np.abs(kd - unseen)[~third] + 0.002
     spread = trees.train(sized[~third], errors, np.ones(len(errors)), _SPREAD_ROUNDS, _SPREAD)
-    # Rows are taken back to the numbers in which they occur, so that 90 % holds of all minutes.
+    # Undo the preference for bright rows, so that the interval holds 90 % of all minutes.
     fair = third & (chance.random(len(kd)) < np.quantile(drawn, 0.05) / drawn[kept])
     table = intervals.calibrate(unseen[fair], kd[fair], np.exp(trees.predict(spread, sized[fair])))
 
@@ -148,5 +149,6 @@ MODELS = (
         _fit,
         prepare=_prepare,
         interval=_interval,
+        superseded=True,
     ),
 )

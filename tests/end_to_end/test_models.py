@@ -68,14 +68,14 @@ def test_estimates_take_over_from_a_stopped_tracker(real_data, project, mosquitt
         wait_for(lambda: not store.query("SELECT 1 FROM pending WHERE task GLOB 'mqtt:*'"), "MQTT's backlog to empty")
         project.stop()
         peer.wait_until_offline()
-    assert model["name"] == "boosted_trees" and model["test"]["rmse"] > 0 and "trees" not in model["coefficients"]
+    assert model["name"] == "fine_tuned" and model["test"]["rmse"] > 0 and "trees" not in model["coefficients"]
 
     minutes = pd.DataFrame(peer.documents("heliogate/s/minute")).groupby("time").nth(-1).set_index("time").sort_index()
     minutes = minutes.set_axis(pd.to_datetime(minutes.index)).reindex(truth.index[:-3])
     working, stopped, truth = minutes[:120], minutes[150:], truth[150:-3]
     assert set(working.dhi_best_source) == set(working.dni_best_source) == {"measured"}
     assert set(stopped.dhi_best_source) == set(stopped.dni_best_source) == {"model"}
-    assert set(stopped.model) == {"boosted_trees@1"} and (stopped.dni == 0.4).all()
+    assert set(stopped.model) == {"fine_tuned@1"} and (stopped.dni == 0.4).all()
     for name in ("dhi", "dni"):
         assert (stopped[f"{name}_best"] - truth[name]).abs().mean() < 0.15 * (stopped[name] - truth[name]).abs().mean()
     assert peer.documents("heliogate/s/live")[-1]["dni_best_source"] == "model"

@@ -60,7 +60,7 @@ def test_the_interval_holds_nine_in_ten_minutes_of_the_next_month(real_data):
 def test_estimates_are_whole_and_physical(trees, fitted):
     minutes = made_up.derived(made_up.readings(16, 2), [trees] * fitted)
     ghi = np.maximum(minutes["ghi"], 0)
-    assert set(minutes["model"]) == {"boosted_trees@1" if fitted else "engerer2@2015"}
+    assert set(minutes["model"]) == {"boosted_trees@1" if fitted else "pretrained@v1"}
     assert (np.diff([0 * ghi, minutes["dhi_est_low"], minutes["dhi_est"], minutes["dhi_est_high"]], axis=0) >= 0).all()
     assert ((minutes["dni_est"] >= 0) & (minutes["dni_est"] < minutes["dni_extra"])).all()
     np.testing.assert_allclose(minutes["dhi_est"] + minutes["dni_est"] * minutes["cos_zenith"], ghi, atol=1e-9)
@@ -107,14 +107,14 @@ def test_the_newest_minute_is_estimated_without_the_next(trees):
     assert rmse(take(live, newest)) < 1.3 * rmse(take(whole, newest))
 
 
-def test_trees_of_another_interval_give_way_to_the_published_model(trees):
-    assert set(made_up.derived(made_up.readings(16, 1, 300), [trees], 300)["model"]) == {"engerer2@2015"}
+def test_trees_of_another_interval_are_replaced_by_the_shipped_model(trees):
+    assert set(made_up.derived(made_up.readings(16, 1, 300), [trees], 300)["model"]) == {"pretrained@v1"}
 
 
 def test_a_version_holds_from_its_start():
     readings, erbs = made_up.readings(0, 1), preset("minute_diffuse", "erbs")
     version = Version(erbs.family, erbs.name, "erbs@1", erbs.coefficients, int(readings["time"][NOON]))
-    assert made_up.derived(readings, [version])["model"].tolist() == ["engerer2@2015"] * NOON + ["erbs@1"] * NOON
+    assert made_up.derived(readings, [version])["model"].tolist() == ["pretrained@v1"] * NOON + ["erbs@1"] * NOON
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline
 from gateway.store import state, versions
 from gateway.store.events import Event
-from processors.models.base import ALWAYS, PUBLISHED, Timeline, Version, shown
+from processors.models.base import ALWAYS, Timeline, Version, shown
 from processors.models.families import FAMILIES
 
 _LAST_EVENT_TIMES = "models_told"
@@ -105,9 +105,8 @@ def pin(pipeline: Pipeline, station: str, label: str, family: str | None = None)
             raise UsageError(f"{station} has no version {label!r}; {known}") from None
         if len(families := [version.family for version in found] + [version.family for version in presets]) > 1:
             raise UsageError(f"{label} is in {' and '.join(families)}: say which with --family")
-        chosen = (
-            found[0] if found else versions.add(store, station, presets[0], label.partition("@")[2] or PUBLISHED, None)
-        )
+        which = presets[0].label.partition("@")[2] if presets else None
+        chosen = found[0] if found else versions.add(store, station, presets[0], which, None)
         released = _release(pipeline, station, chosen.family)
         versions.mark(store, station, chosen, pinned=True)
         publish_change(pipeline, station, chosen.family, min(v.valid_from for v in (chosen, *released)), "pinned")

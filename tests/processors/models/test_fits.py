@@ -38,7 +38,7 @@ TRUTH = {
     ("daily_global", "mohammadi"): {"constant": 0.3, "ln_range": 0.15, "rh": -0.2, "rain": -0.004},
 }
 TESTED_APART = {"souza_by_range", "souza_by_season", "bristow_campbell_tied", "site_adapted", "per_hour"}
-TESTED_APART |= {"collares_pereira_rabl", "liu_jordan", "boosted_trees", "boosted_trees_sunshine"}
+TESTED_APART |= {"collares_pereira_rabl", "liu_jordan", "boosted_trees", "boosted_trees_sunshine", "fine_tuned"}
 MINUTE_FORMULAS = ("engerer2", "brl", "starke_2018", "starke_2021", "yang4")
 
 

@@ -273,7 +273,7 @@ def test_every_level_says_where_its_best_diffuse_came_from(project, kept, source
         assert set(rows["dhi_best_source"]) == {source} and set(rows["ghi_best_source"]) == {MEASURED}
     minutes, hours = pipeline.frame("s", "minute"), pipeline.frame("s", "hour")
     np.testing.assert_allclose(hours["dhi_est_mj"], minutes["dhi_est"].reshape(-1, 6).sum(axis=1) * 6e-4, atol=1e-4)
-    assert set(hours["dhi_model"]) == {"engerer2@2015"}
+    assert set(hours["dhi_model"]) == {"pretrained@v1"}
 
 
 def test_a_station_without_records_has_nothing_to_fit(project):

@@ -88,7 +88,7 @@ def test_totals_and_the_download_are_those_of_export(url, filled):
 
 def test_an_unfitted_station_shows_the_published_models(url):
     family = api(url, "models").json()["families"]["minute_diffuse"]
-    assert family["active"].startswith("engerer2@") and family["test"] is None
+    assert family["active"] == "pretrained@v1" and family["test"] is None
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Trains the shipped diffuse model, `pretrained`. Run ``python -m training --help``."""
