@@ -13,6 +13,8 @@ CREDIT = "Relief: Mapzen terrain tiles, as supplied with pvlib"
 _ROWS, _COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
 _SEA, _LOWEST_METRES, _METRES_PER_STEP = 255, -450.0, 28.0
 _MIN_MARGIN_DEGREES = 0.5
+_LAST_KNOWN_ROW = 175 * CELLS_PER_DEGREE - 1
+"""The table ends at 85° S. This row is repeated further south, so that the pole is not drawn as sea."""
 
 
 class Bounds(NamedTuple):
@@ -84,7 +86,8 @@ def relief(bounds: Bounds, max_cells: int = 300) -> Relief:
     columns = np.arange(math.floor(left), math.ceil(right))
     every = math.ceil(max(len(rows), len(columns)) / max_cells)
     rows, columns = rows[::every], columns[::every]
-    codes = altitude_table()[rows[0] : rows[-1] + 1][::every, columns % _COLUMNS][::-1]
+    known = np.minimum(rows, _LAST_KNOWN_ROW)
+    codes = altitude_table()[known[0] : known[-1] + 1][np.ix_(known - known[0], columns % _COLUMNS)][::-1]
     return Relief(
         90 - (rows[::-1] + 0.5) / CELLS_PER_DEGREE,
         (columns + 0.5) / CELLS_PER_DEGREE - 180,
