@@ -11,7 +11,7 @@ from dataclasses import replace
 from gateway.alerts import checkpoints, dispatch, gains
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
-from gateway.processing import maintenance, reconfigure, status, timelines
+from gateway.processing import maintenance, newest, reconfigure, status, timelines
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import episodes, logbook, pending
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
@@ -54,7 +54,8 @@ class DiagnosisRun:
             else:
                 self._from, self._memory = self._was.cursor, checkpoints.unpacked(self._was.memory)
             in_maintenance = maintenance.spans(store, station, self._memory.last_record or EVERYTHING[0])
-        first, self._end = inventory.minute_span or (self._from, self._from)
+        first = inventory.minute_span[0] if inventory.minute_span else self._from
+        self._end = newest.minutes_end(store, pipeline.config.stations[station], inventory) or first
         if arriving and (
             len(inventory.entries) > 1 or any(base.interval < inventory.grid.step for _, base in inventory.entries)
         ):
@@ -132,6 +133,8 @@ class DiagnosisRun:
     def commit(self) -> bool:
         """Stores the result. Returns False, and stores nothing, if another process finished first."""
         store = self._pipeline.store
+        if self.station in self._pipeline.newer_settings.stations():
+            return True  # the work stays pending for the process that has the newer settings
         if self._inventory.daily_span and not self._inventory.minute_span:
             return self._commit_days(self._inventory.daily_span)
         if not self._claims and self._cursor == self._was.cursor:

@@ -115,7 +115,8 @@ class Watchdog:
         deadline = max(min(inventory.arrived, now), self._began, *maintenance_ends) + limit
         if now < deadline:
             return min(deadline, now + limit)
-        start = inventory.span[1] if inventory.span else int(self._began)
+        newest = self._pipeline.newest_row(name)
+        start = newest[1] if newest else int(self._began)
         message = (
             f"Silent: no record has come from the logger for {period(now - (inventory.arrived or self._began))}. "
             "Check its power and its link; 'heliogate status' shows each source, and "
@@ -132,7 +133,10 @@ class Watchdog:
                 self._clear(known, now)
         elif condition and not known:
             since = self._failing_since.setdefault(output, now)
-            if now - since >= self._config.alerts.backlog_after:
+            if condition.cause is Cause.POINTS_REFUSED:  # unlike an outage, this does not end by itself
+                message = f"Backlog: {output} refuses data. Fix the cause on that server. {condition.detail}."
+                self._record(Episode("", "backlog", output, "warning", int(since), int(now), None, message))
+            elif now - since >= self._config.alerts.backlog_after:
                 rows = status.collect(self._config, self._store)["backlog"][output]
                 message = (
                     f"Backlog: {output} has accepted nothing for {period(now - since)}, and {rows} rows are waiting. "

@@ -26,6 +26,29 @@ def within(spans: Iterable[Span], bounds: Span) -> list[Span]:
     return merged(inside) if len(inside) > 1 or low >= high else inside
 
 
+def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    """Return the parts of the spans that lie in none of the holes."""
+    result, remaining = [], merged(holes)[::-1]
+    for start, end in merged(spans):
+        while remaining and remaining[-1][0] < end:
+            hole = remaining[-1]
+            if start < hole[0]:
+                result.append((start, hole[0]))
+            start = max(start, hole[1])
+            if hole[1] > end:
+                break
+            remaining.pop()
+        if start < end:
+            result.append((start, end))
+    return result
+
+
+def hull(spans: Iterable[Span | None]) -> Span | None:
+    """Return the shortest span that covers all the given ones, or None if there are none."""
+    given = [span for span in spans if span]
+    return (min(given)[0], max(end for _, end in given)) if given else None
+
+
 def split(spans: Iterable[Span], at: int) -> tuple[list[Span], list[Span]]:
     """Returns the parts before ``at``, and the rest."""
     ordered = list(spans)

@@ -111,6 +111,7 @@ class Influx(Server):
     token: SecretStr | None = None
     api: Literal["auto", "v1", "v2"] = "auto"
     gzip: bool = False
+    final_only: bool | None = None
 
     @field_validator("url")
     @classmethod

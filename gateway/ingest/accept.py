@@ -12,6 +12,7 @@ from gateway.common.spans import Span
 from gateway.common.timetext import iso
 from gateway.processing import invalidation, readings
 from gateway.processing.inventory import Inventory, rows_of
+from gateway.processing.newest import CLOCK_IS_SET
 from gateway.processing.pipeline import Pipeline
 from gateway.processing.timebase import TimeBase, time_base
 from gateway.store import layouts, pending, quarantine, raw, rejects
@@ -20,8 +21,6 @@ from processors.arrays import DAY, HOUR
 
 _FUTURE = 2 * DAY
 """A wrong zone puts stamps up to 26 hours ahead. That is mended in the configuration, so they are stored."""
-CLOCK_IS_SET = 1_767_225_600
-"""2026. A host that says it is earlier has not set its clock, and cannot judge a logger's."""
 _EARLIEST, _LATEST = -5_364_662_400, 7_258_118_400  # 1800 and 2200
 
 
@@ -100,7 +99,7 @@ def _accept_records(
     affected = [(start - after, end + before) for start, end in spans]
     invalidation.minutes_changed(config, store, station, affected, live)
     if live and config.mqtt:
-        pending.add(store, [invalidation.LIVE], station, spans[-1:])
+        pending.add(store, [invalidation.LIVE], station, spans)
 
 
 def _conflicts_across_sources(

@@ -1,11 +1,11 @@
-"""Talking to InfluxDB 1, 2 or 3."""
+"""The HTTP client for InfluxDB 1, 2 and 3."""
 
 import base64
 import gzip
 import re
 import time
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 from influxdb_client import InfluxDBClient
@@ -13,14 +13,21 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError, ReadTimeoutError
 
 from gateway.common.errors import GatewayError
-from gateway.common.spans import Span
-from gateway.common.timetext import iso
 from gateway.config.outputs import Influx, without_credentials
-from gateway.outputs.line_protocol import tag
 
 TIMEOUT = 30
 _MAX_RETRY_AFTER = 900
 _NO_DATABASE = "database not found"
+_NOT_ALLOWED = re.compile("not (implemented|supported|authorized|allowed)|unsupported|insufficient|requires", re.I)
+Row: TypeAlias = tuple[dict[str, str], list[Any]]
+"""A row of a query's result: its tags and its values."""
+
+
+class Server(NamedTuple):
+    """``version`` is 1, 2 or 3, or None if the server does not say."""
+
+    version: int | None
+    final_only: bool
 
 
 class InfluxError(GatewayError):
@@ -31,6 +38,7 @@ class InfluxError(GatewayError):
     ) -> None:
         super().__init__(f"{url} answered {status}: {detail[:300]}" if status else f"cannot reach {url}: {detail}")
         self.status, self.detail, self.body, self.retry_after = status, detail, body or {}, retry_after
+        self.headers: Any = {}
 
 
 class InfluxTimeoutError(InfluxError):
@@ -38,7 +46,7 @@ class InfluxTimeoutError(InfluxError):
 
 
 def _retry_after(header: str | None) -> float:
-    """Seconds, from a number of them or from a date."""
+    """Return the seconds to wait. The header has a number or a date."""
     try:
         text = (header or "0").strip()
         seconds = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
@@ -55,18 +63,22 @@ def _json_object(text: str) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def _quoted(text: str, quote: str) -> str:
+def quoted(text: str, quote: str = '"') -> str:
+    """Quote a name for InfluxQL. A string needs single quotes."""
     return quote + text.replace("\\", "\\\\").replace(quote, f"\\{quote}").replace("\n", "\\n") + quote
 
 
 class InfluxWriter:
-    """Synchronous: when `write` returns, the server has the lines."""
+    """When `write` returns, the server has the lines."""
 
     def __init__(self, config: Influx) -> None:
         self._config = config
         self.url = without_credentials(config.url)
         self.api = self._first_api()
-        self._database, _, self._policy = config.bucket.partition("/")
+        self._database, _, self.policy = config.bucket.partition("/")
+        self._v1_target = {"db": self._database} | ({"rp": self.policy} if self.policy else {})
+        self._v2_target = {"org": config.org or "-", "bucket": config.bucket}
+        self._server: Server | None = None
         self._headers: dict[str, str] = {}
         self._secrets: list[str] = []
         if config.token:
@@ -91,10 +103,26 @@ class InfluxWriter:
             self._client = client
         return self._client.api_client.rest_client
 
-    def _post(self, path: str, query: dict[str, Any], body: Any = b"", headers: dict[str, str] | None = None) -> Any:
+    def _request(
+        self,
+        method: str,
+        path: str,
+        query: dict[str, Any],
+        body: Any = b"",
+        headers: dict[str, str] | None = None,
+        timeout: float | None = None,
+    ) -> Any:
+        seconds = timeout or TIMEOUT
         headers = {"Content-Type": "text/plain; charset=utf-8", **self._headers, **(headers or {})}
         try:
-            return self._connected().POST(self.url + path, headers, query, body=body)
+            return self._connected().request(
+                method,
+                self.url + path,
+                query,
+                headers,
+                body if method == "POST" else None,
+                _request_timeout=seconds * 1000,
+            )
         except ApiException as error:
             if not error.status:  # a TLS failure
                 raise InfluxError(self.url, None, str(error.reason).splitlines()[-1]) from None
@@ -102,9 +130,10 @@ class InfluxWriter:
         except UnicodeError:
             raise InfluxError(self.url, None, "its answer is not InfluxDB's") from None
         except (HTTPError, OSError) as error:
+            self._server = None
             # A timeout while sending comes wrapped as an aborted connection.
             if isinstance(error, ReadTimeoutError) or isinstance(error.args[-1], TimeoutError):
-                raise InfluxTimeoutError(self.url, None, f"no answer within {TIMEOUT} s") from None
+                raise InfluxTimeoutError(self.url, None, f"no answer within {seconds} s") from None
             cause = error.__cause__ or error.args[-1]
             raise InfluxError(self.url, None, str(getattr(cause, "strerror", None) or cause)) from None
 
@@ -116,14 +145,18 @@ class InfluxWriter:
             detail = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", detail)
         if "organization" in detail and not self._config.org:
             detail += "; set org in [influxdb]"
-        return InfluxError(self.url, status, detail, body, _retry_after((headers or {}).get("Retry-After")))
+        error = InfluxError(self.url, status, detail, body, _retry_after((headers or {}).get("Retry-After")))
+        error.headers = headers or {}
+        return error
 
     def _post_lines(self, path: str, query: dict[str, Any], body: bytes) -> None:
         encoding = {"Content-Encoding": "gzip"} if self._config.gzip else {}
-        reply = self._post(path, query | {"precision": "s"}, body, encoding)
+        reply = self._request("POST", path, query | {"precision": "s"}, body, encoding)
         # A login page, or InfluxDB 2's own page for any unknown path, says 200 and stores nothing.
         if reply.status != 204 and reply.data.lstrip().startswith("<"):
             raise InfluxError(self.url, reply.status, "a web page, not InfluxDB's answer; check the url")
+        if reply.status == 201 and _json_object(reply.data).keys() & {"message", "error"}:
+            raise self._refusal(201, reply.data, None)  # InfluxDB Cloud Serverless has written only some lines
 
     def write(self, lines: list[str]) -> None:
         body = "\n".join(lines).encode()
@@ -132,60 +165,81 @@ class InfluxWriter:
             if self.api == "v1" or not self._write_v2(body):
                 self._write_v1(body)
         except InfluxError as error:
-            if error.status in (401, 404):  # it may be another version by the time that is mended
-                self.api = self._first_api()
+            if error.status in (401, 404):  # the server may be replaced by another version
+                self.api, self._server = self._first_api(), None
             raise
 
     def _write_v2(self, body: bytes) -> bool:
-        """False if the server wants the v1 route."""
-        config = self._config
+        """Return False if the server needs the v1 route."""
         try:
-            self._post_lines("/api/v2/write", {"org": config.org or "-", "bucket": config.bucket}, body)
+            self._post_lines("/api/v2/write", self._v2_target, body)
         except InfluxError as error:
-            # 1.8 has this route but makes no database by it. Otherwise a 404 in JSON is about the bucket or org.
+            # 1.8 has this route but does not create a database through it. Any other 404 is about the bucket or org.
             is_v1 = error.status == 404 and (not error.body or _NO_DATABASE in error.detail)
-            if is_v1 and config.api == "auto":
+            if is_v1 and self._config.api == "auto":
                 return False
             raise
         self.api = "v2"
         return True
 
     def _write_v1(self, body: bytes) -> None:
-        target = {"db": self._database} | ({"rp": self._policy} if self._policy else {})
         self.api = "v1"
         try:
-            self._post_lines("/write", target, body)
+            self._post_lines("/write", self._v1_target, body)
         except InfluxError as error:
             if error.status != 404 or _NO_DATABASE not in error.detail:
                 raise
             try:
-                self._query("CREATE DATABASE " + _quoted(self._database, '"'))
+                self.query(f"CREATE DATABASE {quoted(self._database)}")
             except InfluxError as refusal:
                 raise InfluxError(self.url, 404, f"{error.detail}, and it cannot be made: {refusal.detail}") from None
-            self._post_lines("/write", target, body)
+            self._post_lines("/write", self._v1_target, body)
 
-    def _query(self, statement: str) -> None:
-        """A statement that fails is still answered with 200. Deleting from no database counts as done."""
-        reply = self._post("/query", {"db": self._database, "q": statement})
-        for result in _json_object(reply.data).get("results", []):
+    def query(self, statements: str, timeout: float | None = None) -> list[Row]:
+        """Run InfluxQL and return the rows of all its results. A database that does not exist has no rows."""
+        return self._rows(self._request("POST", "/query", {"db": self._database, "q": statements}, timeout=timeout))
+
+    def read(self, statement: str) -> list[Row] | None:
+        """Like `query`, with times in seconds. Return None if the server or the account cannot answer it."""
+        try:
+            return self._rows(self._request("GET", "/query", self._v1_target | {"q": statement, "epoch": "s"}))
+        except InfluxError as error:
+            if error.status is None:
+                raise
+            return None
+
+    def _rows(self, reply: Any) -> list[Row]:
+        """A statement that fails is still answered with the status 200."""
+        results = _json_object(reply.data).get("results")
+        if not isinstance(results, list):
+            raise InfluxError(self.url, 400, "it does not answer InfluxQL")
+        for result in results:
             if _NO_DATABASE not in result.get("error", _NO_DATABASE):
-                raise InfluxError(self.url, 400, result["error"])
+                raise InfluxError(self.url, 400 if _NOT_ALLOWED.search(result["error"]) else 500, result["error"])
+        all_series = (series for result in results for series in result.get("series", ()))
+        return [(series.get("tags", {}), row) for series in all_series for row in series.get("values", ())]
 
-    def erase(self, measurement: str, station: str, span: Span) -> None:
-        """Deletes a station's points in a range. InfluxDB 3 cannot, and refuses."""
-        config, name = self._config, re.sub(r"\\([, =])", r"\1", tag(station))
-        if self.api != "v1":
-            predicate = f'_measurement="{measurement}" AND station=' + _quoted(name, '"')
-            request = {"start": iso(span[0]), "stop": iso(span[1] - 1), "predicate": predicate}
+    def post_json(self, path: str, request: dict[str, str], timeout: float) -> None:
+        """Send a request about the bucket to the v2 API."""
+        self._request("POST", path, self._v2_target, request, {"Content-Type": "application/json"}, timeout)
+
+    def server(self) -> Server:
+        """Return what kind of server this is. It is asked once, and again after it has been out of reach."""
+        if self._server is None:
             try:
-                target = {"org": config.org or "-", "bucket": config.bucket}
-                self._post("/api/v2/delete", target, request, {"Content-Type": "application/json"})
-                return
+                reply = self._request("GET", "/ping", {})
+                headers, body = reply.getheaders(), _json_object(reply.data)
             except InfluxError as error:
-                if error.status != 404:
+                if error.status in (None, 429, 502, 503, 504):
                     raise
-        where = "station = " + _quoted(name, "'") + f" AND time >= '{iso(span[0])}' AND time < '{iso(span[1])}'"
-        self._query(f"DELETE FROM {measurement} WHERE {where}")
+                headers, body = error.headers, {}
+            found = re.match(r"v?(\d)\.", headers.get("X-Influxdb-Version") or str(body.get("version")))
+            build = headers.get("X-Influxdb-Build", "").lower()
+            version = int(found[1]) if found else 3 if build == "core" else None
+            # InfluxDB Cloud does not say whether a bucket is on version 2 or 3.
+            final_only = version == 3 or (version is None and "cloud" in build)
+            self._server = Server(version, final_only if self._config.final_only is None else self._config.final_only)
+        return self._server
 
     def close(self) -> None:
         if self._client is not None:

@@ -1,9 +1,12 @@
 """Rows as InfluxDB line protocol, with times in seconds."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from urllib.parse import quote
+
+import numpy as np
 
 from gateway.formats import output_values
 from gateway.runtime.priority import yield_to_live
@@ -15,6 +18,8 @@ _MINUTE_COMPANIONS = {
     **{name: f"{name}_qc" for name in columns.COMPONENTS},
     **{f"{name}_best": f"{name}_best_source" for name in columns.COMPONENTS},
 }
+_FIELD = re.compile(r'((?:[^=,\\]|\\.)+)=("(?:[^"\\]|\\.)*"|[^,]*)')
+_SERIES = re.compile(r"(?:[^ \\]|\\.)+ ")
 
 
 def companion(level: str, name: str) -> str | None:
@@ -73,5 +78,31 @@ def point_line(
             written.append(f"{tag(name)}={'t' if value else 'f'}")
         elif value is not None and math.isfinite(value):
             written.append(f"{tag(name)}={float(value)!r}")
-    key = "".join(f",{name}={tag(value)}" for name, value in sorted(tags.items()) if value)
-    return f"{measurement}{key} {','.join(written)} {time}"
+    return f"{series(measurement, tags)} {','.join(written)} {time}"
+
+
+def series(measurement: str, tags: Mapping[str, str]) -> str:
+    """Return the start of a line: the measurement and the tags that are not empty."""
+    return measurement + "".join(f",{tag(name)}={tag(value)}" for name, value in sorted(tags.items()) if value)
+
+
+def tag_value(text: str) -> str:
+    """Return a tag's value as InfluxDB stores it."""
+    return re.sub(r"\\([, =])", r"\1", tag(text))
+
+
+def fields_of(text: str) -> dict[str, str]:
+    """Split the fields of a line into their names and values, both as written."""
+    return dict(_FIELD.findall(text))
+
+
+def blank_fields(line: str) -> str:
+    """Return the fields that mark every value of a row's line as not valid."""
+    blanks = []
+    for name, value in fields_of(_SERIES.sub("", line.rpartition(" ")[0], count=1)).items():
+        if value.startswith('"'):
+            word = columns.spelled(name, np.zeros(1, np.int32))[0]
+            blanks.append(f"{name}={_string(word if isinstance(word, str) else '')}")
+        elif value in ("t", "f"):
+            blanks.append(f"{name}=f")
+    return ",".join(blanks)

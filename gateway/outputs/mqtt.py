@@ -1,4 +1,4 @@
-"""Publishing on MQTT, at QoS 1."""
+"""The thread that publishes on MQTT, at QoS 1."""
 
 import contextlib
 import sqlite3
@@ -11,23 +11,23 @@ from paho.mqtt.client import Client
 from gateway.common import topics
 from gateway.common.errors import GatewayError
 from gateway.common.records import Reject
-from gateway.config.outputs import Mqtt
+from gateway.config.outputs import Mqtt, without_credentials
+from gateway.outputs import mqtt_retained
 from gateway.outputs.mqtt_backlog import Backlog, Message
-from gateway.outputs.mqtt_retained import restore_retained
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
 from gateway.runtime.mqtt_client import Link, client_id
 from gateway.runtime.priority import end_live
-from gateway.store import rejects
+from gateway.store import delivered, rejects
 from gateway.store.database import DamagedStoreError
 
 NAME = MQTT_OUTPUT_PART
-_REMEMBERED = 40_000
+_MAX_REMEMBERED = 40_000
 _SLOW_SECONDS = 10
 
 
 class Publisher:
-    """The status is ``online`` while ``is_reading`` holds."""
+    """Publishes the backlog. The status topic says ``online`` while ``is_reading`` returns True."""
 
     def __init__(
         self,
@@ -38,9 +38,12 @@ class Publisher:
         is_reading: Callable[[], bool],
     ) -> None:
         self._config, self._monitor, self._stop, self._is_reading = config, monitor, stop, is_reading
-        self._pipeline = pipeline
+        self._pipeline = self.pipeline = pipeline
+        """Set it to go on with a new configuration, without a new connection."""
         self._client_id = client_id(config, pipeline.store, "o")
-        self._backlog = Backlog(pipeline, config.prefix)
+        self._listed = delivered.Topics(pipeline.store, without_credentials(config.url), self._client_id)
+        self._backlog = Backlog(pipeline, config.prefix, self._listed)
+        self._alerts_checked = config.embedded
         self._status = topics.topic(config.prefix, "status")
         self._sent: OrderedDict[int, int] = OrderedDict()
         self._retained_lost = False
@@ -51,7 +54,7 @@ class Publisher:
 
     def work(self) -> None:
         self._monitor.heartbeat(NAME)
-        # The session holds nothing, but a broker that has forgotten it has forgotten the retained messages too.
+        # The session is empty. It only shows whether the broker has lost its data, and so the retained messages.
         link = Link(self._config, self._client_id, persistent=True, prepare=self._prepare)
         self._retained_lost |= not link.session_kept
         said_offline = False
@@ -73,9 +76,9 @@ class Publisher:
                 online = not online
                 self._say(link, b"online" if online else b"offline")
             try:
-                busy = self._work_off_some(link)
+                busy = self._publish_some(link)
             except (sqlite3.OperationalError, DamagedStoreError) as error:
-                # The connection is sound, and dropping it would make the status flap.
+                # The connection works. Closing it would switch the status to offline and back.
                 self._monitor.failing(NAME, f"the store: {error}; retrying")
                 self._stop.wait(2)
                 continue
@@ -86,9 +89,12 @@ class Publisher:
             if not busy:
                 self.wake.wait(1 if online else 0.1)
 
-    def _work_off_some(self, link: Link) -> bool:
+    def _publish_some(self, link: Link) -> bool:
+        if self.pipeline is not self._pipeline:
+            self._pipeline = self.pipeline
+            self._backlog = Backlog(self._pipeline, self._config.prefix, self._listed)
         if self._retained_lost:
-            restore_retained(self._pipeline)
+            mqtt_retained.queue_all(self._pipeline)
             self._retained_lost = False
         busy = False
         for batch in self._backlog.batches():
@@ -101,12 +107,16 @@ class Publisher:
             end_live()
             self._backlog.settle(batch, link.refusals)
             busy = True
+        if not busy and not self._alerts_checked:
+            reader = client_id(self._config, self._pipeline.store, "r")
+            mqtt_retained.queue_unknown_alerts(self._config, reader, self._pipeline, self._listed)
+            self._alerts_checked = busy = True
         return busy
 
     def _send(self, link: Link, messages: list[Message]) -> None:
-        """Returns once the broker has answered. A minute that a late record did not change is not repeated."""
+        """Send messages and wait for the broker's answers. A minute that has not changed is not sent again."""
         news, digests = [], []
-        for topic, payload, retain, _ in messages:
+        for topic, payload, retain, _, _ in messages:
             if topic.endswith("/minute"):
                 station_and_time = hash(payload[: payload.find(b'Z",')])
                 if self._sent.get(station_and_time) == (digest := hash(payload)):
@@ -121,7 +131,7 @@ class Publisher:
         link.offer(news, self._expect_answer)
         self._monitor.heartbeat(NAME)
         self._sent.update((key, digest) for topic, key, digest in digests if topic not in link.refusals)
-        while len(self._sent) > _REMEMBERED:
+        while len(self._sent) > _MAX_REMEMBERED:
             self._sent.popitem(last=False)
 
     def _say(self, link: Link, status: bytes) -> None:

@@ -1,9 +1,10 @@
-"""Which messages are due on MQTT, and what remains once the broker has them."""
+"""Which messages are due on MQTT, and what to note in the store once the broker has them."""
 
-import sqlite3
 import time
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import orjson
@@ -12,31 +13,37 @@ from gateway.common import spans, topics
 from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.formats import output_values
-from gateway.processing import invalidation
+from gateway.outputs import backlog, mqtt_retained
+from gateway.processing import invalidation, newest
+from gateway.processing.invalidation import EVENT
 from gateway.processing.inventory import Inventory
 from gateway.processing.pipeline import Pipeline, Request
-from gateway.runtime.priority import bulk_lock, round_seconds
-from gateway.store import derived, events, pending, state
+from gateway.runtime.priority import bulk_lock
+from gateway.store import delivered, derived, events, pending, state
 from gateway.store.pending import Claim, Settlement
 from processors.arrays import DAY, HOUR, Frame
 
 _ROWS_PER_BATCH = 300
-_STATIONS_PER_BATCH = 200
-_WAIT_FOR_OLD_RECORDS = 5.0
-"""Seconds until the last minutes of a replay or a catch-up count as final."""
-_HOLD_AFTER_FAULT = 60
 
 
 class Message(NamedTuple):
+    """``level`` is live, minute, hour, day or `invalidation.EVENT`. An empty payload clears the topic."""
+
     topic: str
     payload: bytes
     retain: bool
     claim: Claim
+    level: str
+
+    @property
+    def entry(self) -> tuple[str, str, str]:
+        """The message in the list of retained topics."""
+        return self.claim.station, self.level, self.topic
 
 
 @dataclass
 class Batch:
-    """Messages, and what to note in the store once all are acknowledged."""
+    """Messages, and what to note in the store when all are acknowledged."""
 
     messages: list[Message] = field(default_factory=list)
     settled: list[Settlement] = field(default_factory=list)
@@ -47,93 +54,100 @@ def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes
     return list(zip(frame["time"].tolist(), output_values.documents(stations, frame), strict=True))
 
 
-def _held(claim: Claim) -> Settlement:
-    return claim, claim.spans, _HOLD_AFTER_FAULT
+def _withdrawn_alert(station: str, topic: str) -> bytes:
+    now = iso(time.time())
+    document = dict.fromkeys(("channel", "start", "raised")) | {
+        "station": station or topics.GATEWAY,
+        "time": now,
+        "kind": topic.rpartition("/")[2],
+        "severity": "info",
+        "end": now,
+        "message": "Withdrawn: the store no longer has this alert.",
+    }
+    return orjson.dumps(document | {"active": False, "state": "cleared"})
 
 
 class Backlog:
-    def __init__(self, pipeline: Pipeline, prefix: str) -> None:
-        self._pipeline, self._store, self._prefix = pipeline, pipeline.store, prefix
-        self._faults: dict[str, str] = {}
+    def __init__(self, pipeline: Pipeline, prefix: str, listed: delivered.Topics) -> None:
+        self._pipeline, self._store, self._prefix, self._listed = pipeline, pipeline.store, prefix, listed
+        self._faults = backlog.Faults(pipeline)
         self._refused: dict[tuple[str, str], str] = {}
-        self._wait_for_old_records = _WAIT_FOR_OLD_RECORDS + round_seconds(len(pipeline.config.stations))
 
     def problem(self) -> str | None:
-        """Why some station's messages are held back, if any are."""
-        return min([*self._faults.values(), *self._refused.values()], default=None)
+        """Return why some station's messages are held back, or None if none are."""
+        return self._faults.problem() or min(self._refused.values(), default=None)
 
-    def _claims(self, level: str) -> dict[str, Claim]:
-        known = self._pipeline.config.stations
-        return {
-            c.station: c for c in pending.claims(self._store, f"mqtt:{level}") if c.station in known or not c.station
-        }
+    def _due(self, task: str) -> dict[str, Claim]:
+        return backlog.due(self._pipeline, "mqtt", task)
 
     def batches(self) -> Iterator[Batch]:
-        """A bounded share of every station's backlog. Settle each batch before asking for the next."""
+        """Yield a limited part of every station's backlog. Settle each batch before asking for the next."""
+        if self._store.query("SELECT 1 FROM pending WHERE task GLOB 'mqtt:retained:*' LIMIT 1"):
+            for level, task in invalidation.RETAINED.items():
+                claims = dict(islice(self._due(task).items(), backlog.STATIONS_PER_BATCH))
+                yield from self._faults.isolated(f"retained {level}", [claims], partial(self._aligned, level, claims))
         with self._store.snapshot():
-            live, minutes = self._claims("live"), self._claims("minute")
-        stations = list(live | minutes)
-        rows = max(_ROWS_PER_BATCH // max(len(stations), 1), 10)
-        for start in range(0, len(stations), _STATIONS_PER_BATCH):
-            yield from self._batches_isolating_faults(
-                stations[start : start + _STATIONS_PER_BATCH], live, minutes, rows
-            )
-        for level in ("hour", "day", invalidation.EVENT):
-            claims = list(self._claims(level).values())
-            for start in range(0, len(claims), _STATIONS_PER_BATCH):
-                batch = Batch()
-                for claim in claims[start : start + _STATIONS_PER_BATCH]:
-                    self._stored(level, claim, max(_ROWS_PER_BATCH // len(claims), 10), batch)
-                yield batch
+            live, minutes = self._due(invalidation.LIVE), self._due("mqtt:minute")
+        rows = max(_ROWS_PER_BATCH // max(len(live | minutes), 1), 10)
+        yield from self._faults.isolated("minute", [live, minutes], partial(self._minutes, live, minutes, rows))
+        for level in ("hour", "day", EVENT):
+            claims = self._due(f"mqtt:{level}")
+            yield from self._faults.isolated(level, [claims], partial(self._stored, level, claims))
+
+    def mark(self, batch: Batch) -> None:
+        """Note the retained messages before they are sent, so that an older message can never replace them."""
+        with bulk_lock(len(batch.marks)):
+            if batch.marks:
+                state.put_all(self._store, batch.marks)
+            self._listed.add(each.entry for each in batch.messages if each.retain and each.payload)
+        # A former prefix is cleared only once: the broker may no longer allow it, and may disconnect.
+        self._listed.remove(each.entry for each in batch.messages if not each.payload and not self._is_own(each.topic))
 
     def settle(self, batch: Batch, refusals: Mapping[str, str]) -> None:
         refused = self.hold_refused(batch, refusals)
         sent = [entry for entry in batch.settled if entry[0].key not in refused]
         for claim, _, _ in sent if self._refused else ():
             self._refused.pop(claim.key, None)
+        self._listed.remove(each.entry for each in batch.messages if not each.payload and each.topic not in refusals)
         with bulk_lock(len(sent)):
             pending.settle_all(self._store, sent)
 
     def hold_refused(self, batch: Batch, refusals: Mapping[str, str]) -> Collection[tuple[str, str]]:
-        """Holds back, whole, each claim with a message on a refused topic, so that the others go on."""
+        """Delay each claim that has a message on a refused topic, so that the others go on. Return their keys."""
         if not refusals:
             return ()
-        refused = {each.claim.key: refusals[each.topic] for each in batch.messages if each.topic in refusals}
+        refused = {
+            m.claim.key: refusals[m.topic] for m in batch.messages if m.topic in refusals and self._is_own(m.topic)
+        }
         self._refused |= refused
-        pending.settle_all(self._store, [_held(claim) for claim, _, _ in batch.settled if claim.key in refused])
+        claims = [claim for claim, _, _ in batch.settled if claim.key in refused]
+        pending.settle_all(self._store, [(claim, claim.spans, backlog.RETRY_FAULT_AFTER) for claim in claims])
         return refused
 
-    def mark(self, batch: Batch) -> None:
-        """Notes how new the retained messages are. Done before they are sent, so none can be overtaken."""
-        if batch.marks:
-            with bulk_lock(len(batch.marks)):
-                state.put_all(self._store, batch.marks)
+    def _is_own(self, topic: str) -> bool:
+        return topics.is_own(self._prefix, topic)
 
-    def _batches_isolating_faults(
-        self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int
-    ) -> Iterator[Batch]:
-        """`_minutes`, putting off any station whose rows cannot be computed, so that it holds up no other."""
-        try:
-            with bulk_lock(len(stations)):
-                batches = [self._minutes(stations, live, minutes, rows)]
-        except sqlite3.OperationalError:
-            raise
-        except Exception as error:
-            if len(stations) > 1:
-                for half in (stations[: len(stations) // 2], stations[len(stations) // 2 :]):
-                    yield from self._batches_isolating_faults(half, live, minutes, rows)
-                return
-            cause = str(error) or type(error).__name__
-            self._faults[stations[0]] = f"the minutes of {stations[0]!r} are held back: {cause}"
-            claims = [found[stations[0]] for found in (live, minutes) if stations[0] in found]
-            batches = [Batch(settled=[_held(claim) for claim in claims])]
-        else:
-            for station in self._faults.keys() & stations:
-                del self._faults[station]
-        yield from batches
+    def _topic(self, station: str, *names: str) -> str:
+        return topics.topic(self._prefix, station or topics.GATEWAY, *names)
 
-    def _minutes(self, stations: list[str], live: dict[str, Claim], minutes: dict[str, Claim], rows: int) -> Batch:
-        batch = Batch()
+    def _aligned(self, level: str, claims: dict[str, Claim], stations: list[str]) -> Batch:
+        """Queue the retained messages that the stations should have, and return a batch that clears all others."""
+        batch = Batch(settled=[(claims[station], [], 0) for station in stations])
+        with self._store.transaction(durable=False):
+            for station in stations:
+                kept = {self._topic(station, *n) for n in mqtt_retained.queue_newest(self._pipeline, station, level)}
+                for topic in sorted(set(self._listed.of(station, level)) - kept):
+                    if level == EVENT and self._is_own(topic) and topic.split("/")[-2] == "alert":
+                        document = _withdrawn_alert(station, topic)
+                        batch.messages.append(Message(topic, document, False, claims[station], level))
+                    batch.messages.append(Message(topic, b"", True, claims[station], level))
+        return batch
+
+    def _minutes(self, live: dict[str, Claim], minutes: dict[str, Claim], rows: int, stations: list[str]) -> Batch:
+        batch, configured = Batch(), self._pipeline.config.stations
+        for station in set(stations) - configured.keys():
+            batch.settled += [(claims[station], [], 0) for claims in (live, minutes) if station in claims]
+        stations = [station for station in stations if station in configured]
         requests: list[Request] = []
         wanted: list[list[tuple[str, Span]]] = []
         published = state.of_stations(self._store, invalidation.LIVE_SPAN, stations)
@@ -141,11 +155,11 @@ class Backlog:
             parts = []
             if station in live:
                 parts += [
-                    ("live", span) for span in self._newest(live[station], inventory, published.get(station), batch)
+                    ("live", span) for span in self._live(live[station], inventory, published.get(station), batch)
                 ]
             if station in minutes:
                 parts += [("minute", span) for span in self._final(minutes[station], inventory, rows, batch)]
-            # Rows near each other share their margins, so are computed together.
+            # Rows near each other share their margins, so they are computed together.
             near = self._pipeline.settings(station).margins(inventory.grid.step)[1]
             for start, end in spans.merged((span[0], span[1] + near) for _, span in parts):
                 requests.append(Request(station, (start, end - near), inventory))
@@ -155,57 +169,74 @@ class Backlog:
         written = output_values.for_each_row(owned, "minute", _timed_documents, self._pipeline.channel_table)
         for request, parts, documents in zip(requests, wanted, written, strict=True):
             for kind, (start, end) in parts:
-                topic = topics.topic(self._prefix, request.station, kind)
+                topic = self._topic(request.station, kind)
                 claim = (live if kind == "live" else minutes)[request.station]
                 texts = (text for at, text in documents if start <= at < end)
-                batch.messages += [Message(topic, text, kind == "live", claim) for text in texts]
+                batch.messages += [Message(topic, text, kind == "live", claim, kind) for text in texts]
         batch.messages.sort(key=lambda message: not message.retain)
         return batch
 
-    @staticmethod
-    def _newest(claim: Claim, inventory: Inventory, published: Span | None, batch: Batch) -> list[Span]:
-        """The row for ``live``, unless a newer one has been published."""
+    def _live(self, claim: Claim, inventory: Inventory, published: Span | None, batch: Batch) -> list[Span]:
+        """Return the row for ``live``, unless a newer one has been published.
+
+        A row in the future is published only if the logger's clock is ahead: it follows another such row, or is the
+        station's first. It never blocks a later row that has the right time.
+        """
         batch.settled.append((claim, [], 0))
-        start, end = claim.spans[0][0], claim.spans[-1][1]
+        step, future = inventory.grid.step, newest.future_begins()
+        stored = spans.within(claim.spans, inventory.minute_span or (0, 0))
+        current = spans.split(stored, inventory.grid.ceil(future))[0]
+        if not current and stored and (not published or self._follows_a_row(claim.station, stored[-1][1], inventory)):
+            current = stored
+        if not current:
+            return []
+        start, end = current[0][0], current[-1][1]
         first, last = published or (start, end)
-        batch.marks[invalidation.LIVE_SPAN, claim.station] = (min(start, first), max(end, last))
-        return [(end - inventory.grid.step, end)] if end >= last else []
+        last = end if last - step >= future else max(end, last)
+        batch.marks[invalidation.LIVE_SPAN, claim.station] = (min(start, first), last)
+        return [(end - step, end)] if end == last else []
+
+    def _follows_a_row(self, station: str, end: int, inventory: Inventory) -> bool:
+        step = inventory.grid.step
+        before = self._pipeline.minutes(station, (end - 2 * step, end - step), measured_only=True)
+        return bool(before["present"].any())
 
     def _final(self, claim: Claim, inventory: Inventory, rows: int, batch: Batch) -> list[Span]:
-        """The oldest rows that later records no longer change, or all once the wait for those is over."""
-        if inventory.minute_span is None:
-            batch.settled.append((claim, [], 0))
-            return []
-        step, newest = inventory.grid.step, inventory.minute_span[1]
-        ahead = 0 if claim.only_held else self._pipeline.settings(claim.station).margins(step)[1]
-        ready, waiting = spans.split(spans.within(claim.spans, inventory.minute_span), newest - ahead)
-        taken, rest = spans.oldest(ready, rows * step)
-        is_current = time.time() - newest < 2 * step + 300
-        hold = 0 if rest else 2.5 * step if is_current else self._wait_for_old_records
-        batch.settled.append((claim, rest + waiting, hold))
+        """Return the oldest rows that are final."""
+        ready, waiting, wait = backlog.final_minutes(self._pipeline, claim, inventory)
+        taken, rest = spans.oldest(spans.within(ready, inventory.minute_span or (0, 0)), rows * inventory.grid.step)
+        batch.settled.append((claim, rest + waiting, 0 if rest else wait))
         return taken
 
-    def _stored(self, level: str, claim: Claim, rows: int, batch: Batch) -> None:
-        taken, rest = spans.oldest(claim.spans, rows * {"hour": HOUR, "day": DAY}.get(level, 1))
-        batch.settled.append((claim, rest, 0))
-        station = claim.station
-        for span in taken:
-            if level == invalidation.EVENT:
-                for event in events.read(self._store, station, span):
-                    payload = {"station": station or topics.GATEWAY, "time": iso(event.time), **event.payload}
-                    self._retained(batch, claim, (event.kind, event.subject), event.as_of, orjson.dumps(payload))
-                continue
-            frame = derived.read(self._store, station, level, span)
-            (documents,) = output_values.for_each_row(
-                [(station, frame)], level, _timed_documents, self._pipeline.channel_table
-            )
-            for start, document in documents:
-                self._retained(batch, claim, (level,), start, document)
+    def _stored(self, level: str, claims: dict[str, Claim], stations: list[str]) -> Batch:
+        batch = Batch()
+        length = max(_ROWS_PER_BATCH // len(claims), 10) * {"hour": HOUR, "day": DAY}.get(level, 1)
+        for station in stations:
+            claim = claims[station]
+            taken, rest = spans.oldest(claim.spans, length)
+            batch.settled.append((claim, rest, 0))
+            for span in taken:
+                for names, as_of, payload in self._documents(level, station, span):
+                    self._add_retained(batch, claim, level, names, as_of, payload)
+        return batch
 
-    def _retained(self, batch: Batch, claim: Claim, names: tuple[str, ...], as_of: int, payload: bytes) -> None:
-        """Published in any case, and retained unless what the broker holds is newer."""
-        station, key = claim.station, f"retained:{'/'.join(names)}"
-        newest = batch.marks.get((key, station)) or state.get(self._store, key, station, EVERYTHING[0])
-        batch.marks[key, station] = max(as_of, newest)
-        topic = topics.topic(self._prefix, station or topics.GATEWAY, *names)
-        batch.messages.append(Message(topic, payload, as_of >= newest, claim))
+    def _documents(self, level: str, station: str, span: Span) -> Iterator[tuple[tuple[str, ...], int, bytes]]:
+        """Yield the last levels of each message's topic, its data time and its payload."""
+        if level == EVENT:
+            for event in events.read(self._store, station, span):
+                name = {"station": station or topics.GATEWAY}
+                payload = orjson.dumps({**name, "time": iso(event.time), **event.payload, **name})
+                yield (event.kind, event.subject), event.as_of, payload
+        elif station in self._pipeline.config.stations:
+            parts = [(station, derived.read(self._store, station, level, span))]
+            (rows,) = output_values.for_each_row(parts, level, _timed_documents, self._pipeline.channel_table)
+            yield from (((level,), start, document) for start, document in rows)
+
+    def _add_retained(
+        self, batch: Batch, claim: Claim, level: str, names: tuple[str, ...], as_of: int, payload: bytes
+    ) -> None:
+        """Add a message. It is retained unless the broker already has a newer one."""
+        station, key = claim.station, mqtt_retained.mark_key(*names)
+        latest = batch.marks.get((key, station)) or state.get(self._store, key, station, EVERYTHING[0])
+        batch.marks[key, station] = max(as_of, latest)
+        batch.messages.append(Message(self._topic(station, *names), payload, as_of >= latest, claim, level))

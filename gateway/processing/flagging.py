@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.common.errors import UsageError
-from gateway.common.spans import Span, within
+from gateway.common.spans import Span
 from gateway.config.base import nearest
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline
@@ -46,9 +46,4 @@ def withdraw(pipeline: Pipeline, station: str, number: int) -> Flag:
 
 
 def _revise(pipeline: Pipeline, station: str, span: Span) -> None:
-    inventory = pipeline.inventory(station)
-    before, after = pipeline.settings(station).margins(inventory.grid.step)
-    start, end = inventory.grid.covering(span)
-    affected = within([(start - after, end + before)], inventory.minute_span or (0, 0))
-    invalidation.minutes_revised(pipeline.config, pipeline.store, station, affected)
-    invalidation.days_changed(pipeline.store, station, within([span], inventory.daily_span or (0, 0)))
+    invalidation.invalidate(pipeline, station, [span], invalidation.Change.MEASUREMENTS)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.config.root import Config
-from gateway.processing import channels, invalidation, minute_cache, readings, timelines
+from gateway.processing import channels, invalidation, minute_cache, newest, readings, timelines
 from gateway.processing.inventory import Inventory, build_inventory
 from gateway.processing.readings import Reader
+from gateway.processing.stored_settings import NewerSettings
 from gateway.store import layouts, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
@@ -48,6 +49,7 @@ class Pipeline:
         timelines.check(config)
         self.config = config
         self.store = store
+        self.newer_settings = NewerSettings(config, store)
         self._science: dict[str, tuple[Site, Settings]] = {}
         self._inventories: dict[str, tuple[list[StoredLayout], Inventory]] = {}
         self._minute_cache, self._record_cache = minute_cache.MinuteCache(), RecordCache()
@@ -218,13 +220,18 @@ class Pipeline:
         """`rows` as one frame."""
         return concatenate(list(self.rows(station, level, span, model)))
 
+    def newest_row(self, station: str) -> Span | None:
+        """Return the range of the station's newest row. Timestamps in the future do not count."""
+        return newest.row(self.store, self.config.station(station), self.inventory(station))
+
     def horizon(self, station: str, quiet_seconds: float = 5) -> int:
         """The time before which a station's periods have ended.
 
         That is the end of its data, or the present once records have stopped arriving.
         """
         inventory, now = self.inventory(station), time.time()
-        newest = inventory.span[1] if inventory.span else EVERYTHING[0]
+        row = newest.row(self.store, self.config.stations[station], inventory)
+        end = row[1] if row else EVERYTHING[0]
         if abs(now - inventory.arrived) < quiet_seconds:
-            return newest
-        return max(newest, int(now) - 2 * inventory.grid.step)
+            return end
+        return max(end, int(now) - 2 * inventory.grid.step)

@@ -1,49 +1,109 @@
-"""Noticing that the configuration has changed since the derived rows were made."""
+"""Finds what has changed since the stored results were made: the settings, the outputs or heliogate's version."""
 
 import logging
+import time
 from typing import Any
 
-from gateway.common.spans import EVERYTHING, Span, within
+from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import parse_moment
-from gateway.config.feed import Feed
-from gateway.config.outputs import without_credentials
-from gateway.config.processing import ScienceOptions
-from gateway.config.station import Station
-from gateway.processing import invalidation, status
+from gateway.processing import invalidation, status, stored_settings
+from gateway.processing.invalidation import CALCULATIONS, Change
 from gateway.processing.pipeline import Pipeline
-from gateway.store import derived, events, pending, state
-from processors.arrays import DAY
+from gateway.processing.stored_settings import SETTINGS
+from gateway.store import delivered, layouts, pending, state
 
 _log = logging.getLogger(__name__)
-_FEED_KEYS = {"timezone", "interval", "stamp", "channels", "missing"} & set(Feed.model_fields)
-_STATION_KEYS = {"latitude", "longitude", "altitude", "configured_day_offset"}
-_STATION_KEYS |= _FEED_KEYS | set(ScienceOptions.model_fields) | {"presets", "borrow", "low_battery"}
+CALCULATION_REVISION = 2
+"""Raise it in every release that changes a stored or delivered result. Each station is then rebuilt once."""
+_SERVICE_OUTDATED = "service_outdated"
+"""The state key of the time at which a command changed a station's settings while the service ran."""
 _DATED_LISTS = ("calibrations", "obstacles")
-_SETTINGS, _SERVICE_SETTINGS = "settings", "service_settings"
 
 
-def _what_rows_depend_on(station: Station) -> dict[str, Any]:
-    sources = [
-        [name, source.model_dump(mode="json", include=_FEED_KEYS, exclude_defaults=True)]
-        for name, source in station.sources.items()
-    ]
-    return station.model_dump(mode="json", include=_STATION_KEYS, exclude_defaults=True) | {"sources": sources}
+def notice_changes(pipeline: Pipeline, stations: list[str] | None = None, by_service: bool = False) -> None:
+    """Invalidate what was made with other settings or by an older heliogate, and fill a new bucket or prefix.
+
+    A command calls this before it changes the store. ``stations`` limits the comparison of settings.
+    """
+    store = pipeline.store
+    beside_service = not by_service and status.is_running(store)
+    with store.transaction():
+        if state.get(store, CALCULATIONS) is None:
+            state.put(store, CALCULATIONS, "", CALCULATION_REVISION)
+            if state.of_all_stations(store, SETTINGS):
+                from gateway.processing import first_upgrade
+
+                first_upgrade.list_delivered(pipeline.config, store)
+        if state.get(store, delivered.RESTORED):
+            _follow_restore(pipeline)
+        outdated = pipeline.newer_settings.stations()
+        names = [name for name in stations or pipeline.config.stations if name not in outdated]
+        changed = [name for name in names if _notice_settings(pipeline, name, beside_service)]
+        if _notice_targets(pipeline, by_service):
+            changed.append("")
+        if changed:
+            stored_settings.note_change(store, changed)
 
 
-def _time_bases(settings: dict[str, Any]) -> set[tuple[Any, ...]]:
-    """What decides the times of the rows, and so of InfluxDB's points."""
-    feeds = [settings, *(source for _, source in settings["sources"])]
-    return {(feed["timezone"], feed.get("interval", 60), feed.get("stamp", "end")) for feed in feeds}
+def rebuild(pipeline: Pipeline, station: str, span: Span) -> None:
+    """Mark a range to be rolled up and delivered again, whether or not it has changed."""
+    with pipeline.store.transaction():
+        invalidation.invalidate(pipeline, station, [span], Change.CALCULATIONS)
+        if pipeline.config.influxdb:
+            invalidation.deliver_again(pipeline.store, station, span)
+            invalidation.deliver_again(pipeline.store, "")
 
 
-def _history(pipeline: Pipeline, station: str) -> list[Span]:
-    """All that has records or stored rows; they differ once a zone has been mended."""
-    span = pipeline.inventory(station).span
-    return [(span[0] - 2 * DAY, span[1] + 2 * DAY)] if span else []
+def _follow_restore(pipeline: Pipeline) -> None:
+    """The outputs may hold things that are newer than a backup, so all are compared with the store."""
+    config, store = pipeline.config, pipeline.store
+    state.delete(store, delivered.RESTORED)
+    for name in {"", *config.stations, *delivered.names(store)}:
+        invalidation.align_outputs(config, store, name)
+    if config.influxdb:
+        pending.add(store, [invalidation.GATEWAY_ALERTS], "", [(0, 1)])
+
+
+def _notice_settings(pipeline: Pipeline, name: str, beside_service: bool) -> bool:
+    """Return whether the station's settings differ from the stored ones."""
+    store, current = pipeline.store, stored_settings.what_rows_depend_on(pipeline.config.stations[name])
+    before = state.get(store, SETTINGS, name)
+    if state.get(store, CALCULATIONS, name) != CALCULATION_REVISION:
+        state.put(store, CALCULATIONS, name, CALCULATION_REVISION)
+        if before is not None:
+            _log.info("%s: its stored results are out of date, and will be computed again", name)
+            rebuild(pipeline, name, EVERYTHING)
+    if not beside_service and (since := state.get(store, _SERVICE_OUTDATED, name)):
+        state.delete(store, _SERVICE_OUTDATED, name)
+        if pipeline.inventory(name).arrived >= since:  # the service placed these records by its old settings
+            invalidation.invalidate(pipeline, name, [EVERYTHING], Change.CALCULATIONS)
+    if before == current:
+        return False
+    state.put(store, SETTINGS, name, current)
+    if before is not None:
+        _revise(pipeline, name, before, current)
+        if beside_service and not state.get(store, _SERVICE_OUTDATED, name):
+            state.put(store, _SERVICE_OUTDATED, name, time.time())
+    return True
+
+
+def _revise(pipeline: Pipeline, name: str, before: dict[str, Any], current: dict[str, Any]) -> None:
+    """Invalidate what the difference affects: nothing for an unused source, and nothing before a new calibration."""
+    used = {entry.source for entry in layouts.of_station(pipeline.store, name)}
+    old, new = (each | {"sources": [s for s in each["sources"] if s[0] in used]} for each in (before, current))
+    old_dated: list[tuple[str, str | None]] = []
+    new_dated: list[tuple[str, str | None]] = []
+    starts: list[str | None] = [None] if _undated(old, old_dated) != _undated(new, new_dated) else []
+    starts += [start for _, start in set(old_dated) ^ set(new_dated)]
+    if starts and used:
+        offset = pipeline.site(name).day_offset
+        since = min(parse_moment(start, offset) if start else EVERYTHING[0] for start in starts)
+        _log.info("%s: its settings have changed, so its rows will be rebuilt", name)
+        invalidation.invalidate(pipeline, name, [(since, EVERYTHING[1])], Change.MEASUREMENTS)
 
 
 def _undated(value: Any, dated: list[tuple[str, str | None]], path: str = "") -> Any:
-    """Settings without their dated entries, each of which joins ``dated`` as its text and its start."""
+    """Return settings without their dated entries. Each of those is added to ``dated``, with its start."""
     if isinstance(value, list):
         return [_undated(item, dated, f"{path}/{index}") for index, item in enumerate(value)]
     if not isinstance(value, dict):
@@ -53,63 +113,19 @@ def _undated(value: Any, dated: list[tuple[str, str | None]], path: str = "") ->
     return {key: _undated(item, dated, f"{path}/{key}") for key, item in value.items() if key not in _DATED_LISTS}
 
 
-def _revise(pipeline: Pipeline, name: str, before: dict[str, Any], current: dict[str, Any]) -> None:
-    """Marks what differs between two settings: nothing for a source with no records, nor before a new calibration."""
-    used = {entry.source for entry, _ in pipeline.inventory(name).entries}
-    old, new = (each | {"sources": [s for s in each["sources"] if s[0] in used]} for each in (before, current))
-    old_dated: list[tuple[str, str | None]] = []
-    new_dated: list[tuple[str, str | None]] = []
-    starts: list[str | None] = [None] if _undated(old, old_dated) != _undated(new, new_dated) else []
-    starts += [start for _, start in set(old_dated) ^ set(new_dated)]
-    offset = pipeline.site(name).day_offset
-    since = min((parse_moment(start, offset) if start else EVERYTHING[0] for start in starts), default=EVERYTHING[1])
-    lookahead = pipeline.settings(name).margins(pipeline.inventory(name).grid.step)[1]
-    if spans := within(_history(pipeline, name), (since - lookahead, EVERYTHING[1])):
-        _log.info("%s: its settings have changed, so its rows will be rebuilt", name)
-        invalidation.minutes_revised(pipeline.config, pipeline.store, name, spans)
-        if pipeline.config.influxdb and _time_bases(old) != _time_bases(new):
-            pending.add(pipeline.store, ["influxdb:erase:minute"], name, spans)
-
-
-def notice_changes(pipeline: Pipeline, stations: list[str] | None = None, by_service: bool = False) -> None:
-    """Marks a station's history as changed if its settings are, and as undelivered to a new database."""
-    config, store = pipeline.config, pipeline.store
-    influx = config.influxdb
-    target = [without_credentials(influx.url), influx.org, influx.bucket] if influx else None
-    # A service goes on with its old settings after a command has rebuilt with new ones, so it keeps its own.
-    keys = (_SETTINGS, _SERVICE_SETTINGS) if by_service or not status.is_running(store) else (_SETTINGS,)
-    with store.transaction():
-        for name in stations or config.stations:
-            current = _what_rows_depend_on(config.stations[name])
-            for key in keys:
-                if (before := state.get(store, key, name)) != current:
-                    state.put(store, key, name, current)
-                    if before is not None:
-                        _revise(pipeline, name, before, current)
-            if state.get(store, _SERVICE_SETTINGS, name, current) != current:
-                _log.warning("%s: the running service still has the old settings; restart it", name)
-            if state.get(store, "influxdb", name) != target:
-                state.put(store, "influxdb", name, target)
-                deliver_again(pipeline, name, EVERYTHING)
-
-
-def rebuild(pipeline: Pipeline, station: str, span: Span) -> None:
-    """Marks a range to be rolled up and delivered again, changed or not."""
-    with pipeline.store.transaction():
-        spans = within(_history(pipeline, station), span)
-        invalidation.minutes_changed(pipeline.config, pipeline.store, station, spans, live=False)
-        deliver_again(pipeline, station, span)
-
-
-def deliver_again(pipeline: Pipeline, station: str, span: Span) -> None:
-    store = pipeline.store
-    if pipeline.config.influxdb is None:
-        return
-    pending.add(store, ["influxdb:minute"], station, within([span], pipeline.inventory(station).minute_span or (0, 0)))
-    for level in ("hour", "day", "month"):
-        for part in within(_history(pipeline, station), span):
-            times = derived.read(store, station, level, (part[0] - 31 * DAY * (level == "month"), part[1]))["time"]
-            if len(times):
-                pending.add(store, [f"influxdb:{level}"], station, [(int(times[0]), int(times[-1]) + 1)])
-    for subject in (station, ""):
-        pending.add(store, [f"influxdb:{invalidation.EVENT}"], subject, [events.ids(store, subject)])
+def _notice_targets(pipeline: Pipeline, by_service: bool) -> bool:
+    """Queue each station for an output whose target is new to it. Return whether a target has changed."""
+    config, store, has_changed = pipeline.config, pipeline.store, False
+    outdated = pipeline.newer_settings.outputs()
+    for output, queue in (("influxdb", invalidation.deliver_again), ("mqtt", invalidation.check_retained)):
+        target = stored_settings.target(config, output)
+        # Only the service publishes. A command records just that it has MQTT off, and so queues nothing for it.
+        if output in outdated or (output == "mqtt" and target and not by_service):
+            continue
+        stored = state.of_all_stations(store, output)
+        names = [name for name in ("", *config.stations) if stored.get(name) != target]
+        state.put_all(store, {(output, name): target for name in names})
+        has_changed |= "" in names
+        for name in names if target else ():
+            queue(store, name)
+    return has_changed

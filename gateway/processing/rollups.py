@@ -1,4 +1,4 @@
-"""Keeping the stored hours, days and months in step with what has changed."""
+"""Updates the stored hours, days and months."""
 
 from collections.abc import Callable, Iterator
 
@@ -17,7 +17,7 @@ _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
 
 
 class RollupUpdater:
-    """Rolls one station up. With ``bulk``, for a command, MQTT hears only of the newest and the live periods."""
+    """Rolls up one station. With ``bulk``, for a command, MQTT gets only the newest periods and the live ones."""
 
     def __init__(
         self,
@@ -34,17 +34,17 @@ class RollupUpdater:
         self.changed = dict.fromkeys(_LENGTHS, 0)
 
     def hours(self) -> None:
-        """Rolls up the changed hours that have ended."""
-        self._work_off(invalidation.HOURS, ["hour"])
+        """Roll up the changed hours that have ended."""
+        self._update(invalidation.HOURS, ["hour"])
 
     def days(self) -> None:
-        """Rolls up the changed days that have ended, with their hours and months."""
+        """Roll up the changed days that have ended, with their hours and months."""
         hourly = pending.claims(self._store, invalidation.HOURS, self._station)
-        self._work_off(invalidation.DAYS, ["hour", "day"], hourly)
+        self._update(invalidation.DAYS, ["hour", "day"], hourly)
         self.hours()
         raw.pack_loose(self._store, self._station)
 
-    def _work_off(self, task: str, levels: list[str], covered: list[Claim] | None = None) -> None:
+    def _update(self, task: str, levels: list[str], covered: list[Claim] | None = None) -> None:
         inventory = self._pipeline.inventory(self._station)
         periods = inventory.days if "day" in levels else Grid(HOUR, inventory.days.phase % HOUR)
         for claim in pending.claims(self._store, task, self._station):
@@ -54,7 +54,8 @@ class RollupUpdater:
             widened = merged(periods.covering((start - reach, end + reach)) for start, end in ready)
             for span in split(widened, ended)[0]:
                 for part, has_records in self._parts(span):
-                    self._roll(part, levels, has_records)
+                    if not self._roll(part, levels, has_records):
+                        return
                     self._progress(part)
             with self._store.exclusively("rollup"):
                 # Another process may have settled these claims meanwhile; then this only repeats a little work.
@@ -62,7 +63,7 @@ class RollupUpdater:
                 pending.settle_all(self._store, [(claim, waiting, 0), *of_hours])
 
     def _parts(self, span: Span) -> Iterator[tuple[Span, bool]]:
-        """The range in chunks, and the gaps between them that still hold rows, such as after a zone is mended."""
+        """Yield the range in chunks. Also yield gaps that still have stored rows, although their records are gone."""
         at = span[0]
         for chunk in [*self._pipeline.chunks(self._station, span), (span[1], span[1])]:
             for start, end in within([chunk], span) or [(span[1], span[1])]:
@@ -74,9 +75,12 @@ class RollupUpdater:
                     yield (start, end), True
                 at = end
 
-    def _roll(self, span: Span, levels: list[str], has_records: bool) -> None:
+    def _roll(self, span: Span, levels: list[str], has_records: bool) -> bool:
+        """Return False, and store nothing, if another process has newer settings for the station."""
         # Reading and writing under one lock keeps another process from storing an older result over this one.
         with self._store.exclusively("rollup"):
+            if self._station in self._pipeline.newer_settings.stations():
+                return False
             # Until a day has ended it has no daily estimate, so its hours need no neighbouring days.
             is_open = span[0] >= self._pipeline.site(self._station).day_start(self._ended)
             margin = 0 if is_open else NEIGHBOUR_DAYS
@@ -85,32 +89,30 @@ class RollupUpdater:
                 self._store_rows(level, span, between(frames.get(level, _NO_ROWS), *span))
             if "day" in levels:
                 self._roll_months(span)
+        return True
 
     def _roll_months(self, span: Span) -> None:
         offset = self._pipeline.site(self._station).day_offset
         numbers = month_number(np.array([span[0], span[1] - 1]) + offset) + np.array([0, 1])
         start, end = (month_start(numbers) - offset).tolist()
         days = derived.read(self._store, self._station, "day", (start, end))
-        self._store_rows("month", (start, end), self._pipeline.months(self._station, days))
+        # The range is shifted so that it also covers rows that were stored with another day offset.
+        self._store_rows("month", (start - 2 * DAY, end - 2 * DAY), self._pipeline.months(self._station, days))
 
     def _store_rows(self, level: str, span: Span, rows: Frame) -> None:
         with self._store.transaction(durable=False):
             if len(times := derived.replace(self._store, self._station, level, span, rows)):
-                self._tell_outputs(level, span, rows, times)
+                self._queue_for_outputs(level, rows, times)
 
-    def _tell_outputs(self, level: str, span: Span, rows: Frame, times: Ints) -> None:
+    def _queue_for_outputs(self, level: str, rows: Frame, times: Ints) -> None:
         self.changed[level] += len(times)
-        config = self._pipeline.config
-        spans = [(start, end - 1 + _LENGTHS[level]) for start, end in raw.runs(times, _LENGTHS[level])]
-        pending.add(self._store, invalidation.output_tasks(config, level, mqtt=False), self._station, spans)
-        if config.influxdb and len(gone := np.setdiff1d(times, rows["time"], assume_unique=True)):
-            pending.add(self._store, [f"influxdb:erase:{level}"], self._station, [(int(gone[0]), int(gone[-1]) + 1)])
-        if config.mqtt and level != "month":
-            if self._bulk:
-                newest = self._pipeline.inventory(self._station).span or span
-                heard = []
-                for key in (invalidation.LIVE_SPAN, invalidation.LIVE_DAYS):
-                    if live := state.get(self._store, key, self._station):
-                        heard += within(spans, (live[0] - _LENGTHS[level] + 1, live[1]))
-                spans = merged([*heard, *split(spans, newest[1] - 2 * _LENGTHS[level])[1]])
-            pending.add(self._store, [f"mqtt:{level}"], self._station, spans)
+        length = _LENGTHS[level]
+        spans = for_mqtt = [(start, end - 1 + length) for start, end in raw.runs(times, length)]
+        if self._bulk and self._pipeline.config.mqtt:
+            last = self._pipeline.newest_row(self._station)
+            for_mqtt = split(spans, last[1] - 2 * length)[1] if last else []
+            for key in (invalidation.LIVE_SPAN, invalidation.LIVE_DAYS):
+                if live := state.get(self._store, key, self._station):
+                    for_mqtt += within(spans, (live[0] - length + 1, live[1]))
+        removed = len(np.setdiff1d(times, rows["time"], assume_unique=True)) > 0
+        invalidation.periods_changed(self._pipeline, self._station, level, spans, for_mqtt, removed)

@@ -3,9 +3,10 @@
 import time
 from typing import Any
 
-from gateway.common.spans import within
+from gateway.common.spans import EVERYTHING, within
 from gateway.common.timetext import iso
 from gateway.config.root import Config
+from gateway.processing import newest
 from gateway.processing.inventory import build_inventory
 from gateway.runtime import heartbeat
 from gateway.store import episodes, layouts, pending, rejects
@@ -28,20 +29,20 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
         name: build_inventory(layouts.of_station(store, name), station) for name, station in config.stations.items()
     }
     for name, stored in inventory.items():
-        span = stored.span
-        last_step = stored.grid.step if stored.minute_span and stored.minute_span[1] == (span or (0, 0))[1] else 86400
+        span, last = stored.span, newest.row(store, config.stations[name], stored)
         stations[name] = {
             "first": span and iso(span[0]),
-            "last": span and iso(span[1] - last_step),
+            "last": last and iso(last[0]),
             "last_arrival": iso(stored.arrived) if stored.arrived else None,
             **{key: sum(getattr(e, key) for e, _ in stored.entries) for key in ("stored", "repeated", "conflicting")},
             "rejected": rejected.get(name, 0),
             "backlog": {output: 0 for output in ("influxdb", "mqtt") if getattr(config, output)},
         }
     for (task, name), spans in (pending.everything(store, "influxdb:") | pending.everything(store, "mqtt:")).items():
-        output, _, level = task.partition(":")
-        if name in inventory and output in stations[name]["backlog"] and not level.startswith(("live", "erase")):
+        output, level = task.replace(":refused:", ":").split(":", 1)
+        if name in inventory and output in stations[name]["backlog"] and level in ("minute", *_ROW_SECONDS):
             spans = within(spans, inventory[name].minute_span or (0, 0)) if level == "minute" else spans
+            spans = within(spans, (1, EVERYTHING[1])) if level == "announcement" else spans  # ids start at 1
             step = _ROW_SECONDS.get(level, inventory[name].grid.step)
             stations[name]["backlog"][output] += sum(-((start - end) // step) for start, end in spans)
     outputs = next(iter(stations.values()))["backlog"]

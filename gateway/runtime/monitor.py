@@ -18,6 +18,8 @@ class Cause(Enum):
     """The disk is full or failing."""
     SUBSCRIPTION_REFUSED = auto()
     """The broker refused some subscriptions and granted others."""
+    POINTS_REFUSED = auto()
+    """InfluxDB works, but refuses some points or a deletion."""
 
 
 class Condition(NamedTuple):

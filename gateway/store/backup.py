@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from gateway.common.errors import GatewayError, UsageError
-from gateway.store import schema
-from gateway.store.database import FILE_NAME
+from gateway.store import delivered, schema
+from gateway.store.database import FILE_NAME, Store
 from gateway.store.locks import locked
 
 _PARTS = ("-wal", "-shm", "")
@@ -27,6 +27,9 @@ def _checked_copy(source: Path, draft: Path, access: str = "mode=rw") -> None:
             schema.format_of(original, source)
             original.backup(copy)  # in one step: a copy made in several starts again at every write
             ((finding,),) = copy.execute("PRAGMA integrity_check(1)")
+            if finding == "ok":
+                with copy:
+                    copy.execute("INSERT OR REPLACE INTO state VALUES (?, '', 'true')", [delivered.RESTORED])
     except sqlite3.OperationalError as error:
         raise GatewayError(f"{source} cannot be copied to {draft.parent}: {error}") from None
     except sqlite3.DatabaseError as error:
@@ -79,4 +82,7 @@ def restore(folder: Path, backup: Path) -> Path | None:
             schema.put_in_place(draft, path)
         finally:
             _remove(draft)
+    if old:
+        with closing(Store(folder)) as store:
+            delivered.carry_over(aside / FILE_NAME, store)
     return aside if old else None

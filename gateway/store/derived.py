@@ -22,6 +22,20 @@ def read(store: Store, station: str, level: str, span: Span) -> Frame:
     return between(concatenate([packing.unpack(blob) for (blob,) in blobs]), *span)
 
 
+def extent(store: Store, station: str, level: str) -> Span | None:
+    """Return the range from the first stored row to just after the start of the last, or None if there is no row."""
+    select = "SELECT data FROM derived WHERE station = ? AND level = ? ORDER BY block {} LIMIT 1"
+    with store.snapshot():
+        blobs = [blob for order in ("ASC", "DESC") for (blob,) in store.query(select.format(order), station, level)]
+    if not blobs:
+        return None
+    return int(packing.unpack(blobs[0])["time"][0]), int(packing.unpack(blobs[1])["time"][-1]) + 1
+
+
+def remove(store: Store, station: str) -> None:
+    store.execute("DELETE FROM derived WHERE station = ?", station)
+
+
 def replace(store: Store, station: str, level: str, span: Span, rows: Frame) -> Ints:
     """Replace the rows of a range. Return the times of the rows that were added, changed or removed."""
     size = _block_seconds(level)

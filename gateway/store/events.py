@@ -9,6 +9,8 @@ import orjson
 from gateway.common.spans import Span
 from gateway.store.database import Store
 
+BLANKS = {"alert": "active=0.0,holds=0.0", "model": "in_force=0.0"}
+
 
 @dataclass(frozen=True)
 class Event:
@@ -27,6 +29,11 @@ class Event:
     tags: Mapping[str, str]
     fields: Mapping[str, float | str | bool | None]
 
+    @property
+    def blank(self) -> str:
+        """The fields, in line protocol, that mark the event's point in InfluxDB as not valid."""
+        return BLANKS.get(self.kind, "holds=0.0")
+
 
 def add(store: Store, event: Event) -> int:
     content = orjson.dumps(event, option=orjson.OPT_SERIALIZE_NUMPY).decode()
@@ -34,13 +41,20 @@ def add(store: Store, event: Event) -> int:
     return int(cursor.lastrowid or 0)
 
 
+def numbered(store: Store, station: str, ids: Span) -> list[tuple[int, Event]]:
+    """Return a station's events in a range of ids, each with its id."""
+    select = "SELECT id, content FROM announcements WHERE station = ? AND id >= ? AND id < ? ORDER BY id"
+    rows = store.query(select, station, *ids)
+    # The content has the name that the station had at the time.
+    return [(number, Event(**orjson.loads(content) | {"station": station})) for number, content in rows]
+
+
 def read(store: Store, station: str, ids: Span) -> list[Event]:
-    rows = store.query(
-        "SELECT content FROM announcements WHERE station = ? AND id >= ? AND id < ? ORDER BY id",
-        station,
-        *ids,
-    )
-    return [Event(**orjson.loads(content)) for (content,) in rows]
+    return [event for _, event in numbered(store, station, ids)]
+
+
+def remove(store: Store, station: str) -> None:
+    store.execute("DELETE FROM announcements WHERE station = ?", station)
 
 
 def ids(store: Store, station: str) -> Span:

@@ -39,10 +39,10 @@ Settlement: TypeAlias = tuple[Claim, Iterable[Span], float]
 _INSERT = "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?, ?, ?)"
 
 
-def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span]) -> None:
-    """Add ranges to the backlog of some tasks. Call it inside the transaction that makes the change."""
-    joined = merged(spans)
-    store.execute_many(_INSERT, [(task, station, start, end, 0) for task in tasks for start, end in joined])
+def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span], hold: float = 0) -> None:
+    """Add ranges to some tasks, delayed by ``hold`` seconds. Call it inside the transaction that makes the change."""
+    joined, due = merged(spans), hold and time.time() + hold
+    store.execute_many(_INSERT, [(task, station, start, end, due) for task in tasks for start, end in joined])
 
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:

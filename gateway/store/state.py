@@ -30,6 +30,11 @@ def put(store: Store, key: str, station: str, value: Any) -> None:
     put_all(store, {(key, station): value})
 
 
+def delete(store: Store, key: str, station: str = "") -> None:
+    with store.transaction(durable=False):
+        store.execute("DELETE FROM state WHERE key = ? AND station = ?", key, station)
+
+
 def put_all(store: Store, values: Mapping[tuple[str, str], Any]) -> None:
     """Store several values, given by key and station."""
     rows = [(*name, orjson.dumps(value).decode()) for name, value in values.items()]

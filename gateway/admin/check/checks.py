@@ -1,6 +1,5 @@
 """Testing everything that a configuration names, without disturbing a running service."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +8,6 @@ from gateway.admin.check.data_checks import Finding, data_findings
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Influx, Mqtt
 from gateway.ingest.sources import registry
-from gateway.outputs.line_protocol import point_line
 from gateway.processing import status
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.mqtt_client import Link
@@ -40,7 +38,7 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
     if config.mqtt:
         trials["mqtt"] = partial(_try_broker, config.mqtt)
     if config.influxdb:
-        trials["influxdb"] = partial(_try_database, config.influxdb)
+        trials["influxdb"] = partial(_try_database, config.influxdb, pipeline)
     for subject, trial in trials.items():
         try:
             if (found := trial()) is not None:
@@ -59,9 +57,7 @@ def _try_broker(config: Mqtt) -> str:
     return f"{link.url} accepts the connection"
 
 
-def _try_database(config: Influx) -> str:
-    from gateway.outputs.influx_writer import InfluxWriter
+def _try_database(config: Influx, pipeline: Pipeline) -> str:
+    from gateway.outputs import influx_check
 
-    writer = InfluxWriter(config)
-    writer.write([point_line("gateway_health", {}, {"checked": 1}, int(time.time()))])
-    return f"{writer.url} accepts writes to {config.bucket!r} on the {writer.api} API"
+    return influx_check.check(config, pipeline)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gateway.common.errors import UsageError
-from gateway.common.spans import EVERYTHING, within
+from gateway.common.spans import EVERYTHING
 from gateway.common.timetext import iso
 from gateway.config.base import nearest
 from gateway.config.modelling import Preset
@@ -37,11 +37,8 @@ def publish_change(pipeline: Pipeline, station: str, family: str, since: int, ev
     """Notify the outputs that a family's versions changed from ``since`` on. Call it in the same transaction."""
     config, store = pipeline.config, pipeline.store
     for name in _users(pipeline, station):
-        if spans := within([pipeline.inventory(name).span or (0, 0)], (since, EVERYTHING[1])):
-            if family in _OF_MINUTES:
-                invalidation.minutes_revised(config, store, name, spans)
-            else:
-                invalidation.days_changed(store, name, spans)
+        change = invalidation.Change.ESTIMATES if family in _OF_MINUTES else invalidation.Change.PERIOD_ESTIMATES
+        invalidation.invalidate(pipeline, name, [(since, EVERYTHING[1])], change)
     invalidation.publish_event(config, store, _event(pipeline, station, family, event))
 
 

@@ -9,12 +9,12 @@ from functools import partial
 from gateway.common.errors import GatewayError
 from gateway.common.records import Parsed, Records
 from gateway.config.sources import ModbusSource
-from gateway.ingest.accept import CLOCK_IS_SET
 from gateway.ingest.sources.averaging import Averager, Column
 from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.modbus_bus import Bus, DeviceError
 from gateway.ingest.sources.modbus_devices import Device, Sample, devices_of
 from gateway.ingest.sources.transport import TransportError
+from gateway.processing.newest import CLOCK_IS_SET
 
 _MISSES_ALLOWED = 2
 """Missed replies in a row before a device counts as dead. Noise on a long cable sometimes destroys a reply."""

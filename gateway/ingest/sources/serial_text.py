@@ -8,9 +8,9 @@ from gateway.common.records import Parsed, Reject
 from gateway.config.sources import SerialSource
 from gateway.formats.limits import MAX_LINE_BYTES
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.accept import CLOCK_IS_SET
 from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.transport import Transport, TransportError
+from gateway.processing.newest import CLOCK_IS_SET
 
 _QUIET = 0.25
 """Seconds of silence after which the next byte is assumed to start a line."""

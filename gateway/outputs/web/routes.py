@@ -92,7 +92,7 @@ class Routes:
         return station
 
     def _newest_day(self, station: str) -> int:
-        span = self._pipeline.inventory(station).span
+        span = self._pipeline.newest_row(station) or self._pipeline.inventory(station).span
         return self._pipeline.site(station).day_start(span[1] - 1 if span else int(time.time()))
 
     def _span(self, query: _Query, station: str, default: Span) -> Span:

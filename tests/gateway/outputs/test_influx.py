@@ -4,6 +4,7 @@ import json
 import threading
 import time
 import urllib.request
+from collections import Counter
 from email.utils import formatdate
 
 import pandas as pd
@@ -12,8 +13,10 @@ import pytest
 from gateway.common.errors import GatewayError
 from gateway.outputs import influx, influx_writer
 from gateway.outputs.influx import InfluxOutput, InfluxWorker, deliver_all
+from gateway.outputs.influx_deletion import delete
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.processing import invalidation
+from gateway.processing.reconfigure import notice_changes
 from gateway.runtime.monitor import Monitor
 from gateway.store import pending, rejects
 from gateway.store.events import Event
@@ -62,7 +65,7 @@ def backlog(pipeline):
     return pending.claims(pipeline.store, "influxdb:minute")
 
 
-def set_aside(pipeline):
+def rejected(pipeline):
     return rejects.newest(pipeline.store, None, 1000)
 
 
@@ -94,13 +97,13 @@ def test_a_failure_that_is_not_about_the_points_keeps_them_all(project, stand_in
     stand_in.answer = lambda request: answer
     with pytest.raises(InfluxError):
         deliver(pipeline)
-    assert backlog(pipeline) and not set_aside(pipeline) and len(stand_in.requests) < 12
+    assert backlog(pipeline) and not rejected(pipeline) and len(stand_in.requests) < 12
     stand_in.answer = stand_in.forward
     deliver(pipeline)
     assert len(stand_in.requests[-1].lines) == 100 and not backlog(pipeline)
 
 
-def test_a_field_of_another_type_sets_aside_only_its_points(project, server, front):
+def test_a_field_of_another_type_holds_back_only_its_points(project, server, front):
     pipeline = opened(project, front.url)
     server.query("CREATE DATABASE solar")
     foreign = f'solar_minute,station=other ghi="text" {NOON.value}'.encode()
@@ -108,19 +111,19 @@ def test_a_field_of_another_type_sets_aside_only_its_points(project, server, fro
     feed_minutes(pipeline, "a", 600)
     feed_minutes(pipeline, "b", 400, NOON + pd.Timedelta(days=30))  # types are kept for each week apart
     deliver(pipeline)
-    (reject,) = set_aside(pipeline)
+    (reject,) = rejected(pipeline)
     assert reject.station == "a" and "600 minute points from 2021-06-01T17:00:00Z" in reject.reason
     assert "field type conflict" in reject.reason and len(front.requests) < 30
     assert server.count("solar_minute", "zenith", "b") == 400 and not backlog(pipeline)
 
 
-def test_points_beyond_retention_are_set_aside_without_a_search(project, server, front):
+def test_points_beyond_retention_are_rejected_without_a_search(project, server, front):
     pipeline = opened(project, front.url, 'api = "v1"')
     server.query("CREATE DATABASE solar WITH DURATION 7d")
     feed_minutes(pipeline, "a", 900)
     feed_minutes(pipeline, "b", 100, pd.Timestamp(int(time.time()) // 60 * 60 - 86400, unit="s"))
     deliver(pipeline)
-    (reject,) = set_aside(pipeline)
+    (reject,) = rejected(pipeline)
     assert reject.station == "a" and "900 minute points" in reject.reason and "retention" in reject.reason
     assert server.count("solar_minute", "ghi", "b") == 100 and len(front.requests) == 1
 
@@ -130,11 +133,11 @@ def test_batches_shrink_to_the_size_that_the_server_takes(project, tmp_path):
         pipeline = opened(project, front.url)
         feed_minutes(pipeline, "a", 4000)
         deliver(pipeline)
-        assert small.count("solar_minute", "ghi", "a") == 4000 and not set_aside(pipeline)
+        assert small.count("solar_minute", "ghi", "a") == 4000 and not rejected(pipeline)
         assert max(len(request.body) for request in front.requests[-10:]) <= 100_000
 
 
-def test_batches_shrink_until_they_get_through_a_thin_link(project, stand_in, monkeypatch):
+def test_batches_shrink_until_they_get_through_a_slow_link(project, stand_in, monkeypatch):
     monkeypatch.setattr(influx_writer, "TIMEOUT", 1)
     pipeline, over = opened(project, stand_in.url), threading.Event()
     feed_minutes(pipeline, "a", 2000)
@@ -162,7 +165,7 @@ def test_one_point_refused_in_unknown_words_is_found(project, stand_in):
 
     stand_in.answer = answer
     deliver(pipeline)
-    assert [reject.content.endswith(culprit.encode()) for reject in set_aside(pipeline)] == [True]
+    assert [reject.content.endswith(culprit.encode()) for reject in rejected(pipeline)] == [True]
     assert len(written) == 63
 
 
@@ -178,7 +181,7 @@ def test_influxdb_2_says_how_many_points_were_too_old(project, stand_in):
     (request,) = stand_in.requests
     assert request.path == "/api/v2/write?org=o&bucket=solar&precision=s"
     assert request.headers["Authorization"] == "Token t0ken"
-    assert [reject.content.decode() for reject in set_aside(pipeline)] == request.lines[:4]
+    assert [reject.content.decode() for reject in rejected(pipeline)] == request.lines[:4]
 
 
 def test_influxdb_3_says_which_lines_it_refused(project, stand_in):
@@ -188,7 +191,7 @@ def test_influxdb_3_says_which_lines_it_refused(project, stand_in):
     stand_in.answer = lambda request: refusal(400, error="partial write of line protocol occurred", data=data)
     deliver(pipeline)
     (request,) = stand_in.requests
-    assert [reject.content.decode() for reject in set_aside(pipeline)] == [request.lines[1], request.lines[6]]
+    assert [reject.content.decode() for reject in rejected(pipeline)] == [request.lines[1], request.lines[6]]
 
 
 def test_influxdb_1_8_has_its_database_made(project, server, front):
@@ -284,16 +287,16 @@ def test_no_name_alters_a_line_or_a_deletion(project, server):
     for name, _ in zip(NAMES, list(tags), strict=True):
         rows = server.query("SELECT count(ghi) FROM solar_minute GROUP BY *")
         assert {row["station"]: row["count"] for row in rows} == dict.fromkeys(tags, 3)
-        InfluxWriter(pipeline.config.influxdb).erase("solar_minute", name, (0, 2**31))
+        delete(InfluxWriter(pipeline.config.influxdb), "solar_minute", {"station": name}, [(0, 2**31)])
         tags.pop(0)
-    assert not set_aside(pipeline) and not server.query("SELECT * FROM solar_minute")
+    assert not rejected(pipeline) and not server.query("SELECT * FROM solar_minute")
 
 
-def test_no_text_of_an_announcement_alters_its_line(project, server):
+def test_no_text_of_an_event_alters_its_line(project, server):
     pipeline, text = opened(project, server.url), 'W/m², "x" = 1\\\ninjected value=1 \\'
-    told = Event("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
+    event = Event("a", "alert", "stuck", 100, 100, {}, {"channel": "a b,c=d"}, {"message": text, "a b=": 1})
     with pipeline.store.transaction():
-        invalidation.publish_event(pipeline.config, pipeline.store, told)
+        invalidation.publish_event(pipeline.config, pipeline.store, event)
     deliver(pipeline)
     assert server.query("SHOW MEASUREMENTS") == [{"name": "solar_alert"}]
     assert server.query("SELECT * FROM solar_alert") == [
@@ -304,11 +307,16 @@ def test_no_text_of_an_announcement_alters_its_line(project, server):
 def test_a_server_that_cannot_delete_says_so_and_blocks_nothing(project, stand_in):
     pipeline = opened(project, stand_in.url)
     feed_minutes(pipeline, "a", 10)
-    pending.add(pipeline.store, ["influxdb:erase:minute"], "a", [(0, 2**31)])
+    notice_changes(pipeline)
+    deliver(pipeline)
+    stand_in.requests.clear()
+    pipeline = project.configure(project.config.read_text().replace('"UTC"', '"-01:00"')).pipeline()
+    notice_changes(pipeline)
     stand_in.answer = lambda request: Answer(204) if "/write" in request.path else Answer(405, "not supported")
     deliver(pipeline)
     assert json.loads(stand_in.requests[0].body)["predicate"] == '_measurement="solar_minute" AND station="a"'
-    assert "points at old times remain" in set_aside(pipeline)[0].reason and len(stand_in.requests[-1].lines) == 10
+    assert "marked as not valid" in rejected(pipeline)[0].reason and not backlog(pipeline)
+    assert Counter('ghi_qc="missing"' in line for line in stand_in.requests[-1].lines) == {True: 10, False: 10}
 
 
 def test_an_error_page_that_quotes_the_request_gives_no_secret_away(project, stand_in):

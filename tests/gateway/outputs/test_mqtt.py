@@ -38,8 +38,8 @@ def publishing(pipeline, is_reading=lambda: True):
 
 def publish_event(pipeline, as_of, **payload):
     with pipeline.store.transaction():
-        told = Event("a", "alert", "stuck", as_of, as_of, payload, {}, {"active": True})
-        invalidation.publish_event(pipeline.config, pipeline.store, told)
+        event = Event("a", "alert", "stuck", as_of, as_of, payload, {}, {"active": True})
+        invalidation.publish_event(pipeline.config, pipeline.store, event)
 
 
 def test_the_status_follows_the_input_and_ends_offline(project, mosquitto):

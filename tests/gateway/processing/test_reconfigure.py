@@ -28,12 +28,15 @@ def test_only_what_a_change_can_touch_is_delivered_again(project):
     ((start, _),) = marked_by(project, 'channels.ghi.calibrations = [{ from = "2020-06-08", scale = 2 }]')
     assert start == JUNE_1 + 7 * DAY - 120
     ((start, end),) = marked_by(project, "channels.ghi.scale = 2")
-    assert start <= JUNE_1 and end >= JUNE_1 + 10 * DAY
+    assert (start, end) == (JUNE_1, JUNE_1 + 239 * 3600 + 60)  # from the first record to the last
 
 
-def test_a_service_that_ran_on_with_old_settings_rebuilds_when_it_restarts(project, caplog):
-    with stocked(project).store.exclusively("run"):
+def test_records_that_a_service_placed_by_old_settings_are_rebuilt_when_it_reloads(project):
+    service = stocked(project)
+    with service.store.exclusively("run"):
         assert marked_by(project, "channels.ghi.scale = 2")
-        assert "restart it" in caplog.text
-    assert marked_by(project, "channels.ghi.scale = 2", by_service=True)
-    assert marked_by(project, "channels.ghi.scale = 2", by_service=True) is None
+        assert marked_by(project, "channels.ghi.scale = 2", by_service=True) is None
+        assert marked_by(project, "channels.ghi.scale = 3")
+        feed(service, "s", ["2020-07-01"], {"G": 1}, live=True)
+        assert marked_by(project, "channels.ghi.scale = 3", by_service=True)
+        assert marked_by(project, "channels.ghi.scale = 3", by_service=True) is None

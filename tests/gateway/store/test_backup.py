@@ -21,7 +21,7 @@ def pipeline(project):
 
 def dump(path):
     with closing(sqlite3.connect(path)) as connection:
-        return list(connection.iterdump())
+        return [line for line in connection.iterdump() if "'restored'" not in line]  # the mark that every copy gets
 
 
 @pytest.mark.slow
