@@ -72,6 +72,8 @@ class ReadingOptions(Section):
     """The table, array or sheet that feeds the channels, where the input has several."""
     missing: Annotated[tuple[float, ...], BeforeValidator(_numeric_codes)] = ()
     """Numbers that mark a missing value, in addition to the loggers' usual codes."""
+    normals_year: int | None = Field(default=None, ge=1800, le=2200)
+    """The year in which a table of monthly normals is stored."""
 
     def mapped_columns(self) -> frozenset[str]:
         """The columns that channels are read from, in folded case."""

@@ -21,10 +21,11 @@ from gateway.formats.stamps import SECOND_US, parse_stamp
 BSRN_START = re.compile(rb"\*[UC]0001\s")
 _SURFRAD_SITE = re.compile(r"\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)\s+m\s+version\s+\d+\s*")
 _SURFRAD_WIDTH = 48
+_SOLRAD_SITE = re.compile(r"\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)\s+-?\d+(?:\s+version\s+\d+)?\s*")
 _MIDC_ZONES = {"EST": "-05:00", "CST": "-06:00", "MST": "-07:00", "PST": "-08:00", "HST": "-10:00"}
 
 
-def fixed_header(preamble: Sequence[str], width: int, file_metadata: FileMetadata) -> Header | None:
+def surfrad_header(preamble: Sequence[str], width: int, file_metadata: FileMetadata) -> Header | None:
     """Return the header of a SURFRAD file, which names no columns. Its timestamps are UTC and end their interval."""
     site = _SURFRAD_SITE.fullmatch(preamble[1]) if len(preamble) == 2 else None
     if site is None or width != _SURFRAD_WIDTH:
@@ -35,6 +36,20 @@ def fixed_header(preamble: Sequence[str], width: int, file_metadata: FileMetadat
     file_metadata.position = {"latitude": float(site[1]), "longitude": -abs(float(site[2])), "altitude": float(site[3])}
     names = [surfrad.VARIABLE_MAP.get(name, name) for name in surfrad.SURFRAD_COLUMNS]
     return replace(header_of(names), format="SURFRAD", station=preamble[0].strip(), timezone="UTC", stamp="end")
+
+
+def solrad_header(preamble: Sequence[str], width: int, file_metadata: FileMetadata) -> Header | None:
+    """Return the header of a SOLRAD file, which names no columns. Its timestamps are UTC and end their interval."""
+    site = _SOLRAD_SITE.fullmatch(preamble[1]) if len(preamble) == 2 else None
+    if site is None:
+        return None
+    from pvlib.iotools import solrad
+
+    forms = (solrad.BASE_HEADERS, solrad.HEADERS, solrad.MADISON_HEADERS)
+    if (names := next((form for form in forms if len(form) == width), None)) is None:
+        return None
+    file_metadata.position = {"latitude": float(site[1]), "longitude": -abs(float(site[2])), "altitude": float(site[3])}
+    return replace(header_of(names), format="SOLRAD", station=preamble[0].strip(), timezone="UTC", stamp="end")
 
 
 def adapted(header: Header, preamble: Sequence[str], first_row: Sequence[str]) -> Header:

@@ -69,8 +69,22 @@ class Clock:
         except AmbiguousTimeError:
             raise
         except (ValueError, OverflowError) as error:
+            if midnight := self._end_of_year(cells):
+                return midnight
             raise ValueError(f"{' '.join(cells[i][:40] for i in self.columns)!r} is no time: {error}") from None
         return micros, offset, bare
+
+    def _end_of_year(self, cells: Sequence[str]) -> Moment | None:
+        """Read day 366 of a common year (367 of a leap year) at hour 0, which some write for its last midnight."""
+        if "day_of_year" not in self.roles or not self.of_day:
+            return None
+        *year, day = (cells[index] for index in self.day_columns)
+        try:
+            if float(day) in (366, 367) and not any(reader(cells[index])[0] for index, reader in self.of_day):
+                return self.read_day(*year, str(float(day) - 1))[0] + stamps.DAY_US, None, False
+        except ValueError:
+            pass
+        return None
 
     def read_all(self, rows: Sequence[Sequence[str]]) -> list[Moment]:
         """Return the times of the rows, skipping rows whose time cannot be read."""

@@ -3,19 +3,31 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 from gateway.common.errors import GatewayError
 from gateway.common.records import Parsed
 from gateway.config.parsing import ReadingOptions
-from gateway.formats import archives, campbell_binary, json_forms, text, workbook
+from gateway.formats import (
+    archives,
+    campbell_binary,
+    json_forms,
+    netcdf,
+    parquet,
+    publishers,
+    station_tables,
+    text,
+    workbook,
+)
 from gateway.formats.json_forms import JsonDecoder
 from gateway.formats.limits import MAX_DOCUMENT_BYTES, ROWS_PER_BATCH
 from gateway.formats.metadata import FileMetadata
@@ -30,10 +42,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _ZIP = b"PK\x03\x04"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls): save it as .xlsx or CSV",
-    b"\x89HDF": "netCDF or HDF5: save it as CSV",
-    b"CDF\x01": "netCDF: save it as CSV",
-    b"CDF\x02": "netCDF: save it as CSV",
-    b"PAR1": "Parquet: save it as CSV",
+    b"CDF\x05": "netCDF with 64-bit data: convert it with 'nccopy -k nc4'",
     b"%PDF": "a PDF document",
     b"<": "XML or a web page: have the logger write TOA5 or CSIJSON",
 }
@@ -60,14 +69,27 @@ def read_file(
     except ValueError as error:
         raise GatewayError(f"{path}: {error}") from None
     except _DAMAGE as error:
-        raise GatewayError(f"{path}: {getattr(error, 'strerror', None) or f'it is damaged: {error}'}") from None
+        raise _unreadable(path, error) from None
+
+
+def text_lines(path: Path) -> Iterator[str]:
+    """Yield the lines of a text file, which may be compressed. Raises GatewayError if it cannot be read."""
+    try:
+        with _Reading(path, ReadingOptions(), FileMetadata(), ()).open() as stream:
+            yield from text.lines_of(text.blocks(stream, None))
+    except _DAMAGE as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: Exception) -> GatewayError:
+    return GatewayError(f"{path}: {getattr(error, 'strerror', None) or f'it is damaged: {error}'}")
 
 
 def is_plain_text(start: bytes) -> bool:
     """Return whether a file with these first bytes is text that `GrowingFile` can follow. Others need `read_file`."""
     text_start = start.removeprefix(b"\xef\xbb\xbf").lstrip()
     return not (
-        start.startswith((*_COMPRESSED, *_NOT_READ, _ZIP))
+        start.startswith((*_COMPRESSED, *_NOT_READ, *netcdf.MARKS, parquet.MARK, _ZIP))
         or campbell_binary.START.match(start)
         or archives.BSRN_START.match(text_start)
         or text.encoding_of(start, None)
@@ -89,7 +111,7 @@ class _Reading:
         return self._files[0].tell() if self._files else self.path.stat().st_size
 
     @contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
+    def open(self) -> Iterator[IO[bytes]]:
         with self.path.open("rb") as file:
             self._files.append(file)
             try:
@@ -101,11 +123,11 @@ class _Reading:
     def pieces(self) -> Iterator[Parsed]:
         if self.path.exists() and not self.path.is_file():
             raise ValueError("it is not a regular file: save its content to one first")
-        with self._open() as stream:
+        with self.open() as stream:
             if stream.read(4) == _ZIP:
                 yield from self._zipped(stream)
                 return
-        yield from self._content(self._open, self.path.name)
+        yield from self._content(self.open, self.path.name)
 
     def _zipped(self, stream: IO[bytes]) -> Iterator[Parsed]:
         archive = zipfile.ZipFile(stream)
@@ -116,6 +138,12 @@ class _Reading:
             raise ValueError("it is an OpenDocument file: save it as .xlsx or CSV")
         failures = []
         members = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename]
+        if products := [each for each in members if each.filename.startswith("produkt_")]:  # DWD adds its metadata
+            for member in members:
+                if re.fullmatch(r"Metadaten_Geographie.*\.txt", member.filename) and not member.flag_bits & 1:
+                    with archive.open(member) as file:
+                        publishers.read_dwd_position(text.lines_of(text.blocks(file, None)), self.file_metadata)
+            members = products
         for member in members:
             try:
                 if member.flag_bits & 1:
@@ -134,6 +162,13 @@ class _Reading:
             with opener() as stream:
                 yield from campbell_binary.read_binary(stream, origin, self.options, self.file_metadata)
             return
+        if start.startswith(netcdf.MARKS):
+            with opener() as stream:
+                yield from netcdf.read_netcdf(stream, origin, self.options, self.file_metadata)
+            return
+        if start.startswith(parquet.MARK):
+            yield from self._converted(partial(parquet.text_blocks, opener), origin, ",", "Parquet")
+            return
         if kind := next((kind for mark, kind in _NOT_READ.items() if start.startswith(mark)), None):
             raise ValueError(f"it is {kind}")
 
@@ -151,8 +186,25 @@ class _Reading:
             yield from self._json(
                 json_forms.loads(json_forms.without_comments(_whole(opener, encoding, "JSON"))), origin
             )
+        elif (header := station_tables.station_header(text.lines_of(islice(blocks(), 1)))) and header.periods:
+            year = self.options.normals_year
+            yield from self._converted(
+                lambda: station_tables.daily_rows(header, text.lines_of(blocks()), origin, year),
+                *(origin, "\t", station_tables.BY_MONTH if header.by_month else station_tables.BY_DAY),
+            )
+            if header.by_month:
+                self.file_metadata.notes.append(f"each monthly normal is stored on every day of its month in {year}")
         else:
             yield from text.read_text(blocks, origin, self.options, self.file_metadata, self.spare)
+
+    def _converted(
+        self, content: Callable[[], Iterator[bytes]], origin: str, delimiter: str, name: str
+    ) -> Iterator[Parsed]:
+        """Read a table that has been converted to text. ``name`` is that of the file's own format."""
+        options = self.options.model_copy(update={"delimiter": delimiter})
+        for parsed in text.read_text(content, origin, options, self.file_metadata):
+            self.file_metadata.format = name
+            yield parsed
 
     def _json(self, document: Any, origin: str) -> Iterator[Parsed]:
         decoder, whole = JsonDecoder(self.options), Batch()

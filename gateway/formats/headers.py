@@ -19,6 +19,8 @@ _UNIT = re.compile(
     re.I,
 )
 _PROCESSING = {"smp", "avg", "min", "max", "tot", "std", "tmx", "tmn", "wvc"}
+_AFTER_THE_NAME = re.compile(r"(?:, | - )(?![A-Za-z]$(?<![CFV]))([^,(]{1,20}?) *(?:\((?:LGR|SEN|LBL|#).*)?$")
+"""As in ``Temp, °F (LGR S/N: 1)`` or ``Rain - mm``. A single letter is more likely a label, such as "Panel, S"."""
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 
 
@@ -37,6 +39,7 @@ class Header:
     timezone: str | None = None
     stamp: str | None = None
     interval: int | None = None
+    on_two_lines: bool = False
     blank_names: int = 0
     """The number of empty cells after the last name."""
     margin: int = 0
@@ -59,8 +62,8 @@ def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
 
 
 def _unit_in(name: str) -> str:
-    match = _BRACKETED.search(name.strip()[-40:])
-    return match[1].strip() if match and _is_unit(match[1].strip()) else ""
+    matches = _BRACKETED.search(name.strip()[-40:]), _AFTER_THE_NAME.search(name.strip()[:200])
+    return next((unit for match in matches if match and _is_unit(unit := match[1].strip())), "")
 
 
 def _is_unit(text: str) -> bool:

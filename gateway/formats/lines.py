@@ -136,6 +136,8 @@ class LineDecoder:
             except ValueError as error:
                 batch.rejects.append(replace(line, reason=str(error)))
             return
+        if isinstance(self.table, Table) and self.table.header.on_two_lines and text in (self._skipped or ()):
+            return  # joined files repeat it, and its lower line alone would look like a new header
         row = self._cells(text)
         if self._keep_if_header(_PendingLine(text, line), row, batch):
             return

@@ -33,6 +33,10 @@ class FileMetadata:
     legend: dict[str, str] = field(default_factory=dict)
     time_roles: dict[str, int] = field(default_factory=dict)
     date_order: str | None = None
+    stations: dict[str, dict[str, float]] = field(default_factory=dict)
+    """The position of each station that is listed above the table."""
+    attributes: dict[str, dict[str, str]] = field(default_factory=dict)
+    """For each NetCDF variable, the attributes that say what it measures."""
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from gateway.config.parsing import ReadingOptions
-from gateway.formats import archives, cells, headers
+from gateway.formats import archives, cells, headers, publishers
 from gateway.formats.headers import Header
 from gateway.formats.lines import COMMENTS, LineDecoder
 from gateway.formats.metadata import FileMetadata
@@ -20,6 +20,7 @@ from gateway.formats.time_search import Sample
 TABLE_START_LINES = 1200
 _SAMPLE = 200
 _ABOVE = 6
+_PLACEHOLDER = re.compile(r"column_\d+")
 _DATE = re.compile(r"\d\d?([-/.])\d\d?\1\d{2,4}")
 
 
@@ -56,9 +57,13 @@ def read_table_start(
     body = [rows[index] for index in islice(rows.records(first), _SAMPLE)]
     width = Counter(len(cells.trimmed(row)) for row in body).most_common(1)[0][0]
     above = [index for index in range(first) if any(rows[index])][-_ABOVE:]
-    header, start = archives.fixed_header(lines[:first], width, file_metadata), first
+    header, start = (
+        _fixed_header(lines[:first], lines[first], width, delimiter, (options, *spare), file_metadata),
+        first,
+    )
     if header is None and (found := headers.read_header([rows[index] for index in above], width, delimiter)):
         header, start = archives.adapted(found[0], lines[:first], body[0]), above[found[1] - 1] + 1
+        header = publishers.recognised(header, lines[:first], body[0], file_metadata)
     file_metadata.read_preamble(lines[:start], [rows[index] for index in range(min(start, 8))])
     sample = Sample(body, lambda: list(_spread(islice(whole(), start, None), delimiter)), file_metadata.notes)
     if header:
@@ -80,6 +85,24 @@ def read_table_start(
         )
     skipped = frozenset(line.strip() for line in lines[:start])
     return TableStart(LineDecoder(options, table=table, skipped=skipped), start)
+
+
+def _fixed_header(
+    preamble: Sequence[str],
+    first_line: str,
+    width: int,
+    delimiter: str,
+    settings: Sequence[ReadingOptions],
+    file_metadata: FileMetadata,
+) -> Header | None:
+    """Return the header of a format whose names are not on one line, unless the user has named the columns."""
+    mapped = settings[0].mapped_columns()
+    is_named = any(len(each.columns or ()) == width for each in settings) or any(map(_PLACEHOLDER.fullmatch, mapped))
+    return (
+        archives.surfrad_header(preamble, width, file_metadata)
+        or (None if is_named else archives.solrad_header(preamble, width, file_metadata))
+        or publishers.davis_header(preamble, first_line, delimiter, mapped)
+    )
 
 
 class _Rows:

@@ -35,7 +35,7 @@ _COMPACT = re.compile(r"((?:18|19|2\d)\d\d)(\d\d)(\d\d)(?:\.0$)?", re.ASCII)
 _ORDINAL = re.compile(r"((?:19|20)\d\d)-?(\d{3})(?!\d)", re.ASCII)
 _ZONE = r" ?(?:(Z|UTC?|GMT)? ?(?:([+-])(\d\d?)(?::?([0-5]\d))?)?|[A-Z]{1,3}[SDE]?T)"
 _CLOCK = re.compile(
-    r"(\d\d?)[:h]([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?: ?([AP])(?:\.? ?M\.?)?)?" + _ZONE, re.I | re.ASCII
+    r"(\d\d?)[:h]([0-5]?\d)(?::([0-5]?\d)(?:[.,](\d+))?)?(?: ?([AP])(?:\.? ?M\.?)?)?" + _ZONE, re.I | re.ASCII
 )
 _DIGITS = re.compile(r"(\d\d)(?:[.-]?([0-5]\d)(?:[.-]?([0-5]\d)(?:\.(\d+))?)?)?()" + _ZONE, re.I | re.ASCII)
 _HHMM = re.compile(r"(\d{1,4})(?:\.0+)?( ?(?:Z|UTC?|GMT))?", re.I | re.ASCII)
@@ -89,10 +89,10 @@ def _leading_date(text: str, order: str | None) -> tuple[int, str]:
         day = day_of(int(match[1]), int(match[2]), int(match[3]))
     elif match := _ORDINAL.match(text):
         day = of_day_of_year(match[1], match[2])[0]
-    elif (match := _DAY_THEN_MONTH.match(text)) and (month := _MONTHS.get(match[2][:3].lower())):
+    elif (match := _DAY_THEN_MONTH.match(text)) and (month := month_number(match[2])):
         year, number = (match[1], match[3]) if len(match[1]) == 4 else (match[3], match[1])
         day = day_of(full_year(int(year)), month, int(number))
-    elif (match := _MONTH_THEN_DAY.match(text)) and (month := _MONTHS.get(match[1][:3].lower())):
+    elif (match := _MONTH_THEN_DAY.match(text)) and (month := month_number(match[1])):
         day = day_of(int(match[3]), month, int(match[2]))
     else:
         raise ValueError("not a date")
@@ -218,8 +218,13 @@ def of_day_of_year(year: str, day: str) -> Moment:
     return micros, None, number.is_integer()
 
 
+def month_number(name: str) -> int | None:
+    """Return the number of a month from its name in one of several languages, or None."""
+    return _MONTHS.get(name.strip()[:3].lower())
+
+
 def of_calendar(year: str, month: str, day: str) -> Moment:
-    number = _MONTHS.get(month.strip()[:3].lower()) or _whole(month, 1, 12)
+    number = month_number(month) or _whole(month, 1, 12)
     return day_of(_year(year), number, _whole(day, 1, 31)), None, True
 
 

@@ -99,8 +99,8 @@ class Table:
     def read(self, line: str, arrived: float | None = None) -> Row:
         """Read one line. Raises ValueError, with the reason, if it is not a row of this table."""
         row = cells.split(line, self.dialect.delimiter)
-        if len(row) == self.width - self.header.margin:
-            row += [""] * self.header.margin
+        if self.width - self.header.margin <= len(row) <= self.width:
+            row += [""] * (self.width - len(row))
         elif len(row) != self.width and (len(row) < self.width or len(cells.trimmed(row)) > self.width):
             raise ValueError(f"{len(row)} cells where there are {self.width} columns")
         if self.clock is None and (_STAMP_OR_ITS_END.search(row[0]) or 2 * sum(map(cells.is_word, row)) > self.width):
@@ -127,7 +127,7 @@ def fit_table(header: Header, sample: Sample, delimiter: str, options: ReadingOp
     width = len(header.names)
 
     def fitting(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-        whole = ([*row, *[""] * header.margin] if len(row) == width - header.margin else row for row in rows)
+        whole = ([*row, *[""] * (width - len(row))] if len(row) >= width - header.margin else row for row in rows)
         return [row for row in whole if len(row) >= width >= len(cells.trimmed(row))]
 
     rows, wider = fitting(sample.rows), sample.wider

@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING
 
 from gateway.common.records import Parsed, Records
 from gateway.config.parsing import ReadingOptions
-from gateway.formats import archives
+from gateway.formats import archives, publishers
 from gateway.formats.limits import MAX_LINE_BYTES, ROWS_PER_BATCH
 from gateway.formats.lines import LineDecoder
 from gateway.formats.metadata import FileMetadata
@@ -82,6 +82,11 @@ def _texts(lines: Iterable[bytes]) -> Iterator[str]:
     return (line.decode(errors="replace").rstrip("\r\n") if len(line) <= MAX_LINE_BYTES else "" for line in lines)
 
 
+def lines_of(content: Iterable[bytes]) -> Iterator[str]:
+    """Yield the lines of `blocks` as text."""
+    return _texts(line for block in content for line in block.splitlines())
+
+
 def read_text(
     content: Callable[[], Iterator[bytes]],
     origin: str,
@@ -101,7 +106,7 @@ def read_text(
         raise ValueError(f"a line of its header is over the limit of {MAX_LINE_BYTES >> 20} MiB")
 
     def whole() -> Iterator[str]:
-        return _texts(line for block in content() for line in block.splitlines())
+        return lines_of(content())
 
     table_start = read_table_start(list(_texts(lines[:TABLE_START_LINES])), options, file_metadata, whole, spare)
     if table_start is None:
@@ -132,6 +137,8 @@ class _Body:
         self._add(block if b"\n" in block[:-1] else block.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), parsed)
         if self._metadata.format == "MIDC":
             parsed.records = list(map(archives.with_midc_names, parsed.records))
+        elif self._metadata.format == publishers.DWD_TEN_MINUTES:
+            parsed.records = [part for records in parsed.records for part in publishers.with_dwd_zones(records)]
         return parsed
 
     def _add(self, block: bytes, parsed: Parsed) -> None:

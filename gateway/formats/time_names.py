@@ -9,8 +9,8 @@ _NAMES = {
     "dateheure horodatage timestamps measuredon observationperiod observationtime validtime epoch unixtime unix "
     "epochtime unixtimestamp timestampstart timestampend periodstart periodend dateandtime messdatum "
     "yyyymmddhh yyyymmddhhmm aaaammjjhh aaaammjjhhmn",
-    "date": "date data fecha datum dato yyyymmdd yyyyddd ddmmyyyy mmddyyyy aaaammjj",
-    "time": "time zeit uhrzeit tijd tiempo hhmm hhmmss hourminute hourmin hrmin hrmn hm timeofday clock",
+    "date": "date data datamedicao fecha datum dato yyyymmdd yyyyddd ddmmyyyy mmddyyyy aaaammjj",
+    "time": "time horamedicao zeit uhrzeit tijd tiempo hhmm hhmmss hourminute hourmin hrmin hrmn hm timeofday clock",
     "zone": "utc gmt ut lst mst pst est cst hst akst cet",
     "year": "year yr yyyy yy ano anio annee jahr jaar anno yearmonthdayhoursminutesinyyyy",
     "month": "month mon mo mes mois monat maand",
@@ -24,6 +24,13 @@ _NAMES = {
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _QUALIFIERS = {*_NAMES["zone"].split(), "local", "rtm", "iso", "std", "standard", "logger", "s", "ms"}
+_ZONES = {
+    **{"EST": "-05:00", "EDT": "-04:00", "CDT": "-05:00", "MST": "-07:00", "MDT": "-06:00", "PDT": "-07:00"},
+    **{"CET": "+01:00", "MEZ": "+01:00", "CEST": "+02:00", "MESZ": "+02:00", "CEST/CET": "Europe/Berlin"},
+    **{"EDT/EST": "America/New_York", "CDT/CST": "America/Chicago", "MDT/MST": "America/Denver"},
+    "PDT/PST": "America/Los_Angeles",
+}
+"""CST and PST are left out, as they also stand for China's and the Philippines' time."""
 _SIDES = {"timestampstart": "start", "periodstart": "start", "timestampend": "end", "periodend": "end"}
 
 
@@ -35,7 +42,7 @@ def words_of(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """Return the part of the time that the name stands for (a key of ``_NAMES``), or None."""
-    outside_brackets = words_of(re.split(r"[(\[]", name)[0])
+    outside_brackets = words_of(re.split(r"[(\[]|(?:GMT|UTC) ?[+-]", name)[0])
     for words in (words_of(name), outside_brackets, [word for word in outside_brackets if word not in _QUALIFIERS]):
         if role := _ROLES.get("".join(words)):
             return role
@@ -65,7 +72,8 @@ def zone_in(name: str) -> str | None:
     """Return the zone in a name such as ``Time(utc)`` or ``Date Time, GMT-05:00``, in the configuration's form."""
     found = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d))?", name.lower())
     if found is None:
-        return None
+        abbreviation = re.search(r"\(([A-Z/]{3,9})\)", name)
+        return _ZONES.get("/".join(sorted(abbreviation[1].split("/")))) if abbreviation else None
     sign, hours, minutes = found.groups("00")
     return f"{sign}{hours:0>2}:{minutes}" if int(hours) or int(minutes) else "UTC"
 

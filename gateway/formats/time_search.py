@@ -63,7 +63,9 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
         unread = [i for i in (*roles.get("time", ()), *roles.get("hour", ())) if i not in clock.columns]
         clock, expected = (None, unread) if unread else (clock, expected)
     if clock is None and expected:
-        found = " ".join(sample.rows[0][index][:40] for index in expected[:3])
+        unreadable = (row for row in sample.rows if not all(stamps.looks_like_time(row[i]) for i in expected[:3]))
+        row = next(unreadable, sample.rows[0])
+        found = " ".join(row[index][:40] for index in expected[:3])
         raise ValueError(
             f"{found!r} under {names[expected[0]]!r} is no time; if it is, describe it with the 'time' key"
         )

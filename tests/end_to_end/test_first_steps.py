@@ -25,7 +25,7 @@ def test_an_empty_export_says_why_and_a_wrong_one_writes_nothing(project):
 def test_init_doubts_a_tables_stamps_and_knows_fahrenheit(project):
     proposal = propose(project.write("a.csv", "time,Temp Out\n2024-06-01 10:00,71.5\n2024-06-01 11:00,74.2\n"))
     assert proposal.channels["temp_air"].unit == "degF"
-    assert 'stamp = "start"' in " ".join(proposal.notes)
+    assert 'stamp = "start"' in proposal.guessed["stamp"]
 
 
 def test_init_does_not_take_a_year_of_kilowatt_hours_for_megajoules(project):

@@ -1,169 +1,189 @@
-"""Which column is which channel, judged by its name, its unit and its values."""
+"""Choosing a channel for each column from its name, its unit and its values."""
 
 import re
-from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gateway.admin.autoconfig import names, values
+from gateway.admin.autoconfig.names import Match
+from gateway.admin.autoconfig.publishers import GAP_FILLED, OWN, Described
+from gateway.admin.autoconfig.values import Context, MismatchError
 from gateway.common.records import Records
-from gateway.formats.time_names import words_of
-from processors import units
-from processors.arrays import DAY, Floats
+from gateway.formats.metadata import FileMetadata
+from processors import columns, units
+from processors.arrays import DAY, HOUR, Floats
+
+_PLANE = "poa_global"
+_SPELLINGS = {"?c": "degC", "?f": "degF", "decimal degrees": "degrees", "ø": "degrees"}
+"""Units that the configuration has to spell in another way. A spreadsheet may turn ° into ?."""
 
 
 class Guess(NamedTuple):
-    """``unit`` is set where the header does not give it. A voltage still needs the instrument's sensitivity."""
+    """A proposed channel. ``unit`` is set if the header does not give it, and ``doubt`` if anything is a guess.
+
+    A voltage still needs the instrument's sensitivity.
+    """
 
     column: str
+    measures: str
     unit: str | None = None
     doubt: str = ""
     is_voltage: bool = False
+    tilt: float | None = None
+    azimuth: float | None = None
+
+    def keys(self, name: str) -> dict[str, Any]:
+        """Return the configuration keys for a channel of this name."""
+        measures = None if self.measures == name else self.measures
+        keys = {"column": self.column, "measures": measures, "unit": self.unit, "tilt": self.tilt}
+        return {key: value for key, value in (keys | {"azimuth": self.azimuth}).items() if value is not None}
 
 
-class _Rule(NamedTuple):
-    """Patterns of whole words in a name: ``clues``, the surest first, and what rules it out."""
+@dataclass
+class Choice:
+    """The proposed ``channels`` by name, and for each column that is ``left_out`` the reason."""
 
-    clues: tuple[str, ...]
-    never: str
-    usual: tuple[float, float]
-    """Where the 95th percentile of real values lies, in the channel's unit."""
-
-
-_NO_READING = (
-    r"std\w*|sd|sigma|tmx|tmn|t mx|t mn|time|flags?|qc|source|uncert\w*|count|samples|status|check|coverage"
-    r"|est|model\w*|division|offset|gain|cal|calib\w*|sensitivity"
-)
-_EXTREME = r"max\w*|min|minim\w+|peak|gust|rajada"
-_NO_LIGHT = (
-    rf"{_EXTREME}|clear\w*|clrsky|extra\w*|toa|etrn?|temp\w*|case|dome|body|net\w*|par|ppfd|uv\w?|illum\w*|lux|albedo|panel"
-    r"|batt\w*|volts?|voltage|vdc|(?<!\b[mu] )v|current|amps?|power|heat|soil|wind|zenith|azimuth|elev\w*|angle|best"
-    r"|duration|hours?|sunshine|fraction|ratio"
-)
-_LONG, _UP = r"lw\w*|ir|long ?wave|pir|l ?dn|l ?up|infrared", r"up\w*|out\w*|uw|reflect\w*|refl"
-_DIFFUSE, _DIRECT = r"dhi|dif|diff|diffuse?|difus[ao]", r"dni|bni|dir(?= w m)|direct[ao]?|direta|direkt|beam"
-_TILTED = r"tilt\w*|poa|gti\w*|gni|inclin\w*|plane"
-_NOT_AIR = (
-    r"dew\w*|dp|orvalho|wet|soil|water|sea|panel|ptemp|p temp|logger|internal|case\w*|dome\w*|body|module|sonic"
-    rf"|cr \d+|cm|chp|cmp|smp|surface|grass|chill|ground|{_DIFFUSE}|{_DIRECT}|global|pyr\w+"
-)
-_AIR = r"temp air|air ?t\w*|t ?air|ta|ambient\w*|t amb|dry bulb|bulbo seco"
-_TEMPERATURE = r"temp|temperatur[ae]?"
-_SHORT = (-30.0, 1700.0)
-_RULES = {
-    "lwd": _Rule(
-        (r"lwd|lw ?(in|down|dn)|l ?(dn|down)|dw ir", r"pir|long ?wave|pyrgeo\w*"), f"{_NO_LIGHT}|{_UP}", (60, 600)
-    ),
-    "lwu": _Rule((r"lwu|lw ?(out|up)|l ?up|uw ir",), _NO_LIGHT, (60, 800)),
-    "gri": _Rule((r"gri|sw ?(out|up)|swu|k ?up|uw solar|reflected",), f"{_NO_LIGHT}|{_LONG}", _SHORT),
-    "dhi": _Rule((r"dhi", r"bw dd|diffuse?|difus[ao]", _DIFFUSE), f"{_NO_LIGHT}|{_TILTED}", _SHORT),
-    "dni": _Rule((r"dni|bni", rf"{_DIRECT}|nip|[cs]hp 1|pyrhel\w*"), rf"{_NO_LIGHT}|horiz\w*", _SHORT),
-    "ghi": _Rule(
-        (
-            r"ghi",
-            r"glob|globale?|globalstrahlung|sw ?(in|down|dw?n)|swd|k ?(dn|down)|dw solar|psp\w*|pyrano\w*|[cs]mp \d+",
-            r"slr\w*|sol ?rad|srad|solar rad\w*|spn tot|rs|rg",
-            r"solar|irr|irrad\w*|rad|radia\w+|short ?wave",
-        ),
-        f"{_NO_LIGHT}|{_LONG}|{_UP}|{_DIFFUSE}|{_DIRECT}|{_TILTED}",
-        _SHORT,
-    ),
-    "temp_dew": _Rule((r"temp dew|dew ?point|dew|t ?dp|dp|td|ponto de orvalho",), _EXTREME, (-70, 40)),
-    "temp_air_min": _Rule(
-        (rf"t ?min|tn|({_AIR}|{_TEMPERATURE})( \w+)? min\w*|min\w* (air )?temp\w*",), _NOT_AIR, (-70, 45)
-    ),
-    "temp_air_max": _Rule(
-        (rf"t ?max|tx|({_AIR}|{_TEMPERATURE})( \w+)? max\w*|max\w* (air )?temp\w*",), _NOT_AIR, (-70, 60)
-    ),
-    "temp_air": _Rule((_AIR, _TEMPERATURE), f"{_NOT_AIR}|{_EXTREME}", (-70, 55)),
-    "relative_humidity": _Rule(
-        (r"rh|rhum|humidity|humedad|umidade|feuchte|hum",), rf"{_EXTREME}|abs\w*|specific", (2, 106)
-    ),
-    "pressure": _Rule(
-        (r"bp|baro\w*|(air|station|atmospheric) pressure|pa(?! \w)", r"press|pressure|pressao|presion|luftdruck"),
-        rf"{_EXTREME}|vapou?r|vpd?|sea|water",
-        (450, 1090),
-    ),
-    "precipitation": _Rule(
-        (r"rain ?mm|precip\w*|prcp", r"rain|rainfall|lluvia|chuva|niederschlag"),
-        rf"{_EXTREME}|duration|intensity|rate|(ac)?cumul\w*|water",
-        (0, 500),
-    ),
-    "sunshine": _Rule(
-        (r"sun ?shine|sun ?(abs|hours|hrs|dur\w*)|heliofania|insolacao",), r"percent\w*|potential", (0, 24)
-    ),
-    "wind_speed": _Rule((r"wind ?(speed|spd)|ws|wspd|velocidade?",), rf"{_EXTREME}|dir\w*|vector\w*|wvc 2", (0, 45)),
-    "battery_voltage": _Rule((r"batt?|batt?v|battery|vbatt?",), r"temp\w*|current|lithium|max", (2, 60)),
-}
-_UNITS_IN_NAMES = {
-    "W/m2": {"k ?w(m 2)?": "kW/m2", "mj": "MJ/m2", "k ?j": "kJ/m2", "wh": "Wh/m2", "m ?v": "mV", "u ?v": "uV"},
-    "degC": {"f|tf": "degF"},
-    "m/s": {"mph": "mph", "kph|kmh": "km/h", "knots": "knots"},
-    "mm": {"in|inch": "inch"},
-    "hPa": {"mm ?hg": "mmHg", "in ?hg": "inHg"},
-}
-_BY_SIZE = {"hPa": ("kPa", "Pa", "inHg"), "degC": ("K", "degF"), "%": ("fraction",), "h": ("min", "s")}
-_DAILY_TOTALS = (("MJ/m2", 9, 45), ("W/m2", 100, 480), ("J/cm2", 900, 4500), ("kJ/m2", 9000, 45000))
+    channels: dict[str, Guess] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
 
 
-def _has(pattern: str, words: str) -> bool:
-    return re.search(rf"\b(?:{pattern})\b", words) is not None
+class _Candidate(NamedTuple):
+    """``values`` are in the quantity's own unit. The lowest ``order`` gets the quantity's name."""
+
+    guess: Guess
+    rank: int
+    values: Floats
+    is_derived: bool
+    order: tuple[int, ...]
 
 
-def guess_channels(records: Records, interval: int, legend: Mapping[str, str]) -> dict[str, Guess]:
-    """``legend`` has the file's own description of a column, such as "Global radiation (in J/cm2)"."""
-    ranked = []
-    for index, (column, stated) in enumerate(zip(records.layout.columns, records.layout.units, strict=True)):
-        label, _, described = legend[column].partition("(") if column in legend else (column, "", "")
-        words = " ".join(words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)))
-        values = records.values[:, index]
-        if _has(_NO_READING, words) or _holds_text(records, index):
+def choose_channels(records: Records, context: Context, metadata: FileMetadata, described: Described) -> Choice:
+    """Propose channels. The publisher's description of a column (``described``) wins over its name."""
+    choice, candidates = Choice(), []
+    time_columns = {metadata.names[index] for index in metadata.time_roles.values()}
+    for index, column in enumerate(records.layout.columns):
+        if column in time_columns:
             continue
-        values = values[np.isfinite(values) & (values > -999) & ~np.isin(values, (6999, 7999))]
-        for channel, rule in _RULES.items():
-            rank = next((rank for rank, clue in enumerate(rule.clues) if _has(clue, words)), None)
-            if rank is None or _has(rule.never, words) or (channel.endswith(("_min", "_max")) and interval < 3600):
-                continue
-            unit = stated or described.partition(")")[0].removeprefix("in ").replace("percents", "%").replace(
-                "degrees ", ""
-            )
-            guess = _with_unit(channel, Guess(column), words, unit, values, interval)
-            if guess and not (rank == 3 and (guess.is_voltage or not (unit or (len(values) and values.max() > 50)))):
-                guess = guess._replace(unit=unit) if unit and not stated else guess
-                is_total = _has("mj|k ?j", words) or _has("raw|meas", words)
-                ranked.append(((guess.is_voltage, column != channel, rank, is_total, index), channel, guess))
-    found: dict[str, Guess] = {}
-    for _, channel, guess in sorted(ranked):
-        if channel not in found and all(guess.column != other.column for other in found.values()):
-            found[channel] = guess
-    return {channel: found[channel] for channel in units.OWN_UNITS if channel in found}
+        label, _, remark = metadata.legend.get(column, column).partition("(" if column in metadata.legend else "\0")
+        words, found = names.words_in(label), described.get(column)
+        matches = names.matches(words) if found is None else [found] if isinstance(found, Match) else found
+        if isinstance(matches, str):
+            choice.left_out[column] = matches
+            continue
+        for match in matches:
+            try:
+                match = match._replace(unit=match.unit or (None if records.layout.units[index] else _unit_in(remark)))
+                candidates.append(_candidate(records, index, words, match, context))
+            except MismatchError as error:
+                choice.left_out.setdefault(column, str(error))
+    _assign(sorted(candidates, key=lambda each: each.order), choice, context)
+    used = {guess.column for guess in choice.channels.values()}
+    reasons = choice.left_out
+    choice.left_out = {column: reasons[column] for column in records.layout.columns if column in reasons.keys() - used}
+    return choice
 
 
-def _holds_text(records: Records, index: int) -> bool:
-    name = records.layout.columns[index]
-    return bool(np.isnan(records.values[:, index]).all()) and f'"{name}":' in "".join(records.text_rows()[:50])
+def _unit_in(remark: str) -> str | None:
+    """Return the unit in the brackets of a legend's line, such as "in 0.1 degrees Celsius)"."""
+    return remark.partition(")")[0].removeprefix("in ").replace("percents", "%").replace("degrees ", "") or None
 
 
-def _with_unit(channel: str, guess: Guess, words: str, stated: str, values: Floats, interval: int) -> Guess | None:
-    """None if the unit or the size of the values shows that the column is something else."""
-    own = units.OWN_UNITS[channel]
-    named = next((unit for clue, unit in _UNITS_IN_NAMES.get(own, {}).items() if _has(clue, words)), None)
-    unit = stated or named or ""
-    if not units.understands(channel, unit):
-        return None
-    if own == "W/m2" and units.is_voltage(unit):  # whole volts are a panel's, not a thermopile's
-        small = units.conversion(channel, unit, interval, 1.0)[0] <= 1000
-        return guess._replace(unit=unit, is_voltage=True) if small else None
-    high = float(np.percentile(values, 95)) if len(values) else None
-    doubt = "the unit is a guess from the size of the values"
-    if not unit and high is not None and own == "W/m2" and interval >= DAY and channel not in ("lwd", "lwu"):
-        total = next((total for total, least, most in _DAILY_TOTALS if least <= high <= most), "MJ/m2")
-        if channel == "ghi" and high < 11 and len(values) >= 300:  # in MJ, that would be a year with no summer
-            total = "kWh/m2"
-        return guess._replace(unit=total, doubt=doubt)
-    least, most = (0, interval / 3600 * 1.01) if channel == "sunshine" else _RULES[channel].usual
-    for tried in [unit] if unit else ["", *_BY_SIZE.get(own, ())]:
-        factor, addend = units.conversion(channel, tried, interval)
-        if high is None or least <= high * factor + addend <= most:
-            return guess._replace(unit=None if stated else tried or None, doubt="" if tried == unit else doubt)
-    return None
+def _candidate(records: Records, index: int, words: str, match: Match, context: Context) -> _Candidate:
+    """Test one column as one quantity. Raises MismatchError if it is something else."""
+    quantity, column, stated = match.quantity, records.layout.columns[index], records.layout.units[index]
+    raw = values.without_codes(records.values[:, index])
+    is_empty = bool(np.isnan(raw).all())
+    guess = Guess(column, quantity, None, match.doubt, False, match.tilt, match.azimuth)
+    if match.rank == OWN and (quantity == "other" or quantity in units.OWN_UNITS):
+        return _Candidate(guess._replace(unit=stated if quantity == "other" else None), OWN, raw, False, (OWN, index))
+    if quantity not in units.OWN_UNITS or (is_empty and f'"{column}":' in "".join(records.text_rows()[:50])):
+        raise MismatchError("it holds text" if quantity in units.OWN_UNITS else f"{quantity!r} is no known quantity")
+    if quantity in ("temp_air_min", "temp_air_max") and context.interval < HOUR:
+        raise MismatchError("it is the extreme of less than an hour")
+    unit = match.unit or _SPELLINGS.get(stated.lower(), stated) or values.unit_in_name(quantity, words)
+    if not units.understands(quantity, unit):
+        raise MismatchError(f"{unit!r} is not a unit of {quantity}")
+    is_derived = names.has("mj|k ?j|raw|meas|(un)?corr\\w*|(?<!spn )tot|energy", words)
+    order = (is_empty, column != quantity, match.rank, is_derived, index)
+    if units.is_voltage(unit) and quantity != "battery_voltage":
+        if match.rank == names.VAGUE or units.conversion(quantity, unit, context.interval, 1.0)[0] > 1000:
+            raise MismatchError("it is a voltage that is not clearly a radiometer's")
+        return _Candidate(guess._replace(unit=unit, is_voltage=True), match.rank, raw * np.nan, is_derived, (1, *order))
+    is_unclear = not (unit or (raw > 50).any()) and (context.interval < DAY or is_empty)
+    if match.rank == names.VAGUE and quantity in values.SHORT_WAVE and is_unclear:
+        raise MismatchError("neither its name nor its values clearly show an irradiance")
+    if quantity == "uv" and not unit and column != quantity and not (raw > 20).any():
+        raise MismatchError("it has no unit, and may be the UV index")
+    fitting = values.fitting_unit(quantity, unit, raw, context)
+    own = values.converted(quantity, fitting, raw, context.interval)
+    doubts = [match.doubt, values.check_behaviour(quantity, own, context)]
+    if not unit and not is_empty:
+        doubts.append(
+            values.FROM_SIZE if fitting else f"no unit is stated, and {units.OWN_UNITS[quantity]} fits the values"
+        )
+    is_default = not stated and context.interval < DAY and fitting == units.OWN_UNITS[quantity]
+    is_needed = fitting.lower().replace("²", "2") not in ("", stated.lower().replace("²", "2")) and not is_default
+    guess = guess._replace(unit=fitting if is_needed else None, doubt="; ".join(filter(None, doubts)))
+    return _Candidate(guess, match.rank, own, is_derived, (0, *order))
+
+
+def _assign(candidates: list[_Candidate], choice: Choice, context: Context) -> None:
+    """Give each quantity its best column, and add second sensors and tilted planes under names of their own."""
+    chosen: dict[str, _Candidate] = {}
+    for candidate in candidates:
+        guess, first = candidate.guess, chosen.get(candidate.guess.measures)
+        if any(guess.column == other.guess.column for other in chosen.values()):
+            continue
+        if (candidate.rank == OWN or guess.tilt is not None) and (name := _own_name(guess, chosen)):
+            chosen[name] = candidate
+        elif first is None:
+            chosen[guess.measures] = candidate
+        elif reason := _not_another_sensor(candidate, first):
+            choice.left_out[guess.column] = reason
+        else:
+            chosen[_numbered_name(guess, chosen)] = candidate
+    if "ghi" in chosen and values.FROM_SIZE in chosen["ghi"].guess.doubt and context.interval >= DAY:
+        chosen = {name: _in_unit_of(each, chosen["ghi"].guess.unit or "") for name, each in chosen.items()}
+    known = {name: each.values for name, each in chosen.items()}
+    position = {quantity: index for index, quantity in enumerate([*units.OWN_UNITS, "other"])}
+    for name, candidate in sorted(chosen.items(), key=lambda item: position[item[1].guess.measures]):
+        if candidate.rank != OWN and (reason := values.contradiction(name, known)):
+            choice.left_out[candidate.guess.column] = reason
+        else:
+            choice.channels[name] = candidate.guess
+
+
+def _in_unit_of(candidate: _Candidate, unit: str) -> _Candidate:
+    """Give a daily irradiance with no stated unit the unit of GHI, as its own size says little."""
+    guess = candidate.guess
+    if guess.measures not in values.SHORT_WAVE or values.FROM_SIZE not in guess.doubt:
+        return candidate
+    new, old = (units.conversion(guess.measures, each, DAY)[0] for each in (unit, guess.unit or ""))
+    return candidate._replace(guess=guess._replace(unit=unit), values=candidate.values * new / old)
+
+
+def _not_another_sensor(candidate: _Candidate, first: _Candidate) -> str | None:
+    guess, taken = candidate.guess, f"{first.guess.measures} is taken from {first.guess.column!r}"
+    if guess.measures not in (*columns.COMPONENTS, _PLANE) or GAP_FILLED in guess.doubt:
+        return taken
+    if candidate.is_derived != first.is_derived or (candidate.rank == names.VAGUE) != (first.rank == names.VAGUE):
+        return taken
+    if guess.is_voltage:  # beside a calibrated column, it is usually the same sensor's signal
+        return None if first.guess.is_voltage else taken
+    return None if guess.measures == _PLANE else values.unlike_twin(candidate.values, first.values, first.guess.column)
+
+
+def _own_name(guess: Guess, chosen: dict[str, _Candidate]) -> str | None:
+    """Return the column's name as a channel's name, if it is allowed and free."""
+    name = "_".join(re.findall(r"[a-z0-9]+", guess.column.lower())).removesuffix("_avg")[:30]
+    is_allowed = name == guess.measures or (name[:1].isalpha() and columns.collision(name) is None)
+    return name if is_allowed and name not in chosen else None
+
+
+def _numbered_name(guess: Guess, chosen: dict[str, _Candidate]) -> str:
+    """Return a name such as ``ghi_2``, with the number that the column has if possible."""
+    own = re.findall(r"^[a-z]+ (\d)\b", names.words_in(guess.column))
+    numbers = (*own, *range(2, len(chosen) + 3))
+    return next(name for number in numbers if (name := f"{guess.measures}_{number}") not in chosen)

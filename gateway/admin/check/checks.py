@@ -35,7 +35,9 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
                 )
             else:
                 trials[subject] = partial(registry.probe, source)
-    if config.mqtt:
+    if config.mqtt and config.mqtt.embedded:
+        yield "mqtt", None, "not tested, as the embedded broker starts with the service"
+    elif config.mqtt:
         trials["mqtt"] = partial(_try_broker, config.mqtt)
     if config.influxdb:
         trials["influxdb"] = partial(_try_database, config.influxdb, pipeline)
@@ -43,6 +45,8 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
         try:
             if (found := trial()) is not None:
                 yield subject, True, found
+            else:
+                yield subject, None, "not tested, as it only receives what is sent to the running service"
         except EXPECTED_ERRORS as error:
             yield subject, False, str(error)
     for station in config.stations:
@@ -50,8 +54,6 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
 
 
 def _try_broker(config: Mqtt) -> str:
-    if config.embedded:
-        return "the embedded broker starts with the service"
     link = Link(config, f"heliogate-{uuid.uuid4().hex[:10]}")
     link.close()
     return f"{link.url} accepts the connection"

@@ -1,115 +1,67 @@
-"""Whether a station's stored records agree with its configuration."""
+"""Testing whether a station's stored records agree with its configuration."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+import numpy as np
+
+from gateway.admin.check.sun_checks import against_each_other, against_the_sun
 from gateway.common.records import MICROSECONDS
+from gateway.formats.stamps import campbell_text
 from gateway.ingest.column_checks import ColumnChecker, unplaced
-from gateway.ingest.interval_checks import spelled_period
-from gateway.processing import readings
 from gateway.processing.pipeline import Pipeline
 from gateway.store import raw
-from processors import solar
-from processors.arrays import DAY, HOUR, MINUTE, Frame
-from processors.health.timing import NO_DAILY_CURVE, ClockOffset, clock_offset
-from processors.wiring import Wiring, wiring
+from processors.arrays import MINUTE, Floats
 
 Finding = tuple[str, bool | None, str]
-"""A subject, whether it is in order (None where that cannot be told, or is only worth a look), and what was found."""
+"""A subject, whether it is in order (None if it was not tested, or is only worth a look), and what was found."""
 
 _ROWS = 3000
-_DAYS = 14
-_TOLERANCE = 10 * MINUTE
 
 
 def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
-    configured, inventory = pipeline.config.stations[station], pipeline.inventory(station)
-    for source, entries in groupby(inventory.entries, lambda pair: pair[0].source):
-        checker = ColumnChecker(configured.feed(source), configured.latitude)
-        for entry, base in entries:
-            latest = (entry.last - _ROWS * base.interval * MICROSECONDS, entry.last + 1)
-            checker.add(raw.read(pipeline.store, entry, latest)[0])
-        subject, columns, spacing = (
-            f"data {station}/{source}",
-            checker.column_problems(),
-            checker.spacing_problems(),
-        )
-        yield from ((subject, None if checker.feeds_a_channel else False, problem) for problem in columns)
-        yield from ((subject, False, problem) for problem in spacing)
-        yield from ((subject, None, problem) for problem in checker.size_problems())
-        if not (columns or spacing or checker.size_problems()):
-            yield subject, True, "the columns, units and spacing of its latest rows fit the configuration"
-    if problem := unplaced(configured):
+    """Yield the findings about a station's columns, position, time zone and components."""
+    yield from _column_findings(pipeline, station)
+    if problem := unplaced(pipeline.config.stations[station]):
         yield f"position {station}", None, problem
-    in_place, detail = _against_the_sun(pipeline, station)
+    in_place, detail = against_the_sun(pipeline, station)
     yield f"position and time zone {station}", in_place, detail
-    # With the sun misplaced the components cannot agree, but a remedy that makes them agree still holds.
-    if (found := _against_each_other(pipeline, station)) and (in_place is not False or found[0] is False):
+    # With the sun misplaced the components cannot agree, but a remedy that makes them agree is still right.
+    if (found := against_each_other(pipeline, station)) and (in_place is not False or found[0] is False):
         yield f"components {station}", *found
 
 
-def _fortnights(pipeline: Pipeline, station: str) -> Iterator[Frame]:
-    """The latest first, and then some earlier ones, as a sensor may be dead in the latest."""
+def _column_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
     configured, inventory = pipeline.config.stations[station], pipeline.inventory(station)
-    if inventory.minute_span:
-        first, last = inventory.minute_span
-        for quarter in range(4):
-            end = last - (last - first) * quarter // 4
-            yield readings.assemble(
-                pipeline.store, configured, inventory, inventory.grid.covering((end - _DAYS * DAY, end))
+    for source, entries in groupby(inventory.entries, lambda pair: pair[0].source):
+        checker, times, steps, longest = ColumnChecker(configured.feed(source), configured.latitude), [], [], 0
+        for entry, base in entries:
+            latest = (entry.last - _ROWS * base.interval * MICROSECONDS, entry.last + 1)
+            records = raw.read(pipeline.store, entry, latest)[0]
+            checker.add(records)
+            times.append(records.time)
+            steps.append(np.diff(np.unique(records.time)).astype(float) / MICROSECONDS / base.interval)
+            longest = max(longest, base.interval)
+        subject, time = f"data {station}/{source}", np.concatenate(times)
+        columns, spacing, sizes = checker.column_problems(), checker.spacing_problems(), checker.size_problems()
+        yield from ((subject, None if checker.feeds_a_channel else False, problem) for problem in columns)
+        if spacing and (skipped := _skipped_scans(steps, longest)):
+            yield subject, None, f"{skipped} of its latest records are missing singly: the logger may be skipping scans"
+        else:
+            yield from ((subject, False, problem) for problem in spacing)
+        yield from ((subject, None, problem) for problem in sizes)
+        if len(time) and not (columns or spacing or sizes):
+            rows = (
+                f"its latest {len(time)} row(s), {campbell_text(int(time.min()))} to {campbell_text(int(time.max()))}"
             )
+            tested = "columns, units and spacing" if any(map(len, steps)) else "columns and units"
+            yield subject, True, f"the {tested} of {rows}, fit the configuration"
 
 
-def _against_the_sun(pipeline: Pipeline, station: str) -> tuple[bool | None, str]:
-    site, step = pipeline.site(station), pipeline.inventory(station).grid.step
-    if abs(site.latitude) > NO_DAILY_CURVE:
-        return None, "not tested, as so near the pole the sun hardly rises or sinks in a day"
-    for frame in _fortnights(pipeline, station):
-        for name in ("ghi", "dhi"):
-            if name in frame and (found := clock_offset(frame["time"], frame[name], step, site)):
-                return _verdict(found, step, site.longitude)
-    return None, "not tested, as that needs a whole day of ghi or dhi, recorded every hour or more often"
-
-
-def _against_each_other(pipeline: Pipeline, station: str) -> tuple[bool | None, str] | None:
-    site, step = pipeline.site(station), pipeline.inventory(station).grid.step
-    for frame in _fortnights(pipeline, station):
-        cos_zenith = solar.geometry(frame["time"], step, site.latitude, site.longitude)["cos_zenith"]
-        if found := wiring(frame, cos_zenith):
-            return _wiring_verdict(found)
-    return None
-
-
-def _wiring_verdict(found: Wiring) -> tuple[bool | None, str]:
-    agreeing, remedy = f"they agree in {found.share:.0%} of the sunlit rows", "and run 'heliogate reprocess'"
-    if len(found.swaps) == 2:
-        return False, f"{' and '.join(found.swaps)} seem to be swapped, as {agreeing}: exchange their columns {remedy}"
-    if found.swaps:
-        moves = ", ".join(f"{name} the column of {other}" for name, other in found.swaps.items())
-        return False, f"they seem to be mixed up, as {agreeing}: give {moves}, {remedy}"
-    for name, factor in found.factors.items():
-        return False, f"{name} is 1000 times too {'small' if factor > 1 else 'large'}: fix its unit or scale {remedy}"
-    if found.share < 0.5:
-        return None, f"{agreeing}: check each one's column, unit and sensitivity, and the sensors"
-    return True, agreeing
-
-
-def _verdict(found: ClockOffset, step: int, longitude: float) -> tuple[bool, str]:
-    off, problems = abs(found.seconds), []
-    if off > max(found.uncertainty, _TOLERANCE):
-        amount = f"{off / HOUR:.1f} h" if off >= 1.5 * HOUR else f"{off / MINUTE:.0f} min"
-        side, move = ("later", "east") if found.seconds > 0 else ("earlier", "west")
-        causes = [f"timezone (the clock's would be that much further {move})", "longitude (east is positive)"]
-        mirrored = (-2 * longitude / 15 * HOUR + found.seconds + DAY / 2) % DAY - DAY / 2
-        if abs(mirrored) < HOUR / 3 < off / 2:
-            causes = [f"the sign of longitude ({-longitude:g} would fit)", causes[0]]
-        if abs(off - step) < step / 3:
-            causes.append(f"stamp (one interval is {spelled_period(step)})")
-        problems.append(f"daylight comes {amount} {side} than the sun would bring it: check {', '.join(causes)}")
-    if not found.fits_position:
-        problems.append(
-            "the length of the daylight does not suit the latitude: check it and its sign (north is positive)"
-        )
-    if problems:
-        return False, f"{'; '.join(problems)}; then run 'heliogate reprocess'"
-    return True, f"{found.days} day(s) of daylight agree with the sun to {max(off, found.uncertainty) / MINUTE:.0f} min"
+def _skipped_scans(steps: Sequence[Floats], interval: int) -> int:
+    """Return how many records a busy logger has skipped, or 0 if the steps (in intervals) show something else."""
+    every = np.concatenate(steps)
+    is_whole = np.abs(every - np.rint(every)) < 0.1
+    skips = np.rint(every[is_whole & (every < 4.5)]) - 1
+    is_likely = interval <= MINUTE and len(skips) > 0.95 * len(every) and (skips == 0).mean() > 0.2 and skips.min() >= 0
+    return int(skips.sum()) if is_likely else 0

@@ -1,14 +1,15 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
 from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, open_pipeline, printable, span_of
-from gateway.common.errors import UsageError
+from gateway.common.errors import GatewayError, UsageError
 from gateway.common.timetext import iso
 
 if TYPE_CHECKING:
@@ -35,10 +36,14 @@ def command(
     model: Annotated[
         str | None, typer.Option(metavar="NAME|latest", help="Use this model for the whole range.")
     ] = None,
-    form: Annotated[Literal["csv", "toa5", "bsrn"], typer.Option("--format", help="bsrn is a month's LR0100.")] = "csv",
+    form: Annotated[
+        Literal["csv", "toa5", "bsrn", "netcdf"],
+        typer.Option("--format", help="bsrn is a month's LR0100. netcdf follows CF, and needs --out."),
+    ] = "csv",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write to this file.")] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Write minutes or roll-ups to standard output."""
+    """Write minutes or roll-ups to standard output, or to a file."""
     from gateway.formats.csv_writer import write_csv
     from gateway.outputs.column_choice import chosen_columns
 
@@ -46,6 +51,8 @@ def command(
         raise UsageError(
             "--format bsrn holds fixed columns of measured minutes: it takes no --level, --columns or --model"
         )
+    if form == "netcdf" and out is None:
+        raise UsageError("--format netcdf writes a file: name it, as in --out roof.nc")
     pipeline = open_pipeline(config, station)
     table = pipeline.channel_table(station)
     names = chosen_columns(level, columns, table)
@@ -55,20 +62,54 @@ def command(
 
         # Dates mean UTC days where station days would reach into another month.
         in_one_month = start is None or end is None or span[1] <= month_around(span[0])[1]
-        export_bsrn(sys.stdout, pipeline, station, span if in_one_month else span_of(start, end, 0))
+        with _text_output(out) as stream:
+            export_bsrn(stream, pipeline, station, span if in_one_month else span_of(start, end, 0))
         return
     frames = pipeline.rows(station, level, span, model)
     first = list(islice(frames, 1))  # before the header, so that a wrong --model writes nothing
     if not first:
         print(printable(f"No rows: {station} {_why_empty(pipeline.inventory(station), level)}."), file=sys.stderr)
-    if form == "toa5":
+    interval = {"minute": pipeline.inventory(station).grid.step, "15min": 900, "hour": 3600, "day": 86400}.get(level)
+    if form == "netcdf" and out:
+        from gateway.formats.netcdf_writer import write_netcdf
+
+        with _replacing(out) as path:
+            write_netcdf(path, chain(first, frames), names, station, pipeline.site(station), table, level, interval)
+    elif form == "toa5":
         from gateway.formats.toa5_writer import write_toa5
 
-        step = pipeline.inventory(station).grid.step
-        interval = {"minute": step, "15min": 900, "hour": 3600, "day": 86400}.get(level)
-        write_toa5(sys.stdout, chain(first, frames), names, station, level, interval, table)
+        with _text_output(out) as stream:
+            write_toa5(stream, chain(first, frames), names, station, level, interval, table)
     else:
-        write_csv(sys.stdout, chain(first, frames), names)
+        with _text_output(out) as stream:
+            write_csv(stream, chain(first, frames), names)
+
+
+@contextmanager
+def _replacing(out: Path) -> Iterator[Path]:
+    """Give a temporary file that replaces ``out`` once it is complete, so that a failure keeps an earlier export."""
+    if out.exists() and not out.is_file():
+        raise UsageError(f"--out {out} is not a regular file")
+    target = out.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        partial.touch()
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        raise GatewayError(f"{out} cannot be written: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def _text_output(out: Path | None) -> Iterator[TextIO]:
+    if out is None:
+        yield sys.stdout
+        return
+    with _replacing(out) as path, path.open("w", encoding="utf-8", newline="") as stream:
+        yield stream
 
 
 def _why_empty(inventory: "Inventory", level: str) -> str:
