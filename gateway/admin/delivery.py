@@ -3,6 +3,7 @@
 import logging
 
 from gateway.common.errors import GatewayError
+from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline
 
 _log = logging.getLogger(__name__)
@@ -15,7 +16,8 @@ def deliver(pipeline: Pipeline) -> None:
     from gateway.alerts import diagnosis
     from gateway.outputs.influx import deliver_all
 
-    diagnosis.catch_up(pipeline)
+    for station in diagnosis.catch_up(pipeline):
+        roll_up(pipeline, station)  # what the diagnosis has changed
     try:
         deliver_all(pipeline.config.influxdb, pipeline)
     except GatewayError as error:

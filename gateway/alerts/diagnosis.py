@@ -3,6 +3,8 @@
 The diagnosis reads minutes in order. New minutes continue it. After a change to older minutes, it restarts at the
 beginning of that day, and runs until its state equals the saved one again. It holds no lock while it runs: if two
 processes diagnose one station, the one that finishes second discards its result.
+
+An episode that names a faulty instrument changes grades and best values, so the rows that it covers are invalidated.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +13,8 @@ from dataclasses import replace
 from gateway.alerts import checkpoints, dispatch, gains
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
-from gateway.processing import maintenance, newest, reconfigure, status, timelines
+from gateway.processing import faults, invalidation, maintenance, newest, reconfigure, status, timelines
+from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import episodes, logbook, pending
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
@@ -161,7 +164,11 @@ class DiagnosisRun:
             for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
-            self._reconcile(stored, [Episode(self.station, *finding) for finding in found])
+            current = [Episode(self.station, *finding) for finding in found]
+            if changed := faults.changed_spans(stored, current):
+                change = invalidation.Change.MEASUREMENTS
+                invalidation.invalidate(self._pipeline, self.station, changed, change, diagnose=False)
+            self._reconcile(stored, current)
             gains.save(self._pipeline, self.station, self._gains)
             for claim in self._claims:
                 pending.settle(store, claim)
@@ -220,7 +227,8 @@ def advance(pipeline: Pipeline, runs: Sequence[DiagnosisRun]) -> None:
         waiting = [each for each in runs if each.request and each.closes_a_day == with_models]
         for group in _groups(waiting):
             requests = [each.request for each in group if each.request]
-            for each, minutes in zip(group, pipeline.minutes_of(requests, measured_only=not with_models), strict=True):
+            frames = pipeline.minutes_of(requests, measured_only=not with_models, with_faults=False)
+            for each, minutes in zip(group, frames, strict=True):
                 each.take(minutes)
 
 
@@ -238,23 +246,31 @@ def _groups(runs: Iterable[DiagnosisRun]) -> Iterator[list[DiagnosisRun]]:
         yield group
 
 
-def catch_up(pipeline: Pipeline, station: str | None = None) -> None:
-    """Diagnoses a station to its newest record, or every station that has something pending."""
+def catch_up(pipeline: Pipeline, station: str | None = None) -> list[str]:
+    """Diagnoses a station to its newest record, or every station that has something pending. Returns their names."""
     claims = (
         [] if station else [claim for task in (LIVE_TASK, QUIET_TASK) for claim in pending.claims(pipeline.store, task)]
     )
-    for name in [station] if station else sorted({claim.station for claim in claims} & pipeline.config.stations.keys()):
+    names = [station] if station else sorted({claim.station for claim in claims} & pipeline.config.stations.keys())
+    for name in names:
         is_done = False
         while not is_done:
             run = DiagnosisRun(pipeline, name)
             while run.request:
                 advance(pipeline, [run])
             is_done = run.commit()
+    return names
 
 
 def bring_up_to_date(pipeline: Pipeline, stations: Sequence[str]) -> None:
-    """For a command: applies changes in the configuration, and diagnoses the stations to their newest records."""
-    if not status.is_running(pipeline.store):  # a running service keeps the settings that it started with
+    """For a command: applies changes in the configuration, and diagnoses the stations to their newest records.
+
+    Call it before reading results, because grades and best values depend on the diagnosis.
+    """
+    is_alone = not status.is_running(pipeline.store)
+    if is_alone:  # a running service keeps the settings that it started with, and does its own roll-ups
         reconfigure.notice_changes(pipeline, list(stations))
     for station in stations:
         catch_up(pipeline, station)
+        if is_alone:
+            roll_up(pipeline, station)

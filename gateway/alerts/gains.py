@@ -6,7 +6,7 @@ from typing import TypeAlias
 from gateway.common.spans import Span, within
 from gateway.processing import maintenance
 from gateway.processing.logbook import publish
-from gateway.processing.pipeline import Pipeline
+from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import logbook
 from gateway.store.logbook import Entry, Gain
 from processors.arrays import DAY, HOUR, MINUTE
@@ -53,7 +53,8 @@ def _gains(pipeline: Pipeline, station: str, entry: Entry, work: list[Entry]) ->
     first = max([start - REACH, *(handled(each)[1] for each in work if each not in visit and each.time < start)])
     last = min([end + REACH, *(handled(each)[0] for each in work if each not in visit and each.time > start)])
     for span in within([(first, last)], inventory.minute_span or (0, 0)):
-        step, minutes = inventory.grid.step, pipeline.minutes(station, span, measured_only=True)
+        step = inventory.grid.step
+        (minutes,) = pipeline.minutes_of([Request(station, span, inventory)], measured_only=True, with_faults=False)
         rows = screen(minutes, step, site, maintenance.spans(pipeline.store, station, span[0]), table).rows
         sensors = [channel.name for channel in table.measured(minutes) if channel.is_light]
         named = {

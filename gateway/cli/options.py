@@ -1,6 +1,7 @@
 """Options that several commands take, and what they open."""
 
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -35,6 +36,18 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
     if station is not None:
         config.station(station)
     return Pipeline(config, Store(config.data_dir))
+
+
+def diagnose_first(pipeline: "Pipeline", station: str) -> None:
+    """Diagnoses a station's new records, for a command that only reads. It goes on if the store cannot be written."""
+    from gateway.alerts import diagnosis
+    from gateway.store.database import STORE_ERRORS
+
+    try:
+        diagnosis.bring_up_to_date(pipeline, [station])
+    except STORE_ERRORS as error:
+        problem = f"The diagnosis could not be saved ({error}), so new records may rest on a faulty instrument."
+        print(printable(problem), file=sys.stderr)
 
 
 def yield_to_service(pipeline: "Pipeline") -> None:

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.config.root import Config
-from gateway.processing import channels, invalidation, minute_cache, newest, readings, timelines
+from gateway.processing import channels, faults, invalidation, minute_cache, newest, readings, timelines
 from gateway.processing.inventory import Inventory, build_inventory
 from gateway.processing.readings import Reader
 from gateway.processing.stored_settings import NewerSettings
@@ -95,12 +96,16 @@ class Pipeline:
         return self._derive_minutes([Request(station, span, self.inventory(station))], model, measured_only)[0]
 
     def minutes_of(
-        self, requests: Sequence[Request], model: str | None = None, measured_only: bool = False
+        self,
+        requests: Sequence[Request],
+        model: str | None = None,
+        measured_only: bool = False,
+        with_faults: bool = True,
     ) -> list[Frame]:
         """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
         is_long = any(r.span[1] - r.span[0] > minute_cache.MAX_ROWS * r.inventory.grid.step for r in requests)
-        if is_long or measured_only or model is not None:
-            return self._derive_minutes(requests, model, measured_only)
+        if is_long or measured_only or model is not None or not with_faults:
+            return self._derive_minutes(requests, model, measured_only, with_faults=with_faults)
         revision = state.get(self.store, invalidation.REVISION)
         keys = [(request.station, (request.span, request.inventory.stored, revision)) for request in requests]
 
@@ -110,10 +115,17 @@ class Pipeline:
         return self._minute_cache.get(keys, derive)
 
     def _derive_minutes(
-        self, requests: Sequence[Request], model: str | None, measured_only: bool, read: Reader = raw.read
+        self,
+        requests: Sequence[Request],
+        model: str | None,
+        measured_only: bool,
+        read: Reader = raw.read,
+        with_faults: bool = True,
     ) -> list[Frame]:
         with self.store.snapshot():
             windows = [self._minute_window(request, model, measured_only, read) for request in requests]
+        if not with_faults:  # the diagnosis must not read its own results
+            windows = [replace(window, faults=()) for window in windows]
         return derive_minutes(windows)
 
     def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
@@ -131,6 +143,7 @@ class Pipeline:
             settings,
             Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),
             channels.manual_flags(self.store, station, padded),
+            faults.during(self.store, station, padded),
         )
 
     def daily_window(self, station: str, span: Span, inventory: Inventory, model: str | None = None) -> Window:

@@ -37,6 +37,7 @@ def assemble(pipeline: Pipeline, stations: Mapping[str, Span], only_comparison: 
     with drawing.style():
         for station, span in stations.items():
             reconfigure.notice_changes(pipeline, [station])
+            diagnosis.catch_up(pipeline, station)
             catch_up.roll_up(pipeline, station)
             found = survey(pipeline, station, span)
             if found is None:
@@ -45,7 +46,6 @@ def assemble(pipeline: Pipeline, stations: Mapping[str, Span], only_comparison: 
             rankings, origin = models.rankings_of(found)
             profiles.append(profile(found, rankings))
             if not only_comparison:
-                diagnosis.catch_up(pipeline, station)
                 parts.append(_station(found, profiles[-1], rankings, origin))
         if not profiles:
             remedy = "; import some first" if EVERYTHING in stations.values() else " between --from and --to"

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Literal, TextIO
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, From, StationId, To, open_pipeline, printable, span_of
+from gateway.cli.options import (
+    DEFAULT_CONFIG,
+    ConfigFile,
+    From,
+    StationId,
+    To,
+    diagnose_first,
+    open_pipeline,
+    printable,
+    span_of,
+)
 from gateway.common.errors import GatewayError, UsageError
 from gateway.common.timetext import iso
 
@@ -57,6 +67,7 @@ def command(
     table = pipeline.channel_table(station)
     names = chosen_columns(level, columns, table)
     span = span_of(start, end, pipeline.site(station).day_offset)
+    diagnose_first(pipeline, station)
     if form == "bsrn":
         from gateway.admin.bsrn_export import export_bsrn, month_around
 

@@ -37,6 +37,7 @@ def command(
     if scheduled:
         os.nice(10)
     from gateway.admin.delivery import deliver
+    from gateway.alerts import diagnosis
     from gateway.analysis.fitting import versions
     from gateway.analysis.fitting.refit import refit
     from gateway.processing import catch_up, reconfigure
@@ -51,6 +52,7 @@ def command(
     if not scheduled:
         yield_to_service(pipeline)
         reconfigure.notice_changes(pipeline, [station])
+        diagnosis.catch_up(pipeline, station)  # so that no model learns from a faulty instrument
         catch_up.roll_up(pipeline, station)
     result = refit(pipeline, station, end, parsed, scheduled)
     if not scheduled:

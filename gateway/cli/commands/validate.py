@@ -11,6 +11,7 @@ from gateway.cli.options import (
     From,
     StationId,
     To,
+    diagnose_first,
     open_pipeline,
     print_json,
     printable,
@@ -72,6 +73,7 @@ def command(
         raise UsageError("give either FILE or --download")
     reading = Reading(column, clear_column, timezone, stamp, unit, date_order)
     series = read_series(files or _downloaded(pipeline, station, download), site, reading)
+    diagnose_first(pipeline, station)
     validation = validate(pipeline, station, series, span, seconds, max_distance)
     if out:
         _plot(validation, out)
