@@ -1,14 +1,16 @@
 """The configuration keys of each type of source."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from gateway.config.base import FilePath, Period, Section
 from gateway.config.feed import Feed
 from gateway.config.processing import CHANNEL_NAMES
+from gateway.config.web import host_and_port, is_loopback
 
 _TCP_PORTS = {"pakbus": 6785, "modbus": 502}
 _PARITIES = {"n": "none", "e": "even", "o": "odd"}
@@ -29,6 +31,24 @@ def _security_code(value: Any) -> str:
     return str(value)
 
 
+def _listen_address(text: str) -> str:
+    try:
+        host, port = host_and_port(text)
+        host.encode("idna")
+    except ValueError:
+        port = 0
+    if not port:
+        raise ValueError('must be an address and a port of this computer, such as "0.0.0.0:6785"')
+    return text
+
+
+def _encryption_key(key: SecretStr) -> SecretStr:
+    if not 0 < len(key.get_secret_value().encode()) <= 63:
+        raise ValueError("must have 1 to 63 characters; on a new logger it is the UID on its front, with the hyphens")
+    return key
+
+
+ListenAddress = Annotated[str, AfterValidator(_listen_address)]
 Parity = Annotated[Literal["none", "even", "odd"], BeforeValidator(_parity)]
 PakbusAddress = Annotated[int, Field(ge=1, le=4094)]
 ModbusAddress = Annotated[int, Field(ge=1, le=255)]
@@ -47,6 +67,10 @@ class PortSource(Feed):
 
     @model_validator(mode="after")
     def _has_one_way_in(self) -> Self:
+        if getattr(self, "listen", None):
+            if self.host or self.port is not None:
+                raise ValueError("has listen, so the logger connects to us; remove host and port")
+            return self
         if not self.host and not (isinstance(self.port, str) and self.port):
             raise ValueError('needs a serial port, such as port = "/dev/ttyUSB0", or a host = "192.168.1.20"')
         if self.host and isinstance(self.port, str):
@@ -86,6 +110,8 @@ class PakbusSource(PortSource):
     type: Literal["pakbus"]
     table: str | None = None
     address: PakbusAddress = 1
+    listen: ListenAddress | None = None
+    encryption_key: Annotated[SecretStr, AfterValidator(_encryption_key)] | None = None
     router: PakbusAddress | None = None
     own_address: PakbusAddress = 4088
     security_code: Annotated[SecretStr, BeforeValidator(_security_code)] = SecretStr("0")
@@ -97,6 +123,19 @@ class PakbusSource(PortSource):
         if self.own_address in (self.address, self.router):
             raise ValueError(f"{self.own_address} is the gateway's own PakBus address; choose another own_address")
         return self
+
+    @model_validator(mode="after")
+    def _caller_can_be_identified(self) -> Self:
+        if self.listen and not self.encryption_key and not is_loopback(host_and_port(self.listen)[0]):
+            raise ValueError(
+                f"other machines can reach {self.listen}, so it needs the logger's encryption_key; "
+                "on a new logger that is the UID on its front"
+            )
+        return self
+
+    @property
+    def endpoint(self) -> str:
+        return f"port {self.listen}" if self.listen else super().endpoint
 
 
 class Register(Section):
@@ -163,9 +202,9 @@ class MqttSource(Feed):
     def _is_filter(cls, topic: str) -> str:
         levels = topic.split("/")
         if "#" in "".join(levels[:-1]) or ("#" in levels[-1] and levels[-1] != "#"):
-            raise ValueError('# must be the whole last level, as in "cs/v1/data/#"')
+            raise ValueError('# must be the whole last level, as in "cs/+/data/#"')
         if any("+" in level and level != "+" for level in levels):
-            raise ValueError('+ must be a whole level, as in "cs/v1/data/+/Minute/cj"')
+            raise ValueError('+ must be a whole level, as in "cs/+/data/+/Minute/cj"')
         if not topic.isprintable() or len(topic.encode()) > 0xFFFF:
             raise ValueError("must be printable text of at most 65535 bytes")
         return topic
@@ -196,6 +235,34 @@ class HttpSource(Feed):
         return url
 
 
+class PushSource(Feed):
+    """A logger that uploads its records by HTTP to ``listen``. Its ``secret`` identifies it."""
+
+    type: Literal["push"]
+    listen: ListenAddress
+    secret: SecretStr
+    certificate_file: FilePath | None = None
+    key_file: FilePath | None = None
+    timeout: Period = 300.0
+
+    @field_validator("secret")
+    @classmethod
+    def _is_hard_to_guess(cls, secret: SecretStr) -> SecretStr:
+        if not re.fullmatch(r"[A-Za-z0-9._~-]{16,200}", secret.get_secret_value()):  # these need no escaping in a URL
+            raise ValueError("needs 16 to 200 letters, digits or hyphens; make one with 'openssl rand -hex 16'")
+        return secret
+
+    @model_validator(mode="after")
+    def _key_has_certificate(self) -> Self:
+        if self.key_file and not self.certificate_file:
+            raise ValueError("has a key_file, so it needs a certificate_file")
+        return self
+
+    @property
+    def endpoint(self) -> str:
+        return f"port {self.listen}"
+
+
 class FileSource(Feed):
     """Follows ``path``: a file, a folder or a pattern. Without one it is fed by ``import --source`` alone."""
 
@@ -205,23 +272,43 @@ class FileSource(Feed):
 
 
 Source = Annotated[
-    SerialSource | PakbusSource | ModbusSource | MqttSource | HttpSource | FileSource, Field(discriminator="type")
+    SerialSource | PakbusSource | ModbusSource | MqttSource | HttpSource | PushSource | FileSource,
+    Field(discriminator="type"),
 ]
 
 
 def check_shared_ports(sources: Mapping[str, Source]) -> None:
     """Raises ValueError if sources name one port but cannot share it. The keys are their places in the file."""
-    first_on: dict[str, tuple[str, PortSource]] = {}
+    first_on: dict[str, tuple[str, PortSource | PushSource]] = {}
+    first_with: dict[tuple[str, object], tuple[str, PakbusSource | PushSource]] = {}
     for place, source in sources.items():
-        if not isinstance(source, PortSource):
-            continue
-        other_place, other = first_on.setdefault(source.endpoint, (place, source))
-        if other is source or (source.type == other.type == "serial" and source.tcp_address()):
-            continue
-        if source.type == "serial" or source.type != other.type:
-            raise ValueError(
-                f"{place}: {other_place} uses {source.endpoint} too; only pakbus sources, or modbus ones, can share"
-            )
-        for key in ("baud", "parity", "data_bits", "stop_bits", "own_address"):
-            if getattr(source, key, None) != getattr(other, key, None):
-                raise ValueError(f"{place}: shares {source.endpoint} with {other_place}, so needs the same {key}")
+        if isinstance(source, PortSource | PushSource):
+            other_place, other = first_on.setdefault(source.endpoint, (place, source))
+            if other is not source:
+                _check_sharing(place, source, other_place, other)
+        if isinstance(source, PushSource):
+            other_place, _ = first_with.setdefault((source.endpoint, source.secret), (place, source))
+            if other_place != place:
+                raise ValueError(f"{place}: has the same secret as {other_place}; each source needs its own")
+        elif isinstance(source, PakbusSource):
+            other_place, other = first_with.setdefault((source.endpoint, source.address), (place, source))
+            if isinstance(other, PakbusSource) and other.encryption_key != source.encryption_key:
+                raise ValueError(
+                    f"{place}: has the PakBus address of {other_place} on {source.endpoint}, but another "
+                    "encryption_key; give each logger its own address"
+                )
+
+
+def _check_sharing(
+    place: str, source: PortSource | PushSource, other_place: str, other: PortSource | PushSource
+) -> None:
+    if isinstance(source, SerialSource) and isinstance(other, SerialSource) and source.tcp_address():
+        return
+    if source.type != other.type or source.type not in ("pakbus", "modbus", "push"):
+        raise ValueError(
+            f"{place}: {other_place} uses {source.endpoint} too; only pakbus sources, or modbus ones, can share "
+            "a port, and push sources a listen address"
+        )
+    for key in ("baud", "parity", "data_bits", "stop_bits", "own_address", "certificate_file", "key_file"):
+        if getattr(source, key, None) != getattr(other, key, None):
+            raise ValueError(f"{place}: shares {source.endpoint} with {other_place}, so needs the same {key}")

@@ -57,11 +57,15 @@ def is_one_a_line(start: bytes) -> bool:
     return re.match(rb"\{[^\r\n]*\}[ \t]*[\r\n]\s*\{", without_comments(start)) is not None
 
 
+class TooManyRejectsError(Exception):
+    """A document has so many unreadable records that a reject for each would fill the memory."""
+
+
 class JsonDecoder:
     """Decodes JSON documents. After `add`, ``more`` is True if the logger has more, and ``header`` is the latest."""
 
-    def __init__(self, options: ReadingOptions) -> None:
-        self._options = options
+    def __init__(self, options: ReadingOptions, max_rejects: float = math.inf) -> None:
+        self._options, self._max_rejects = options, max_rejects
         self._tables: dict[Any, Table] = {}
         self._first_to_feed: dict[str, str] = {}
         self.more = False
@@ -85,7 +89,12 @@ class JsonDecoder:
                 else:
                     batch.rows.append(self._flat(item, arrived, peers))
             except ValueError as error:
-                batch.rejects.append(_reject(item, error, origin))
+                self._reject(batch, item, error, origin)
+
+    def _reject(self, batch: Batch, item: Any, error: ValueError, origin: str) -> None:
+        if len(batch.rejects) >= self._max_rejects:
+            raise TooManyRejectsError(f"more unreadable JSON records than the limit of {self._max_rejects}: {error}")
+        batch.rejects.append(_reject(item, error, origin))
 
     def _table(self, key: Any, make: Callable[[], Table]) -> Table:
         if (table := self._tables.get(key)) is None:
@@ -140,7 +149,7 @@ class JsonDecoder:
                 values = [record["no"], *values] if numbered else values
                 batch.rows.append(_campbell_row(tables[numbered], _part(record, "time", str), values))
             except ValueError as error:
-                batch.rejects.append(_reject(record, error, origin))
+                self._reject(batch, record, error, origin)
 
     def _geojson(self, feature: Any, batch: Batch, origin: str) -> None:
         file_metadata = _part(
@@ -155,7 +164,7 @@ class JsonDecoder:
             try:
                 batch.rows.append(_campbell_row(table, stamp, _part(observations, stamp, list)))
             except ValueError as error:
-                batch.rejects.append(_reject({stamp: values}, error, origin))
+                self._reject(batch, {stamp: values}, error, origin)
 
     def _flat(self, item: dict[str, Any], arrived: float | None, peers: Sequence[Any]) -> Row:
         if any(isinstance(value, dict | list) for value in item.values()):

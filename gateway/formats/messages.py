@@ -15,6 +15,7 @@ from gateway.formats.table import Batch, Table
 
 _log = logging.getLogger(__name__)
 _MAX_ORIGINS = 1024
+_MAX_JSON_REJECTS = 50_000
 
 
 class MessageDecoder:
@@ -25,7 +26,7 @@ class MessageDecoder:
 
     def __init__(self, options: ReadingOptions, known: Sequence[Layout] = ()) -> None:
         self._options, self._known = options, list(known)
-        self._json = JsonDecoder(options)
+        self._json = JsonDecoder(options, _MAX_JSON_REJECTS)
         self._by_origin: dict[str, LineDecoder] = {}
 
     @property
@@ -43,6 +44,8 @@ class MessageDecoder:
             return Parsed(rejects=[too_long(payload, "message", MAX_MESSAGE_BYTES, origin)])
         try:
             return self._decode(payload, origin, time.time() if arrived is None else arrived)
+        except json_forms.TooManyRejectsError as error:
+            return Parsed(rejects=[Reject(payload, str(error), origin)])
         except Exception as error:  # a bug here must affect only this message, not the source
             _log.exception("cannot decode a message from %s", origin)
             return Parsed(rejects=[Reject(payload, f"could not be decoded: {error!r}", origin)])

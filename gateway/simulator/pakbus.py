@@ -1,18 +1,21 @@
-"""A simulated CR1000 that answers PakBus: a ring memory, table definitions and a clock."""
+"""A simulated CR1000 that answers PakBus: a ring memory, table definitions, a clock and encryption."""
 
 import os
 import select
+import socket
 import struct
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice, pairwise
 
 from gateway.formats.pakbus import frames, messages
-from gateway.formats.pakbus.frames import BMP5, BROADCAST, PAKCTRL, READY, Deframer, Frame
-from gateway.formats.pakbus.reader import Reader
+from gateway.formats.pakbus.encryption import Key
+from gateway.formats.pakbus.frames import BMP5, BROADCAST, ENCRYPTED, PAKCTRL, READY, Deframer, Frame
+from gateway.formats.pakbus.reader import MalformedError, Reader
 from gateway.formats.pakbus.tables import Field, Record
 from gateway.formats.pakbus.values import EPOCH, IEEE4, NANOSECONDS, NSEC
 from gateway.simulator.logger import TABLE, SimulatedLogger
@@ -62,12 +65,23 @@ class RingTable:
 
 
 class PakbusLogger:
-    """Its clock is ``clock_offset`` seconds ahead of UTC. Hold ``lock`` to change it while it is being served."""
+    """A logger whose clock is ``clock_offset`` seconds ahead of UTC. Hold ``lock`` to change it while it is served.
+
+    With an ``encryption_key`` it still greets everyone, but obeys only commands encrypted with that key. It ignores
+    other commands, or refuses them with a delivery failure if ``explains_refusals`` is set.
+    """
 
     def __init__(
-        self, tables: Sequence[RingTable], address: int = 1, security_code: int = 0, clock_offset: float = 0
+        self,
+        tables: Sequence[RingTable],
+        address: int = 1,
+        security_code: int = 0,
+        clock_offset: float = 0,
+        encryption_key: str | None = None,
     ) -> None:
         self.tables, self.address, self.security_code, self.clock_offset = tables, address, security_code, clock_offset
+        self.key = Key(encryption_key) if encryption_key else None
+        self.explains_refusals = False
         self.largest_reply = 512
         self.lock = threading.RLock()
 
@@ -77,12 +91,26 @@ class PakbusLogger:
             return Frame(READY, frame.from_link, self.address) if rung else None
         if frame.to_node not in (self.address, BROADCAST) or len(frame.message) < 2:
             return None
+        if frame.protocol != ENCRYPTED:
+            is_refused = self.key and frame.protocol == BMP5
+            return self._refusal(frame, messages.KEY_REQUIRED) if is_refused else self._answer_plain(frame)
+        if self.key is None:
+            return self._refusal(frame, messages.UNKNOWN_PROTOCOL)
+        if (plain := self.key.decrypt(frame)) is None or len(plain.message) < 2:
+            return self._refusal(frame, messages.WRONG_KEY)
+        reply = self._answer_plain(plain)
+        return self.key.encrypt(reply) if reply else None
+
+    def _refusal(self, frame: Frame, code: int) -> Frame | None:
+        return messages.delivery_failure(frame, code) if self.explains_refusals else None
+
+    def _answer_plain(self, frame: Frame) -> Frame | None:
         kind, transaction, body = frame.message[0], frame.message[1], frame.message[2:]
         if (frame.protocol, kind) == (PAKCTRL, messages.HELLO_REQUEST):
             message = bytes([messages.HELLO, 1]) + messages.GREETING
         elif (frame.protocol, kind) == (PAKCTRL, messages.HELLO):
             message = bytes([kind | messages.REPLY, transaction]) + messages.hello_reply(body)
-        elif frame.protocol == BMP5:
+        elif frame.protocol == BMP5 and not kind & messages.REPLY:
             with self.lock:
                 message = bytes([kind | messages.REPLY, transaction]) + self._obey(kind, Reader(body, "command"))
         else:
@@ -116,6 +144,9 @@ class PakbusLogger:
         if mode != messages.ALL:
             first = table.next_number - command.number(4) if mode == messages.NEWEST else command.number(4)
         records = table.since(first, self.largest_reply)
+        if mode == messages.RECORD_RANGE:
+            wanted = (command.number(4) - first) & 0xFFFFFFFF
+            records = [record for record in records if (record.number - first) & 0xFFFFFFFF < wanted]
         size = len(records[0].data) + 8 if records else 1
         if records and (size > self.largest_reply or mode == messages.REST_OF_RECORD):
             offset = command.number(4) if mode == messages.REST_OF_RECORD else 0
@@ -150,10 +181,12 @@ def log_row(table: RingTable, line: bytes) -> None:
         table.append(datetime.fromisoformat(stamp), struct.pack(f">{len(cells)}f", *map(float, cells)))
 
 
-def play(simulated: SimulatedLogger, lines: Iterable[bytes], terminal: Terminal, stop: threading.Event) -> None:
-    """Logs the rows as they come, and answers on the terminal until ``stop`` is set."""
+def start_logging(
+    simulated: SimulatedLogger, lines: Iterable[bytes], encryption_key: str | None = None
+) -> PakbusLogger:
+    """Returns a logger whose table receives the rows as they come, in a background thread."""
     table = minute_table()
-    logger, deframer = PakbusLogger([table], clock_offset=simulated.site.day_offset), Deframer()
+    logger = PakbusLogger([table], clock_offset=simulated.site.day_offset, encryption_key=encryption_key)
 
     def keep_logging() -> None:
         for line in lines:
@@ -161,8 +194,29 @@ def play(simulated: SimulatedLogger, lines: Iterable[bytes], terminal: Terminal,
                 log_row(table, line)
 
     threading.Thread(target=keep_logging, daemon=True).start()
+    return logger
+
+
+def _converse(logger: PakbusLogger, descriptor: int, write: Callable[[bytes], None], stop: threading.Event) -> None:
+    deframer = Deframer()
     while not stop.is_set():
-        if select.select([terminal.descriptor], [], [], 0.2)[0]:
-            for frame in deframer.feed(os.read(terminal.descriptor, 4096)):
-                if reply := logger.answer(frame):
-                    terminal.write(reply.encode(), stop)
+        if select.select([descriptor], [], [], 0.2)[0]:
+            if not (data := os.read(descriptor, 4096)):
+                return
+            for frame in deframer.feed(data):
+                with suppress(MalformedError):
+                    if reply := logger.answer(frame):
+                        write(reply.encode())
+
+
+def play(logger: PakbusLogger, terminal: Terminal, stop: threading.Event) -> None:
+    """Answers on the terminal until ``stop`` is set."""
+    _converse(logger, terminal.descriptor, lambda data: terminal.write(data, stop), stop)
+
+
+def dial(logger: PakbusLogger, address: tuple[str, int], stop: threading.Event) -> None:
+    """Keeps a connection to a server open and answers on it, as a logger with a PakBus/TCP client setting does."""
+    while not stop.is_set():
+        with suppress(OSError), socket.create_connection(address, 5) as connection:
+            _converse(logger, connection.fileno(), connection.sendall, stop)
+        stop.wait(1)

@@ -69,9 +69,9 @@ def frames(data):
 
 
 def link(data):
-    node = Link(PAKBUS, threading.Event())
+    node = Link([PAKBUS], threading.Event())
     parts = [part for part in data.split(SEPARATOR) if part]
-    node._transport = Script(Frame(p[0] >> 4, 4088, 1, p[0] & 1, 4088, 1, p[1:]).encode() for p in parts)
+    node.transport = Script(Frame(p[0] >> 4, 4088, 1, p[0] & 1, 4088, 1, p[1:]).encode() for p in parts)
     node.ask(PAKBUS, messages.CLOCK)
 
 

@@ -14,10 +14,12 @@ from itertools import cycle
 from gateway.formats.pakbus.frames import Deframer
 from gateway.formats.pakbus.tables import Field
 from gateway.formats.pakbus.values import IEEE4
-from gateway.simulator.pakbus import RingTable
+from gateway.simulator.pakbus import PakbusLogger, RingTable
 from gateway.simulator.terminal import Terminal
 
 START = datetime(2024, 6, 1, 10)
+LIMA = -5 * 3600
+UID = "ABCD-EFGH-1234"
 
 
 def ring(name="Minute", columns=("ghi", "dhi"), **options):
@@ -30,14 +32,24 @@ def log(table, minutes, width=2):
         table.append(START + timedelta(minutes=minute), struct.pack(f">{width}f", *range(minute, minute + width)))
 
 
+def new_logger(minutes, address=1, encryption_key=None, **options):
+    """Returns a logger on Lima's time, and its table with a record for each minute."""
+    table = ring(**options)
+    log(table, minutes)
+    return PakbusLogger([ring("Status", interval=0), table], address, 0, LIMA, encryption_key), table
+
+
 class Network:
     """Serves loggers by TCP, or on a pseudo-terminal. ``keys`` are a source's, and ``heard`` all frames that came.
+
+    ``received`` has the first bytes that came.
 
     Replace ``replies`` to change what is said, and ``carry`` to change what the link does to each frame's bytes.
     """
 
     def __init__(self, *loggers, serial=False):
         self.loggers, self.heard, self.stop, self.hang_up = loggers, [], threading.Event(), threading.Event()
+        self.received = bytearray()
         if serial:
             self._end = Terminal()
             self.keys = f'type = "pakbus", port = "{self._end.path}"'
@@ -69,6 +81,7 @@ class Network:
             if select.select([descriptor], [], [], 0.05)[0]:
                 if not (data := os.read(descriptor, 4096)):
                     return
+                self.received += data[: max(4096 - len(self.received), 0)]
                 for frame in deframer.feed(data):
                     self.heard.append(frame)
                     for reply in self.replies(frame):
@@ -83,6 +96,31 @@ class Network:
         self.stop.set()
         self._thread.join()
         self._end.close()
+
+
+class DialIn(Network):
+    """Loggers that keep a connection to a loopback port open. ``on_connect`` gives what they say first."""
+
+    def __init__(self, port, *loggers):
+        self.loggers, self.heard, self.stop, self.hang_up = loggers, [], threading.Event(), threading.Event()
+        self.keys = f'type = "pakbus", listen = "127.0.0.1:{port}", poll = "0.05s"'
+        self.connections, self.received = 0, bytearray()
+        self._thread = threading.Thread(target=self._dial, args=(port,), daemon=True)
+
+    def on_connect(self):
+        return []
+
+    def _dial(self, port):
+        while not self.stop.wait(0.05):
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)) as connection:
+                self.connections += 1
+                connection.sendall(b"".join(frame.encode() for frame in self.on_connect()))
+                self._talk(connection.fileno(), connection.sendall)
+            self.hang_up.clear()
+
+    def __exit__(self, *_):
+        self.stop.set()
+        self._thread.join()
 
 
 class BadLine:

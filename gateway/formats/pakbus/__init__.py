@@ -1,4 +1,4 @@
-"""Campbell's PakBus, as its manual *BMP5 Transparent Commands* describes it, without any input or output.
+"""Campbell's PakBus protocol, as its manual *BMP5 Transparent Commands* describes it. No input or output is done here.
 
-There is no message here that changes anything in a logger.
+The only message here that changes anything in a logger is the clock adjustment.
 """

@@ -6,7 +6,7 @@ from typing import NamedTuple
 SYNC = b"\xbd"
 BROADCAST = 4095
 OFF_LINE, RING, READY, FINISHED, PAUSE = range(8, 13)
-PAKCTRL, BMP5 = 0, 1
+PAKCTRL, BMP5, ENCRYPTED = 0, 1, 3
 LAST, MORE, NEUTRAL = range(3)
 _MAX_FRAME_BYTES = 1010
 

@@ -6,6 +6,7 @@ The security code at the start of a command, and the result code at the start of
 import struct
 from typing import NamedTuple
 
+from gateway.formats.pakbus.frames import PAKCTRL, READY, Frame
 from gateway.formats.pakbus.reader import Reader
 from gateway.formats.pakbus.tables import Record, Table
 from gateway.formats.pakbus.values import NSEC, TIMES
@@ -13,10 +14,12 @@ from gateway.formats.pakbus.values import NSEC, TIMES
 REPLY = 0x80
 """A reply's type is its command's with this bit set."""
 HELLO, BYE, HELLO_REQUEST, DELIVERY_FAILURE = 0x09, 0x0D, 0x0E, 0x81
-COLLECT, CLOCK, PROGRAM, UPLOAD, PLEASE_WAIT = 0x09, 0x17, 0x18, 0x1D, 0xA1
+COLLECT, CLOCK, PROGRAM, SET_VALUES, UPLOAD, PLEASE_WAIT = 0x09, 0x17, 0x18, 0x1B, 0x1D, 0xA1
 DENIED, OUT_OF_RESOURCES, STALE_DEFINITIONS = 1, 2, 7
-NOT_IMPLEMENTED = 4
-ALL, SINCE_RECORD, NEWEST, REST_OF_RECORD = 3, 4, 5, 8
+UNKNOWN_PROTOCOL, NOT_IMPLEMENTED, WRONG_KEY, KEY_REQUIRED = 2, 4, 12, 13
+TOO_LONG = {7: 64, 8: 90, 9: 128, 10: 256, 11: 512}
+"""The delivery failures for a message that is too long, and the size in bytes that each allows."""
+ALL, SINCE_RECORD, NEWEST, RECORD_RANGE, REST_OF_RECORD = 3, 4, 5, 6, 8
 READ_CLOCK = bytes(8)
 """An adjustment of zero."""
 GREETING = struct.pack(">BBH", 0, 2, 1800)
@@ -41,6 +44,23 @@ def hello_reply(hello: bytes) -> bytes:
     reader = Reader(hello, "hello")
     _is_router, metric, interval = reader.number(1), reader.number(1), reader.number(2)
     return struct.pack(">BBH", 0, metric, int(interval / 2.5))
+
+
+def delivery_failure(frame: Frame, code: int) -> Frame:
+    """Builds the answer to a frame that cannot be delivered. It quotes the frame's route and first 16 bytes."""
+    message = bytes([DELIVERY_FAILURE, 0, code]) + frame.route() + frame.message[:16]
+    return Frame(READY, frame.from_link, frame.to_link, PAKCTRL, frame.from_node, frame.to_link, message)
+
+
+def is_callback(command: bytes) -> bool:
+    """Returns True for the Set Values command, with its security code, by which a logger asks to be collected."""
+    _table, _, rest = command[2:].partition(b"\0")
+    return rest[1:].lower().startswith(b"callback\0")  # the type code comes before the field's name
+
+
+def adjust_clock(seconds: int) -> bytes:
+    """Builds a command that adds ``seconds`` to the logger's clock."""
+    return struct.pack(">iI", seconds, 0)
 
 
 def parse_clock(reply: bytes) -> int:

@@ -33,9 +33,15 @@ def _pair(order: str, data: bytes) -> int:
     return int(seconds * NANOSECONDS + (nanoseconds if nanoseconds < NANOSECONDS else 0))
 
 
+def _ticks(data: bytes) -> int:
+    """Campbell's manual gives steps of 10 ms, and its own client uses 10 µs. Only one gives a date of our time."""
+    ticks = int.from_bytes(data)
+    return ticks * (10**4 if ticks >= 10**12 else 10**7)
+
+
 TIMES: dict[int, tuple[int, Callable[[bytes], int]]] = {
     12: (4, lambda data: int.from_bytes(data, signed=True) * NANOSECONDS),
-    13: (6, lambda data: int.from_bytes(data) * 10**7),
+    13: (6, _ticks),
     NSEC: (8, partial(_pair, ">")),
     23: (8, partial(_pair, "<")),
 }
@@ -71,8 +77,17 @@ def _boolean(data: bytes) -> str:
     return "-1" if any(data) else "0"
 
 
-def _undeciphered(data: bytes) -> str:
-    return quoted(f"hex {data.hex()}")
+def _fp3(data: bytes) -> str:
+    """A sign bit, 3 bits of decimal places and 20 bits of magnitude."""
+    word = int.from_bytes(data)
+    return _decimal((-1 if word >> 23 else 1) * (word & 0xFFFFF) / 10 ** (word >> 20 & 7), 7)
+
+
+def _fp4(data: bytes) -> str:
+    """A sign bit, a 7-bit exponent with a bias of 64, and a 24-bit fraction. The largest magnitude is infinity."""
+    word = int.from_bytes(data)
+    size = math.inf if word & 0x7FFFFFFF == 0x7FFFFFFF else math.ldexp(word & 0xFFFFFF, (word >> 24 & 0x7F) - 64 - 24)
+    return _decimal(-size if word >> 31 else size, 7)
 
 
 _INTEGERS = {1: ">B", 2: ">H", 3: ">I", 4: ">b", 5: ">h", 6: ">i", 19: "<h", 20: "<i", 21: "<H", 22: "<I"}
@@ -89,8 +104,7 @@ TYPES: dict[int, Type] = {
     28: Type(4, _boolean),
     17: Type(1, lambda data: quoted(f"{data[0]:08b}"[::-1])),  # the lowest bit first
     STRING: Type(1, lambda data: quoted(text_of(data.partition(b"\0")[0]))),
-    # FP4 and FP3, whose layouts are not known here. The bytes are kept, so nothing is lost.
-    8: Type(4, _undeciphered),
-    15: Type(3, _undeciphered),
+    8: Type(4, _fp4),
+    15: Type(3, _fp3),
 }
 """By type code. A string's size is that of one letter."""

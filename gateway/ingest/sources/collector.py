@@ -7,10 +7,12 @@ timestamp, nothing was missed. Otherwise the reply shows whether records were ov
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from gateway.common.records import Parsed
+from gateway.config.feed import Feed
 from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.sources.logger_clock import ClockWatcher, LoggerClock
 
 _log = logging.getLogger(__name__)
 
@@ -86,3 +88,24 @@ class Collector:
         if self._overwritten:
             remarks.append(f"{self._overwritten} record(s) were overwritten in the logger before collection")
         return remarks
+
+
+class PolledLogger(LoggerClock, Protocol):
+    def page(self, number: int | None) -> Page:
+        """Returns the page that starts at a record number, or at the oldest record for None."""
+
+
+class Follower:
+    """Collects one table, watches the logger's clock, and reports both. ``activity`` gives the start of the status."""
+
+    def __init__(self, feed: Feed, context: SourceContext, logger: PolledLogger, activity: Callable[[], str]) -> None:
+        self._context, self._activity = context, activity
+        self._collector, self._clock = Collector(context, logger.page), ClockWatcher(logger, feed, context)
+
+    def step(self) -> bool:
+        self._clock.answer_request()
+        more = self._collector.step()
+        self._clock.read_if_due()
+        report = self._context.failing if self._clock.is_far_off else self._context.ok
+        report("; ".join([self._activity(), self._clock.remark, *self._collector.remarks()]))
+        return more

@@ -1,6 +1,7 @@
 """The interface between a source and the service."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,11 +9,19 @@ from typing import Any
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed
 from gateway.ingest.writer import RecordWriter, Submission, cursor_key
+from gateway.processing.newest import CLOCK_IS_SET
 from gateway.runtime.monitor import Monitor
 from gateway.store import layouts, state
 from gateway.store.database import Store
 
 _MAX_WAITING_SUBMISSIONS = 8
+
+
+def is_timed_by_unset_clock(parsed: Parsed, now: float) -> bool:
+    """Returns True if rows took their arrival time as their timestamp, while this computer's clock is not set."""
+    return now < CLOCK_IS_SET and any(
+        (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
+    )
 
 
 @dataclass
@@ -43,6 +52,14 @@ class SourceContext:
             pass
         self.submit(parsed, cursor, self._room.release)
 
+    def submit_and_wait(self, parsed: Parsed, seconds: float) -> bool:
+        """Submits input, and waits until it is on disk. Returns False if that takes longer than ``seconds``."""
+        stored, deadline = threading.Event(), time.monotonic() + seconds
+        if not self.record_writer.wait_for_room((self.station, self.source), seconds):
+            return False
+        self.submit(parsed, on_stored=stored.set)
+        return stored.wait(deadline - time.monotonic())
+
     def cursor(self) -> Any:
         """Returns the last cursor submitted in this run or an earlier one, or None."""
         if self._cursor is None:
@@ -60,3 +77,7 @@ class SourceContext:
 
     def failing(self, detail: str) -> None:
         self.monitor.failing(self.name, detail)
+
+    def is_failing(self) -> bool:
+        condition = self.monitor.conditions().get(self.name)
+        return condition is not None and not condition.ok

@@ -1,6 +1,7 @@
 """Schedules the sources that request their data. Sources on one cable take turns."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -20,12 +21,14 @@ class Task(NamedTuple):
     step: Callable[[], bool]
 
 
-def take_turns(tasks: Sequence[Task], idle: Callable[[float], object] | None = None) -> None:
-    """Runs the tasks until the service stops. A task that fails does not affect the others.
+def take_turns(
+    tasks: Sequence[Task], idle: Callable[[float], object] | None = None, stop: threading.Event | None = None
+) -> None:
+    """Runs the tasks until ``stop`` is set, or the service stops. A task that fails does not affect the others.
 
     ``idle`` is called between tasks with the longest time that it may take, in seconds.
     """
-    stop = tasks[0].context.stop
+    stop = stop or tasks[0].context.stop
     due, pauses = [0.0] * len(tasks), [_FIRST_PAUSE] * len(tasks)
     traced = None
     while not stop.is_set():

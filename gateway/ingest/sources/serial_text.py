@@ -8,9 +8,8 @@ from gateway.common.records import Parsed, Reject
 from gateway.config.sources import SerialSource
 from gateway.formats.limits import MAX_LINE_BYTES
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.sources.context import SourceContext, is_timed_by_unset_clock
 from gateway.ingest.sources.transport import Transport, TransportError
-from gateway.processing.newest import CLOCK_IS_SET
 
 _QUIET = 0.25
 """Seconds of silence after which the next byte is assumed to start a line."""
@@ -60,7 +59,7 @@ class LineCutter:
 def probe(source: SerialSource) -> str:
     with closing(Transport(source, _QUIET)) as transport:
         transport.open()
-        return f"{transport.name} opens"
+        return f"{transport.name} opens; its data are not tested, because they come only when the logger sends them"
 
 
 def read(source: SerialSource, context: SourceContext) -> None:
@@ -78,9 +77,7 @@ def read(source: SerialSource, context: SourceContext) -> None:
 def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
     now = time.time()
     parsed = decoder.decode(lines, origin, now)
-    if now < CLOCK_IS_SET and any(
-        (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
-    ):
+    if is_timed_by_unset_clock(parsed, now):
         return Parsed(rejects=[Reject(lines, "no timestamp, and this computer's clock is not set", origin)])
     return parsed
 

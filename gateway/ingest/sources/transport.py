@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import termios
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,7 +24,20 @@ _REMEDIES = {
 
 
 class TransportError(GatewayError):
-    """The port or connection could not be opened, or was lost."""
+    """The port or connection could not be opened, or it ``was_open`` and is now lost."""
+
+    def __init__(self, message: str, was_open: bool = False) -> None:
+        super().__init__(message)
+        self.was_open = was_open
+
+
+def keep_alive(connection: socket.socket) -> None:
+    """Sets up TCP keepalive, without which a reader would wait for ever for a peer that has lost power."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for option, value in _KEEPALIVE.items():
+        if hasattr(socket, option):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class Transport:
@@ -38,9 +52,14 @@ class Transport:
     def is_open(self) -> bool:
         return self._line is not None
 
+    @property
+    def is_serial(self) -> bool:
+        """True for a serial port, also one behind a device server."""
+        return isinstance(self._source.port, str)
+
     def seconds_for(self, size: int) -> float:
         """Returns the time that ``size`` bytes take on a serial cable."""
-        return 0.0 if self._source.host else size * 11 / self._source.baud
+        return size * 11 / self._source.baud if self.is_serial else 0.0
 
     def open(self) -> serial.Serial | socket.socket:
         if self._line is None:
@@ -53,12 +72,7 @@ class Transport:
 
     def _connect(self, address: tuple[str, int]) -> socket.socket:
         connection = socket.create_connection(address, _SECONDS_TO_CONNECT)
-        # Without keepalive, a reader would wait for ever for a peer that has lost power.
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for option, value in _KEEPALIVE.items():
-            if hasattr(socket, option):
-                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        keep_alive(connection)
         connection.settimeout(self._timeout)
         return connection
 
@@ -122,13 +136,33 @@ class Transport:
 
     def _lost(self, error: OSError) -> TransportError:
         self.close()
-        return TransportError(f"lost {self.name}: {_cause(error)}")
+        return TransportError(f"lost {self.name}: {_cause(error)}", was_open=True)
 
     def close(self) -> None:
         line, self._line = self._line, None
         if line is not None:
             with suppress(OSError):
                 line.close()
+
+
+class AcceptedTransport(Transport):
+    """A connection that a logger opened. It cannot be reopened from here, so closing it sets ``ended``."""
+
+    def __init__(
+        self, source: PortSource, read_timeout: float, accepted: socket.socket, ended: threading.Event
+    ) -> None:
+        super().__init__(source, read_timeout)
+        accepted.settimeout(read_timeout)
+        self._line, self._ended = accepted, ended
+
+    def open(self) -> serial.Serial | socket.socket:
+        if self._line is None:
+            raise TransportError(f"the logger's connection to {self.name} has ended")
+        return self._line
+
+    def close(self) -> None:
+        super().close()
+        self._ended.set()
 
 
 def _cause(error: Exception) -> str:

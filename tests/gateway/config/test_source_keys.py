@@ -54,6 +54,12 @@ def test_good_topic_filters(project, topic):
         ('type = "modbus", host = "h", poll = "2min"', "cannot be longer than interval"),
         ('type = "http", url = "http://admin:98765@h", table = "T"', "must not hold credentials"),
         ('type = "http", url = "file:///tmp/x", table = "T"', "must be the logger's address"),
+        ('type = "pakbus", listen = "0.0.0.0:6785"', "needs the logger's encryption_key"),
+        ('type = "pakbus", listen = "6785"', "must be an address and a port"),
+        ('type = "pakbus", listen = "127.0.0.1:6785", host = "h"', "remove host and port"),
+        ('type = "pakbus", host = "h", encryption_key = ""', "1 to 63 characters"),
+        ('type = "push", listen = "127.0.0.1:8081"', "secret: is missing"),
+        ('type = "push", listen = "127.0.0.1:8081", secret = "98765"', "16 to 200 letters"),
         ('type = "mqtt", topic = "cs/#/cj"', "# must be the whole last level"),
         ('type = "mqtt", topic = "cs/data#"', "# must be the whole last level"),
         ('type = "mqtt", topic = "cs/cr+/x"', "must be a whole level"),
@@ -88,6 +94,21 @@ def test_modbus_sensors_named_after_channels_need_no_map(project):
 )
 def test_sources_that_cannot_share_a_port(project, first, second, message):
     configure(project, a=f'type = "{first}", port = "/dev/ttyS0"', b=f'{second}, port = "/dev/ttyS0"')
+    with pytest.raises(UsageError, match=f"sources.b: .*{message}"):
+        load(project.config)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ('"pakbus", encryption_key = "a"', '"pakbus", encryption_key = "b"', "give each logger its own address"),
+        (f'"push", secret = "{"a" * 16}"', f'"push", secret = "{"a" * 16}"', "each source needs its own"),
+        (f'"push", secret = "{"a" * 16}"', '"pakbus"', "uses port 127.0.0.1:6785 too"),
+    ],
+)
+def test_sources_on_one_listen_address_must_be_distinguishable(project, first, second, message):
+    listen = 'listen = "127.0.0.1:6785"'
+    configure(project, a=f"type = {first}, {listen}", b=f"type = {second}, {listen}")
     with pytest.raises(UsageError, match=f"sources.b: .*{message}"):
         load(project.config)
 

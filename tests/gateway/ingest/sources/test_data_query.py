@@ -1,9 +1,7 @@
-import base64
 import json
+import socket
 import threading
-from datetime import datetime, timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,56 +10,18 @@ from hypothesis import strategies as st
 
 from gateway.common.errors import GatewayError
 from gateway.config.sources import HttpSource
-from gateway.ingest.sources import data_query
+from gateway.ingest.sources import data_query, logger_clock, registry
 from tests.support.sources import configure, probe, running
 from tests.support.waiting import free_port
+from tests.support.web_logger import HEAD, WebLogger, records
 
-HEAD = {"signature": 1, "environment": {"table_name": "Minute"}, "fields": [{"name": "ghi", "units": "W/m^2"}]}
 SOURCE = HttpSource(type="http", url="http://127.0.0.1", table="Minute", timezone="UTC")
-
-
-def records(minutes, first_number=0):
-    stamps = [(datetime(2024, 6, 1) + timedelta(minutes=minute)).isoformat() for minute in minutes]
-    return [{"time": stamps[n], "no": first_number + n, "vals": [minute]} for n, minute in enumerate(minutes)]
-
-
-class WebServer(HTTPServer):
-    """DataQuery as Campbell's help describes it. ``send`` makes the body from a reply's JSON."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.records, self.page, self.account, self.status, self.queries = [], 25, None, 200, []
-        self.send = lambda body: body
-        self.keys = f'type = "http", url = "http://127.0.0.1:{self.server_port}", table = "Minute", poll = "0.03s"'
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        logger, query = self.server, dict(parse_qsl(urlsplit(self.path).query))
-        logger.queries.append(query)
-        if logger.account and self.headers["Authorization"] != f"Basic {base64.b64encode(logger.account).decode()}":
-            return self.send_error(401)
-        held, wanted = logger.records, int(query["p1"])
-        start = next((index for index, record in enumerate(held) if record["no"] == wanted), 0)
-        chosen = held[-wanted:] if query["mode"] == "most-recent" else held[start:]
-        reply = {"head": HEAD, "data": chosen[: logger.page]} | ({"more": True} if chosen[logger.page :] else {})
-        body = json.dumps(reply, indent=1).encode()
-        self.send_response(logger.status)
-        self.send_header("Content-Length", str(len(body)))
-        self.send_header("Location", "/elsewhere")
-        self.end_headers()
-        return self.wfile.write(logger.send(body))
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture
 def logger():
-    with WebServer() as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with WebLogger() as server:
         yield server
-        server.shutdown()
 
 
 def assert_holds(held, minutes):
@@ -94,7 +54,7 @@ def test_replies_that_are_always_cut_short_still_give_everything(project, logger
     if cut_by == "the link":
         logger.send = lambda body: body[:900]
     else:
-        monkeypatch.setattr(data_query, "LARGEST_PAGE", 900)
+        monkeypatch.setattr(data_query, "MAX_PAGE_BYTES", 900)
     with running(configure(project, logger=logger.keys)) as held:
         held.wait_for_records(80)
     assert_holds(held, range(80))
@@ -119,14 +79,16 @@ def test_a_real_cr6s_reply(real_data):
 
 def test_probes_name_what_to_fix_and_no_password(project, logger):
     logger.records, logger.account = records(range(3)), "admin:sécret".encode()
-    with pytest.raises(GatewayError, match="401: set username and password") as raised:
+    with pytest.raises(
+        GatewayError, match=r'401: set username and password .* "admin", with the UID on its front'
+    ) as raised:
         probe(configure(project, logger=f'{logger.keys}, username = "admin", password = "wrong"'))
     assert "wrong" not in str(raised.value)
     configure(project, logger=f'{logger.keys}, username = "admin", password = "sécret"')
-    assert probe(project) == "Minute has RECORD, ghi; its newest record is of 2024-06-01T00:02:00"
+    assert probe(project) == "Minute has RECORD, ghi; its newest record is of 2024-06-01T00:02:00; its clock is right"
     keys = f'{logger.keys}, username = "admin", password = "sécret"'
     partly = configure(project, 'channels = { ghi = "GHI", dhi = "Diffuse" }', logger=keys)
-    assert probe(partly).endswith("there is no column 'Diffuse' for dhi; fix or remove channels.dhi")
+    assert probe(partly).count("there is no column 'Diffuse' for dhi; fix or remove channels.dhi")
     logger.send = lambda body: b"<html>Unrecognized request</html>".ljust(len(body))
     with pytest.raises(GatewayError, match="does not answer with numbered records"):
         probe(project)
@@ -140,7 +102,7 @@ def test_probes_name_what_to_fix_and_no_password(project, logger):
 
 def test_a_reply_of_records_that_never_end_is_refused():
     with pytest.raises(GatewayError, match="numbered records"):
-        data_query.page_of(b'"vals":[' * (data_query.LARGEST_PAGE // 8), SOURCE)
+        data_query.page_of(b'"vals":[' * (data_query.MAX_PAGE_BYTES // 8), SOURCE)
 
 
 @given(st.lists(st.text('"]}\\[{vals:', max_size=8), min_size=1, max_size=5), st.integers(0, 400))
@@ -154,3 +116,49 @@ def test_a_reply_cut_anywhere_gives_exactly_its_whole_records(texts, missing):
         assert [mark.number for mark in page.marks] == whole and page.more == bool(missing)
     except GatewayError:
         assert not whole
+
+
+@pytest.mark.parametrize(
+    ("start", "piece", "timeout", "message"),
+    [
+        (b"HTTP/1.1 200 OK\r\nX: ", b"x", 0.3, "header took longer than the limit of 0.3 s"),
+        (b"HTTP/1.1 200 OK\r\n\r\n{", b" ", 0.5, "took longer than the limit of 0.5 s; on a slow link, raise timeout"),
+        (b"", b"HTTP/1.1 100 Continue\r\n\r\n" * 999, 60, "header is larger than the limit of 64 KiB"),
+        (b"HTTP/1.1 200 OK\r\n\r\n{", b" " * 99_999, 60, "no complete record: .* larger than the limit of 512 KiB"),
+    ],
+    ids=["slow header", "slow body", "endless header", "endless body"],
+)
+def test_a_reply_has_a_deadline_and_a_size_limit(project, start, piece, timeout, message):
+    def serve():
+        with server.accept()[0] as connection, suppress(OSError):
+            connection.sendall(start)
+            while not done.wait(0.02):
+                connection.sendall(piece)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        done, url = threading.Event(), f"http://127.0.0.1:{server.getsockname()[1]}"
+        threading.Thread(target=serve, daemon=True).start()
+        with pytest.raises(GatewayError, match=message):
+            probe(configure(project, logger=f'type = "http", url = "{url}", table = "T", timeout = "{timeout}s"'))
+        done.set()
+
+
+def test_a_clock_that_is_off_fails_the_probe_and_is_set_only_on_request(project, logger):
+    logger.records, right = records(range(3)), logger.clock_offset
+    logger.clock_offset += 500
+    with pytest.raises(GatewayError, match=r"its clock is (499|500) s ahead: set it with 'heliogate clock"):
+        probe(configure(project, logger=logger.keys))
+    assert logger.clock_offset == right + 500
+    source = project.pipeline().config.stations["s"].sources["logger"]
+    with registry.connect(source) as clock:
+        logger.clock_is_locked = True  # a logger answers status 200 also when it refuses
+        with pytest.raises(GatewayError, match="the clock was not set"):
+            logger_clock.read_or_set(clock, source, set_it=True)
+        logger.clock_is_locked = False
+        assert logger_clock.read_or_set(clock, source, set_it=True).after
+    assert logger.clock_offset == pytest.approx(right, abs=5)
+
+
+def test_a_logger_that_does_not_give_its_time_has_an_untested_clock(project, logger):
+    logger.send = lambda body: body.replace(b'"time"', b'"else"')
+    assert probe(configure(project, logger=logger.keys)).endswith("its clock is not tested")

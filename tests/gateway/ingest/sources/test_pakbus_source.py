@@ -13,17 +13,11 @@ from gateway.formats.pakbus.frames import BMP5, PAKCTRL, READY, Frame
 from gateway.formats.pakbus.tables import Field
 from gateway.formats.pakbus.values import IEEE4
 from gateway.simulator.pakbus import PakbusLogger, RingTable
-from tests.support.pakbus import START, BadLine, Network, log, ring
+from tests.support.pakbus import START, BadLine, Network, log, new_logger, ring
 from tests.support.sources import configure, probe, running
 from tests.support.waiting import free_port, wait_for
 
 OWN = 4088
-
-
-def logger_with(minutes, address=1, **options):
-    table = ring(**options)
-    log(table, minutes)
-    return PakbusLogger([ring("Status", interval=0), table], address, clock_offset=-5 * 3600), table
 
 
 def assert_holds(held, minutes, source="logger"):
@@ -40,7 +34,7 @@ def collections(network):
 @pytest.mark.parametrize("serial", [False, True])
 def test_collects_the_memory_then_follows_it_and_catches_up_after_a_restart(project, serial):
     minutes = [*range(100), *range(130, 200)]  # the logger was off for half an hour
-    logger, table = logger_with(minutes)
+    logger, table = new_logger(minutes)
     with Network(logger, serial=serial) as network:
         with running(configure(project, logger=network.keys)) as held:
             held.wait_for_records(170)
@@ -57,7 +51,7 @@ def test_collects_the_memory_then_follows_it_and_catches_up_after_a_restart(proj
 
 @pytest.mark.slow
 def test_a_slow_noisy_line_that_drops_and_splits_frames_loses_nothing(project):
-    logger, _ = logger_with(range(800))
+    logger, _ = new_logger(range(800))
     with Network(logger, serial=True) as network:
         network.carry = line = BadLine(seed=3, delay=0.3)
         with running(configure(project, logger=f'{network.keys}, timeout = "0.05s", baud = 921600')) as held:
@@ -95,7 +89,7 @@ def test_records_larger_than_a_message_come_in_fragments(project):
 
 
 def test_an_overwritten_ring_is_counted_and_reported_even_after_a_restart(project, caplog):
-    logger, table = logger_with(range(10), capacity=20)
+    logger, table = new_logger(range(10), capacity=20)
     with Network(logger) as network:
         with running(configure(project, logger=network.keys)) as held:
             held.wait_for_records(10)
@@ -114,7 +108,7 @@ def test_an_overwritten_ring_is_counted_and_reported_even_after_a_restart(projec
 
 @pytest.mark.parametrize("grown_to", [3, 9, 10, 11, 80])
 def test_a_reset_table_is_collected_whole_however_far_it_has_grown(project, caplog, grown_to):
-    logger, table = logger_with(range(10))
+    logger, table = new_logger(range(10))
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
         held.wait_for_records(10)
         with logger.lock:
@@ -126,7 +120,7 @@ def test_a_reset_table_is_collected_whole_however_far_it_has_grown(project, capl
 
 
 def test_a_changed_program_brings_its_new_columns(project):
-    logger, _ = logger_with(range(10))
+    logger, _ = new_logger(range(10))
     changed = ring(columns=("ghi", "dni", "dhi"))
     log(changed, range(10, 40), width=3)
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
@@ -139,7 +133,7 @@ def test_a_changed_program_brings_its_new_columns(project):
 
 
 def test_record_numbers_wrap_and_a_closed_connection_is_opened_again(project, caplog):
-    logger, table = logger_with([])
+    logger, table = new_logger([])
     table.next_number = 2**32 - 30
     log(table, range(30))
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
@@ -155,7 +149,7 @@ def test_record_numbers_wrap_and_a_closed_connection_is_opened_again(project, ca
 
 @pytest.mark.slow
 def test_please_wait_extends_the_deadline(project):
-    logger, _ = logger_with(range(3))
+    logger, _ = new_logger(range(3))
 
     def replies(frame):
         reply = logger.answer(frame)
@@ -173,7 +167,7 @@ def test_please_wait_extends_the_deadline(project):
 
 
 def test_hellos_rings_and_unknown_commands_are_answered_and_others_frames_ignored(project):
-    logger, _ = logger_with(range(3))
+    logger, _ = new_logger(range(3))
     unknown = Frame(READY, OWN, 1, BMP5, OWN, 1, b"\x1b\x05set")
     chatter = [
         Frame(READY, OWN, 1, PAKCTRL, OWN, 1, b"\x09\x4d\x00\x03\x00\x96"),
@@ -219,7 +213,7 @@ class Router(Network):
 
 
 def test_loggers_behind_a_router_share_a_port_and_a_missing_one_stops_no_other(project):
-    (first, _), (second, _) = logger_with(range(40), address=2), logger_with(range(5, 70), address=3)
+    (first, _), (second, _) = new_logger(range(40), address=2), new_logger(range(5, 70), address=3)
     with Router(first, second, serial=True) as network:
         keys = {name: f"{network.keys}, router = 10, address = {n}" for name, n in {"gone": 4, "a": 2, "b": 3}.items()}
         with running(configure(project, **keys)) as held:
@@ -231,10 +225,10 @@ def test_loggers_behind_a_router_share_a_port_and_a_missing_one_stops_no_other(p
 
 
 def test_the_clock_error_is_reported_and_the_logger_is_only_read(project, caplog):
-    logger, _ = logger_with(range(3))
+    logger, _ = new_logger(range(3))
     logger.clock_offset = offset = -5 * 3600 - 95
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
-        seconds = re.search(r"(\d+) s behind", held.wait_for_status("behind"))[1]
+        seconds = re.search(r"(\d+) s behind", held.wait_for_status("behind", ok=False))[1]
     assert 90 <= int(seconds) <= 95 and f"the logger's clock is {seconds} s behind" in caplog.text
     commands = [frame.message for frame in network.heard if frame.protocol == BMP5]
     assert {command[0] for command in commands} == {messages.UPLOAD, messages.COLLECT, messages.CLOCK}
@@ -243,7 +237,7 @@ def test_the_clock_error_is_reported_and_the_logger_is_only_read(project, caplog
 
 
 def test_a_tables_own_interval_overrides_the_stations(project):
-    logger, _ = logger_with(range(0, 50, 10), interval=600)
+    logger, _ = new_logger(range(0, 50, 10), interval=600)
     with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
         held.wait_for_records(5)
     starts = held.pipeline.frame("s", "minute")["time"].astype("datetime64[s]").tolist()
@@ -259,7 +253,7 @@ def test_a_tables_own_interval_overrides_the_stations(project):
     ],
 )
 def test_a_probe_names_what_to_fix(project, keys, message):
-    with Network(PakbusLogger([ring(), ring("Fast")], security_code=1234)) as network:
+    with Network(PakbusLogger([ring(), ring("Fast")], security_code=1234, clock_offset=-5 * 3600)) as network:
         with pytest.raises(GatewayError, match=message) as raised:
             probe(configure(project, logger=f"{network.keys}, {keys}"))
         assert "4321" not in str(raised.value)
@@ -289,7 +283,7 @@ def test_a_probe_of_a_closed_port(project):
 
 
 def test_a_catch_up_waits_for_the_store(project, monkeypatch):
-    logger, _ = logger_with(range(1000))
+    logger, _ = new_logger(range(1000))
     acquire, held_up = threading.Semaphore.acquire, threading.Event()
     monkeypatch.setattr(threading.Semaphore, "acquire", lambda *how, **more: acquire(*how, **more) or held_up.set())
     with Network(logger) as network:
