@@ -27,6 +27,8 @@ class Wiring(NamedTuple):
     share: float
     swaps: dict[str, str]
     factors: dict[str, float]
+    rules_out_swaps: bool = False
+    """Whether the components agree, and would clearly not if any were exchanged."""
 
 
 def _agree(values: Frame, cos_zenith: Floats) -> Bools:
@@ -59,9 +61,11 @@ def wiring(rows: Frame, cos_zenith: Floats) -> Wiring | None:
     values, cos_zenith = dict(zip(names, table[:, kept], strict=True)), cos_zenith[kept]
     as_given = _agree(values, cos_zenith)
     best, found = 0.8, Wiring(float(as_given.mean()), {}, {})
+    best_swap = 0.0
     for swaps, factors in _remedies(values):
         agree = _agree({name: values[swaps.get(name, name)] * factors.get(name, 1) for name in names}, cos_zenith)
         gained, lost = (agree & ~as_given).mean(), (as_given & ~agree).mean()
+        best_swap = max(best_swap, float(agree.mean())) if swaps else best_swap
         if agree.mean() > best and gained > max(0.1, 10 * lost):
             best, found = agree.mean(), found._replace(swaps=swaps, factors=factors)
-    return found
+    return found._replace(rules_out_swaps=found.share > max(0.8, best_swap + 0.1))

@@ -12,10 +12,9 @@ from gateway.common.records import Records
 from gateway.common.spans import Span, within
 from gateway.config.feed import Feed
 from gateway.formats.bsrn_writer import RADIATION, write_bsrn
-from gateway.processing import channels, readings
+from gateway.processing import channels, dated_records
 from gateway.processing.pipeline import Pipeline
 from gateway.processing.timebase import TimeBase
-from gateway.store import raw
 from processors.arrays import DAY, MINUTE, Floats, Frame, Ints, nans
 
 _log = logging.getLogger(__name__)
@@ -63,10 +62,9 @@ def _statistics(pipeline: Pipeline, station: str, frame: Frame) -> Frame:
         if base.interval > MINUTE:
             continue
         for start in range(int(time[0]), int(time[-1]) + 1, DAY):
-            records, ranks = raw.read(pipeline.store, entry, base.stamps_for(start, start + DAY))
+            records, _, middles = dated_records.read(pipeline.store, entry, base, base.stamps_for(start, start + DAY))
             if not len(records):
                 continue
-            middles = readings.utc_middles(records, ranks, base)
             minutes = (middles // MINUTE * MINUTE).astype(np.int64)
             rows = time.searchsorted(minutes).clip(max=len(time) - 1)
             wanted = (time[rows] == minutes) & (minutes >= start) & (minutes < start + DAY)

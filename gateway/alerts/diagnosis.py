@@ -10,13 +10,14 @@ An episode that names a faulty instrument changes grades and best values, so the
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from gateway.alerts import checkpoints, dispatch, gains
+from gateway.alerts import checkpoints, clock_entry, dispatch, gains
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.processing import faults, invalidation, maintenance, newest, reconfigure, status, timelines
 from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import episodes, logbook, pending
+from gateway.store.database import Store
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
@@ -48,6 +49,8 @@ class DiagnosisRun:
                     start += pipeline.settings(station).margins(inventory.grid.step)[1]
                     self._live = (start, end)
                 since, self._until = min(since, start), max(self._until, end)
+            if inventory.minute_span and self._was.cursor > inventory.minute_span[1]:  # records were withdrawn
+                since = min(since, inventory.minute_span[1] - 1)
             for episode in episodes.read(store, station, since) if since < self._was.cursor else ():
                 if episode.kind == "clock" and since < episode.raised:  # withdrawing it restores its symptoms
                     since = min(since, episode.start - SYMPTOM_REACH)
@@ -164,7 +167,7 @@ class DiagnosisRun:
             for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
-            current = [Episode(self.station, *finding) for finding in found]
+            current = [self._with_advice(Episode(self.station, *finding), stored) for finding in found]
             if changed := faults.changed_spans(stored, current):
                 change = invalidation.Change.MEASUREMENTS
                 invalidation.invalidate(self._pipeline, self.station, changed, change, diagnose=False)
@@ -173,6 +176,15 @@ class DiagnosisRun:
             for claim in self._claims:
                 pending.settle(store, claim)
         return True
+
+    def _with_advice(self, episode: Episode, stored: list[Episode]) -> Episode:
+        """Adds the history entry to a clock alert. It is worked out again only when a day has closed."""
+        if episode.kind != "clock":
+            return episode
+        for before in stored if not (self._closed or self._goes_back) else ():
+            if before[:5] == episode[:5] and clock_entry.without_entry(before.message) == episode.message:
+                return episode._replace(message=before.message)
+        return clock_entry.with_entry(self._pipeline, episode)
 
     def _commit_days(self, span: Span) -> bool:
         """Diagnoses all daily records again, as there are few of them, and stores the result."""
@@ -244,6 +256,12 @@ def _groups(runs: Iterable[DiagnosisRun]) -> Iterator[list[DiagnosisRun]]:
             group, rows = [], 0
     if group:
         yield group
+
+
+def forget(store: Store, station: str) -> None:
+    """Drops the saved state of a station's diagnosis, so that it starts again from the first record."""
+    checkpoints.save_progress(store, station, Progress(checkpoints.progress(store, station).revision + 1))
+    checkpoints.replace_days(store, station, EVERYTHING, [])
 
 
 def catch_up(pipeline: Pipeline, station: str | None = None) -> list[str]:

@@ -30,12 +30,12 @@ def open_pipeline(path: Path, station: str | None = None) -> "Pipeline":
     """Opens the configuration and the store. A station's name, if given, is checked before the store is opened."""
     from gateway.config.root import load
     from gateway.processing.pipeline import Pipeline
-    from gateway.store.database import Store
+    from gateway.store.location import open_store
 
     config = load(path)
     if station is not None:
         config.station(station)
-    return Pipeline(config, Store(config.data_dir))
+    return Pipeline(config, open_store(config.data_dir, config.path))
 
 
 def diagnose_first(pipeline: "Pipeline", station: str) -> None:
@@ -76,3 +76,9 @@ def print_json(document: Any) -> None:
 def printable(text: str) -> str:
     """Escapes the control characters in text from outside, so that it cannot control a terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def printable_lines(message: str) -> str:
+    """`printable` for a message that may end in lines to paste into the configuration."""
+    text, mark, entry = message.partition("\n[[")
+    return printable(text) + mark + "\n".join(map(printable, entry.split("\n")))

@@ -36,6 +36,13 @@ class Records:
     def text_rows(self) -> list[str]:
         return [""] * len(self) if self.texts is None else self.texts.tolist()
 
+    def equals(self, other: "Records") -> Bools:
+        """Returns, row by row, whether two sets of records of one layout have the same numbers and texts."""
+        same = (self.values == other.values) | (np.isnan(self.values) & np.isnan(other.values))
+        same_text = np.array(self.text_rows(), object) == np.array(other.text_rows(), object)
+        equal: Bools = same.all(axis=1) & same_text
+        return equal
+
     @staticmethod
     def join(parts: Sequence["Records"]) -> "Records":
         if len(parts) == 1:
@@ -64,3 +71,5 @@ class Parsed:
 
     records: list[Records] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    source: str | None = None
+    """The source that first sent the records, if the input says so."""

@@ -5,6 +5,8 @@ from typing import TypeAlias
 
 Span: TypeAlias = tuple[int, int]
 EVERYTHING: Span = (-(2**40), 2**40)
+ALL_STAMPS: Span = (-(2**62), 2**62)
+"""`EVERYTHING` for timestamps in microseconds."""
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:

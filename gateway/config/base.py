@@ -54,7 +54,7 @@ def _period(value: Any) -> float:
 
 
 def _interval(value: Any) -> int:
-    seconds = _period(value)
+    seconds = max(_period(value), 1.0)  # faster samples are averaged in the same way as those of one second
     divides_minute = seconds.is_integer() and 60 % seconds == 0
     if not (divides_minute or (seconds % 60 == 0 and 3600 % seconds == 0) or seconds == 86400):
         raise ValueError(f'{value!r} must be whole seconds dividing a minute, minutes dividing an hour, or "1d"')

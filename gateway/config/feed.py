@@ -1,12 +1,9 @@
 """The settings that say how to read one source's records."""
 
-from typing import Literal
-
 from gateway.config.base import Interval, Zone
+from gateway.config.history import HistoryEntry, Stamp
 from gateway.config.parsing import ReadingOptions
 from gateway.config.processing import Channels
-
-Stamp = Literal["start", "middle", "end"]
 
 
 class Feed(ReadingOptions):
@@ -16,3 +13,4 @@ class Feed(ReadingOptions):
     interval: Interval = 60
     stamp: Stamp = "end"
     channels: Channels = {}  # noqa: RUF012 - pydantic copies defaults
+    history: tuple[HistoryEntry, ...] = ()

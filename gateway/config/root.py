@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ class Config(Section):
     alerts: Alerts = Field(default_factory=Alerts)
     stations: dict[str, Station] = Field(min_length=1)
     _path: Path = PrivateAttr()
+    _digest: str = PrivateAttr("")
 
     @model_validator(mode="after")
     def _stations_can_run(self) -> "Config":
@@ -65,6 +67,11 @@ class Config(Section):
     @property
     def path(self) -> Path:
         return self._path
+
+    @property
+    def digest(self) -> str:
+        """Changes with the file's keys and values, but not with its comments."""
+        return self._digest
 
     def station(self, name: str) -> Station:
         if name not in self.stations:
@@ -95,7 +102,7 @@ def load(path: Path) -> Config:
         config = Config.model_validate(_expanded(table, path, ()), context={"folder": path.resolve().parent})
     except ValidationError as error:
         raise UsageError(f"{path}: {_explained(error.errors(include_input=False)[0], table)}") from None
-    config._path = path.resolve()
+    config._path, config._digest = path.resolve(), blake2b(repr(table).encode(), digest_size=8).hexdigest()
     return config
 
 

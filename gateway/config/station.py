@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from gateway.config.alerts import HealthOptions
 from gateway.config.base import Offset, nearest
 from gateway.config.feed import Feed
+from gateway.config.history import HistoryEntry, by_priority
 from gateway.config.modelling import ModelOptions
 from gateway.config.processing import ScienceOptions, channel_table
 from gateway.config.satellite import SatelliteOptions
@@ -31,7 +32,7 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
     def _sources_inherit(cls, table: Any) -> Any:
         if not isinstance(table, dict) or not isinstance(table.get("sources"), dict):
             return table
-        inherited = {key: table[key] for key in Feed.model_fields if key in table}
+        inherited = {key: table[key] for key in Feed.model_fields if key in table and key != "history"}
         sources = {
             name: inherited | source if isinstance(source, dict) else source
             for name, source in table["sources"].items()
@@ -51,6 +52,31 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
                 lit = [each for each in table.names if table[each].is_light]
                 raise ValueError(f"obstacles: {name!r} is not a channel that can be shaded; {nearest(name, lit)}")
         return self
+
+    @model_validator(mode="after")
+    def _only_the_station_moves(self) -> Self:
+        for name, source in self.sources.items():
+            if any(entry.has_position for entry in source.history):
+                raise ValueError(f"sources.{name}.history: a position belongs in the history of the station")
+        return self
+
+    @cached_property
+    def has_history(self) -> bool:
+        """Whether the station or one of its sources has ``history`` entries."""
+        return any(feed.history for feed in (self, *self.sources.values()))
+
+    def history_of(self, source: str) -> tuple[HistoryEntry, ...]:
+        """Returns the entries that apply to a source's records. Where they overlap, the last one wins.
+
+        The station's entries apply too, except for the keys that the source sets differently from the station.
+        """
+        if source not in self.sources:  # other names in brackets are downloads, which are not on the logger's clock
+            return tuple(by_priority(self.history)) if source == IMPORTED or not source.startswith("(") else ()
+        feed = self.sources[source]
+        own = {key: None for key in ("timezone", "interval", "stamp") if getattr(feed, key) != getattr(self, key)}
+        if self.columns and feed.columns != self.columns:
+            own["columns"] = None
+        return (*(entry.model_copy(update=own) for entry in by_priority(self.history)), *by_priority(feed.history))
 
     @property
     def day_offset(self) -> int:

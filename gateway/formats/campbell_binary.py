@@ -48,7 +48,7 @@ def read_binary(
         header = header_of(names[2:], units[2:])
     else:
         raise ValueError("its records have no timestamps: have the table written with them")
-    header = replace(header, format=first[0], station=first[1], table=table)
+    header = replace(header, format=first[0], station=first[1], table=table, serial="".join(first[3:4]))
     file_metadata.take(header)
     reader = _Reader(header, fields, options, origin)
     yield from _tob3(stream, reader, frames) if frames else _tob1(stream, reader)

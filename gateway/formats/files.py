@@ -24,10 +24,12 @@ from gateway.formats import (
     netcdf,
     parquet,
     publishers,
+    record_table,
     station_tables,
     text,
     workbook,
 )
+from gateway.formats.daily_rows import DailyRows
 from gateway.formats.json_forms import JsonDecoder
 from gateway.formats.limits import MAX_DOCUMENT_BYTES, ROWS_PER_BATCH
 from gateway.formats.metadata import FileMetadata
@@ -62,9 +64,10 @@ def read_file(
     are other settings, whose ``columns`` may name the cells of a file with no header.
     """
     reading = _Reading(path, options, file_metadata or FileMetadata(), spare)
+    daily_rows = DailyRows(reading.file_metadata)
     try:
         for parsed in reading.pieces():
-            yield parsed
+            yield daily_rows.separated(parsed) if parsed.source is None else parsed
             progress(reading.position())
     except ValueError as error:
         raise GatewayError(f"{path}: {error}") from None
@@ -165,6 +168,13 @@ class _Reading:
         if start.startswith(netcdf.MARKS):
             with opener() as stream:
                 yield from netcdf.read_netcdf(stream, origin, self.options, self.file_metadata)
+            return
+        with opener() as stream:
+            has_raw_records = record_table.recognises(stream)
+        if has_raw_records:
+            self.file_metadata.format = record_table.FORMAT
+            with opener() as stream:
+                yield from record_table.read(stream, origin)
             return
         if start.startswith(parquet.MARK):
             yield from self._converted(partial(parquet.text_blocks, opener), origin, ",", "Parquet")

@@ -44,6 +44,8 @@ class Header:
     """The number of empty cells after the last name."""
     margin: int = 0
     """The number of columns at the right, starting with an unnamed one, that hold notes beside some of the rows."""
+    serial: str = ""
+    """The logger's serial number."""
 
 
 def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
@@ -150,6 +152,7 @@ def _campbell(lines: Sequence[Sequence[str]]) -> Header:
         format="TOA5" if is_toa5 else "TOACI1",
         station=file_metadata[1],
         table=file_metadata[7 if is_toa5 else 2],
+        serial=file_metadata[3] if is_toa5 and not file_metadata[5].startswith(OWN_EXPORT) else "",
     )
     if file_metadata[5].startswith(OWN_EXPORT) and (
         seconds := re.fullmatch(r"([1-9]\d{0,4}) s", file_metadata[5][len(OWN_EXPORT) :])

@@ -86,6 +86,7 @@ def _knmi(header: Header, names: Sequence[str], preamble: Sequence[str], metadat
 def _pangaea(header: Header, preamble: Sequence[str]) -> Header:
     """PANGAEA's ``Date/Time`` is UTC. Only BSRN says which end of the interval it marks."""
     zone = "UTC" if "Date/Time" in header.names else None
+    header = replace(header, margin=max(len(header.names) - 2, 0))  # a row may end at its last value
     if any("BSRN" in line or "measurements of radiation at station" in line for line in preamble):
         return replace(header, format="PANGAEA (BSRN)", timezone=zone, stamp="start")
     return replace(header, format="PANGAEA", timezone=zone)

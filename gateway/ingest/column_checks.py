@@ -1,4 +1,4 @@
-"""What stands between a source's records and usable channels. `import` and `check` both tell it."""
+"""Finds why a source's records give no usable channels. Both `import` and `check` report it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -85,7 +85,7 @@ class ColumnChecker:
 
     def size_problems(self) -> list[str]:
         """A wrong unit is off by a factor that no weather explains. Near the poles, whole days are dark."""
-        ghi, remedy = self._ghi, "unless the sensor has failed, mend its unit or scale and run 'heliogate reprocess'"
+        ghi, remedy = self._ghi, "unless the sensor has failed, correct its unit or scale and run 'heliogate reprocess'"
         if ghi.too_bright > 0.15 * ghi.seconds:
             return [f"ghi is over {_TOO_BRIGHT:.0f} W/m² in {ghi.too_bright / ghi.seconds:.0%} of the rows: {remedy}"]
         dim_day = ghi.peak < 15 and ghi.seconds >= DAY and abs(self._latitude) < 56

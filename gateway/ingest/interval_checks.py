@@ -5,18 +5,12 @@ from collections import Counter
 import numpy as np
 
 from gateway.common.records import MICROSECONDS
+from gateway.common.timetext import spelled_period
 from processors.arrays import Ints
 
 INTERVALS = (*(n for n in range(1, 60) if 60 % n == 0), *(60 * n for n in range(1, 61) if 60 % n == 0), 86400)
 """Those that a configuration may give, in seconds."""
 _LONG_RUN = 10
-
-
-def spelled_period(seconds: float) -> str:
-    """As a configuration writes it: ``10s``, ``5min``, ``1h``, ``1d``."""
-    units = ((86400, "d"), (3600, "h"), (60, "min"))
-    size, name = next((unit for unit in units if seconds and seconds % unit[0] == 0), (1, "s"))
-    return f"{seconds / size:g}{name}"
 
 
 class Spacing:

@@ -51,10 +51,6 @@ class _Lane:
     size: int = 0
 
 
-def cursor_key(source: str) -> str:
-    return f"cursor:{source}"
-
-
 def _size(submissions: Sequence[Submission]) -> int:
     size = 0
     for submission in submissions:
@@ -89,6 +85,14 @@ class RecordWriter:
         self._submitted = self._stored = 0
         self._faulty: set[tuple[str, str]] = set()
         self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
+
+    def use(self, pipeline: Pipeline) -> None:
+        """Goes on with a new configuration, once the input of the sources that were stopped for it is stored."""
+        self.wait_until_stored(_COMMIT_SECONDS)
+        with self._store.transaction():  # so that no group is stored with parts of both configurations
+            self._admission, self._publishes = Admission(pipeline), pipeline.config.mqtt is not None
+        self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
+        self._monitor.forget([INPUT])
 
     def submit(self, submission: Submission) -> None:
         """Queues input, waiting only while the source's lane is full. A source's input is stored in order."""
@@ -201,7 +205,7 @@ class RecordWriter:
     def _move_cursors(self, submissions: list[Submission]) -> None:
         cursors = {(each.source, each.station): each.cursor for each in submissions if each.cursor is not None}
         for (source, station), cursor in cursors.items():
-            state.put(self._store, cursor_key(source), station, cursor)
+            state.put(self._store, state.cursor_key(source), station, cursor)
 
 
 def _part(station: str, source: str) -> str:

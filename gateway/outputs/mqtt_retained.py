@@ -69,7 +69,7 @@ def _queue_live(pipeline: Pipeline, station: str) -> bool:
         return False
     running = [entry for entry in layouts.of_station(store, station) if entry.source in configured.sources]
     inventory = pipeline.inventory(station)
-    limit = (build_inventory(running, configured).minute_span or published)[1]
+    limit = (build_inventory(running, configured, store).minute_span or published)[1]
     end = newest.minutes_end(store, configured, inventory, limit)
     if end is None and inventory.minute_span and limit > newest.future_begins():
         end = min(limit, inventory.minute_span[1])  # its clock has always been ahead

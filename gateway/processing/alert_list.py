@@ -66,7 +66,7 @@ def _known_until(config: Config, store: Store, episode: Episode) -> int:
         return episode.end
     if episode.station not in config.stations or episode.kind in WALL_CLOCK_KINDS:
         return episode.start
-    inventory = build_inventory(layouts.of_station(store, episode.station), config.stations[episode.station])
+    inventory = build_inventory(layouts.of_station(store, episode.station), config.stations[episode.station], store)
     if inventory.minute_span:
         return max(episodes.diagnosed_until(store, episode.station), episode.raised)
     return max((inventory.daily_span or (0, 0))[1], episode.raised)

@@ -70,7 +70,7 @@ def _rows(store: Store, name: str, station: Station) -> list[Update]:
     words += [f"{channel}_best_source" for channel in columns.COMPONENTS]
     numbers = (*others, *_MINUTE_NUMBERS, *_MINUTE_ESTIMATES)
     blank = ",".join([*(_blank(word, True) for word in words), *(_blank(number, False) for number in numbers)])
-    inventory = build_inventory(layouts.of_station(store, name), station)
+    inventory = build_inventory(layouts.of_station(store, name), station, store)
     (first, end), step = inventory.minute_span or (0, 0), inventory.grid.step
     for start in range(first, end, _ROWS_PER_BATCH * step):
         frame = readings.assemble(store, station, inventory, (start, min(start + _ROWS_PER_BATCH * step, end)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gateway.common.spans import EVERYTHING, Span, hull, within
 from gateway.config.root import Config
-from gateway.store import delivered, derived, episodes, events, layouts, pending, state
+from gateway.store import delivered, derived, episodes, events, layouts, pending, state, versions
 from gateway.store.database import Store
 from gateway.store.events import Event
 from processors.arrays import DAY
@@ -71,6 +71,8 @@ def invalidate(
         return
     inventory = pipeline.inventory(station)
     if change is Change.MEASUREMENTS:
+        spans = list(spans)
+        training_data_changed(store, station, spans)
         before, after = pipeline.settings(station).margins(inventory.grid.step)
         spans = [(start - after, end + before) for start, end in map(inventory.grid.covering, spans)]
     changed = within(spans, EVERYTHING)
@@ -90,6 +92,12 @@ def invalidate(
             pending.add(store, ["mqtt:minute"], station, within(changed, published))
         if changed[-1][1] >= published[1]:
             check_retained(store, station, ["live"])
+
+
+def training_data_changed(store: Store, station: str, spans: Iterable[Span]) -> None:
+    """Mark the model versions that were fitted to these ranges, so that the next fit replaces them."""
+    if changed := hull(spans):
+        versions.mark_outdated(store, station, changed)
 
 
 def _count_revision(store: Store) -> None:

@@ -1,21 +1,22 @@
-"""Derived rows for any range of any station, computed from the raw records on demand."""
+"""Computes the derived rows for any range of any station from the raw records."""
 
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.config.root import Config
-from gateway.processing import channels, faults, invalidation, minute_cache, newest, readings, timelines
-from gateway.processing.inventory import Inventory, build_inventory
-from gateway.processing.readings import Reader
+from gateway.processing import channels, faults, invalidation, minute_cache, newest, readings, segments, timelines
+from gateway.processing.dated_records import Reader
+from gateway.processing.inventory import Inventory, Position, Segment, build_inventory
 from gateway.processing.stored_settings import NewerSettings
 from gateway.store import layouts, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 from gateway.store.record_cache import RecordCache
-from processors.arrays import DAY, Frame, between, concatenate, take
+from processors.arrays import DAY, Frame, between, concatenate, month_number, take
 from processors.channels import ChannelTable
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
@@ -37,14 +38,14 @@ class Request(NamedTuple):
 
 
 def recorded(frame: Frame) -> Frame:
-    """Only the rows that have a record."""
+    """Returns only the rows that have a record."""
     if "present" not in frame or frame["present"].all():
         return frame
     return take(frame, frame["present"])
 
 
 class Pipeline:
-    """``model`` arguments are the value of ``--model``; None gives the versions in force at each time."""
+    """``model`` arguments are the value of ``--model``; None means the version that was active at each time."""
 
     def __init__(self, config: Config, store: Store) -> None:
         timelines.check(config)
@@ -62,7 +63,14 @@ class Pipeline:
         return self._science[station]
 
     def site(self, station: str) -> Site:
+        """Returns where the station stands now. For an earlier time, use `site_at`."""
         return self._site_and_settings(station)[0]
+
+    def site_at(self, station: str, time: int) -> Site:
+        """Returns where the station stood at a time, according to its history."""
+        if not self.config.station(station).history or not (inventory := self.inventory(station)).segments:
+            return self.site(station)
+        return segments.placed(self.site(station), inventory.segment_at(time).position)
 
     def settings(self, station: str) -> Settings:
         return self._site_and_settings(station)[1]
@@ -71,25 +79,29 @@ class Pipeline:
         """Return the station's channels: those in the configuration, and those found by name in its records."""
         configured = self.config.station(station)
         table = configured.channel_table
-        found = (channels.names_in(e.layout, configured.feed(e.source)) for e, _ in self.inventory(station).entries)
+        entries = self.inventory(station).entries
+        found = (channels.names_in(base.layout(e.layout), configured.feed(e.source)) for e, base in entries)
         return table.including(name for names in found for name in names)
 
     def inventory(self, station: str) -> Inventory:
         return self._cached_inventory(station, layouts.of_station(self.store, station))
 
     def inventories(self, stations: Sequence[str]) -> list[Inventory]:
-        """`holdings` for up to some hundreds of stations in one read."""
+        """Returns `inventory` for up to some hundreds of stations, with one read."""
         stored = layouts.of_stations(self.store, stations)
         return [self._cached_inventory(station, stored[station]) for station in stations]
 
     def _cached_inventory(self, station: str, stored: list[StoredLayout]) -> Inventory:
         known = self._inventories.get(station)
         if known is None or known[0] != stored:
-            known = self._inventories[station] = stored, build_inventory(stored, self.config.station(station))
+            known = self._inventories[station] = (
+                stored,
+                build_inventory(stored, self.config.station(station), self.store),
+            )
         return known[1]
 
     def minutes(self, station: str, span: Span, model: str | None = None, measured_only: bool = False) -> Frame:
-        """A row for every interval that overlaps the range, with ``present`` true where it has a record.
+        """Returns a row for every interval that overlaps the range, with ``present`` true where it has a record.
 
         ``measured_only`` leaves the station's fitted models out, which is quicker where estimates do not matter.
         """
@@ -102,7 +114,7 @@ class Pipeline:
         measured_only: bool = False,
         with_faults: bool = True,
     ) -> list[Frame]:
-        """`minutes` for many stations or ranges in one go. Do not alter the frames: they may be shared."""
+        """Returns `minutes` for many stations or ranges at once. Do not alter the frames: they may be shared."""
         is_long = any(r.span[1] - r.span[0] > minute_cache.MAX_ROWS * r.inventory.grid.step for r in requests)
         if is_long or measured_only or model is not None or not with_faults:
             return self._derive_minutes(requests, model, measured_only, with_faults=with_faults)
@@ -123,10 +135,30 @@ class Pipeline:
         with_faults: bool = True,
     ) -> list[Frame]:
         with self.store.snapshot():
-            windows = [self._minute_window(request, model, measured_only, read) for request in requests]
+            windows = [self._minute_windows(request, model, measured_only, read) for request in requests]
+        together = [window for of_request in windows for window in of_request]
         if not with_faults:  # the diagnosis must not read its own results
-            windows = [replace(window, faults=()) for window in windows]
-        return derive_minutes(windows)
+            together = [replace(window, faults=()) for window in together]
+        derived = iter(derive_minutes(together))
+        return [self._joined(request, derived) if request.inventory.segments else next(derived) for request in requests]
+
+    def _minute_windows(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> list[Window]:
+        """Returns a window for each segment that the range touches."""
+        station, span, inventory = request
+        if not inventory.segments:
+            return [self._minute_window(request, model, measured_only, read)]
+        windows = []
+        for part, segment in inventory.split(inventory.grid.covering(span)):
+            as_recorded = Request(station, part, replace(inventory, grid=segment.grid))
+            window = self._minute_window(as_recorded, model, measured_only, read)
+            windows.append(replace(window, site=segments.placed(window.site, segment.position)))
+        return segments.with_same_columns(windows)
+
+    def _joined(self, request: Request, derived: Iterator[Frame]) -> Frame:
+        """Takes the minutes of a request's segments from ``derived``, and puts them on the station's grid."""
+        grid, table = request.inventory.grid, self.settings(request.station).channels
+        parts = request.inventory.split(grid.covering(request.span))
+        return concatenate([segments.spread(next(derived), each.grid.step, part, grid, table) for part, each in parts])
 
     def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
         station, span, inventory = request
@@ -147,10 +179,10 @@ class Pipeline:
         )
 
     def daily_window(self, station: str, span: Span, inventory: Inventory, model: str | None = None) -> Window:
-        """The daily records of whole station days."""
+        """Returns the daily records of whole station days."""
         site, settings = self._site_and_settings(station)
         return Window(
-            site,
+            segments.placed(site, inventory.segment_at(sum(span) // 2).position) if inventory.segments else site,
             DAY,
             readings.assemble(self.store, self.config.stations[station], inventory, span, daily=True),
             settings=settings,
@@ -166,34 +198,65 @@ class Pipeline:
         model: str | None = None,
         margin: int = NEIGHBOUR_DAYS,
     ) -> dict[str, Frame]:
-        """The recorded rows of the station days that overlap a range.
+        """Returns the recorded rows of the station days that overlap a range.
 
-        Gives ``day``, and where the station has them those of ``minute``, ``15min`` and ``hour`` in ``levels``.
-        ``margin`` is the days on either side that the estimates get to see.
+        The result has ``day``, and those of ``minute``, ``15min`` and ``hour`` that are in ``levels`` and that the
+        station has. ``margin`` is the number of days on either side that the estimates may use.
         """
         inventory = self.inventory(station)
-        start, end = inventory.days.covering(span)
+        days = inventory.days.covering(span)
+        if not inventory.segments:
+            return self._periods(Request(station, days, inventory), levels, model, margin)
+        parts = []
+        for (position, grid), alike in groupby(range(*days, DAY), lambda start: inventory.of_day(start)[1:]):
+            starts = list(alike)
+            # On the station's own grid, the minutes keep their segments, because one may end within a day.
+            kept = inventory.segments if grid == inventory.grid else (Segment(days[0], position, grid),)
+            request = Request(station, (starts[0], starts[-1] + DAY), replace(inventory, grid=grid, segments=kept))
+            parts.append(self._periods(request, set(levels) - {"minute"}, model, margin, position))
+        if inventory.minute_span and "minute" in levels:
+            parts.append({"minute": recorded(between(self.minutes(station, days, model), *days))})
+        found = dict.fromkeys(level for part in parts for level in part)
+        return {level: concatenate([part[level] for part in parts if level in part]) for level in found}
+
+    def _periods(
+        self, request: Request, levels: Collection[str], model: str | None, margin: int, at: Position | None = None
+    ) -> dict[str, Frame]:
+        station, (start, end), inventory = request
         padded = (start - margin * DAY, end + margin * DAY)
         minutes = None
         if inventory.minute_span:
             # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.
             first = inventory.grid.ceil(padded[0] - inventory.grid.step // 2)
             minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), inventory)], model)[0]
-        frames = derive_periods(
-            minutes, inventory.grid.step, self.daily_window(station, padded, inventory, model), levels
-        )
+        daily = self.daily_window(station, padded, inventory, model)
+        if at:
+            daily = replace(daily, site=segments.placed(daily.site, at))
+        frames = derive_periods(minutes, inventory.grid.step, daily, levels)
         if minutes is not None and "minute" in levels:
             frames["minute"] = minutes
         return {level: recorded(between(frame, start, end)) for level, frame in frames.items()}
 
     def months(self, station: str, days: Frame, model: str | None = None) -> Frame:
-        """Months from all the day rows that they have."""
+        """Returns the months for these days. ``days`` must have all the day rows of those months."""
         if not len(days["time"]):
             return {"time": days["time"]}
-        return derive_months(days, self.daily_window(station, (0, 0), self.inventory(station), model))
+        inventory = self.inventory(station)
+        window = self.daily_window(station, (0, 0), inventory, model)
+        if not inventory.segments:
+            return derive_months(days, window)
+        # A month in which the station moved takes the position of its middle day with records.
+        numbers = month_number(days["time"] + window.site.day_offset)
+        middles = days["time"][(numbers.searchsorted(numbers) + numbers.searchsorted(numbers, "right")) // 2]
+        parts = []
+        for position, alike in groupby(range(len(middles)), lambda row: inventory.of_day(int(middles[row])).position):
+            rows = list(alike)
+            there = replace(window, site=segments.placed(window.site, position))
+            parts.append(derive_months(take(days, slice(rows[0], rows[-1] + 1)), there))
+        return concatenate(parts)
 
     def chunks(self, station: str, span: Span = EVERYTHING) -> Iterator[Span]:
-        """Runs of whole station days, short enough to hold in memory, that cover the records in a range."""
+        """Yields ranges of whole station days that cover the records in a range. Each one fits in memory."""
         inventory = self.inventory(station)
         step = inventory.grid.step if inventory.minute_span else DAY
         fastest = min((base.interval for _, base in inventory.entries), default=step)
@@ -206,15 +269,16 @@ class Pipeline:
 
     def _next_day_with_records(self, inventory: Inventory, since: int) -> int:
         days = [
-            inventory.days.floor(base.middle(stamp) - base.interval / 2)
+            inventory.days.floor(base.middle(max(stamp, entry.first)) - base.interval / 2)
             for entry, base in inventory.entries
             if (stamp := raw.next_stamp(self.store, entry, base.stamps_for(since - base.interval, since)[0]))
             is not None
+            and stamp <= entry.last
         ]
         return min(days, default=EVERYTHING[1])
 
     def rows(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Iterator[Frame]:
-        """The recorded rows of any level that start in a range, in order, a chunk at a time."""
+        """Yields the recorded rows of any level that start in a range, in order, a chunk at a time."""
         if level == "month":
             whole = (span[0], span[1] + 31 * DAY)
             frames: Iterator[Frame] = iter([self.months(station, self.frame(station, "day", whole, model), model)])
@@ -230,7 +294,7 @@ class Pipeline:
                 yield wanted
 
     def frame(self, station: str, level: str, span: Span = EVERYTHING, model: str | None = None) -> Frame:
-        """`rows` as one frame."""
+        """Returns `rows` as one frame."""
         return concatenate(list(self.rows(station, level, span, model)))
 
     def newest_row(self, station: str) -> Span | None:
@@ -238,7 +302,7 @@ class Pipeline:
         return newest.row(self.store, self.config.station(station), self.inventory(station))
 
     def horizon(self, station: str, quiet_seconds: float = 5) -> int:
-        """The time before which a station's periods have ended.
+        """Returns the time before which a station's periods have ended.
 
         That is the end of its data, or the present once records have stopped arriving.
         """

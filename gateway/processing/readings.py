@@ -1,35 +1,31 @@
-"""Raw records from all of a station's sources, calibrated and laid on one grid."""
+"""Calibrates the raw records of all of a station's sources and puts them on one grid."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import TypeAlias
 
 import numpy as np
 
-from gateway.common.records import Records
 from gateway.common.spans import Span
 from gateway.config.station import Station
+from gateway.processing import dated_records
 from gateway.processing.channels import calibrated
-from gateway.processing.inventory import Grid, Inventory
-from gateway.processing.timebase import TimeBase
+from gateway.processing.dated_records import Reader
+from gateway.processing.inventory import Entry, Grid, Inventory
 from gateway.store import raw
 from gateway.store.database import Store
-from gateway.store.layouts import StoredLayout
 from processors import directions
-from processors.arrays import DAY, Bools, Floats, Frame, Ints, concatenate, nans, take
+from processors.arrays import Frame, Ints, concatenate, nans, take
 from processors.channels import ChannelTable
 from processors.quantities import REFERENCE
 
 _FOREIGN = ".foreign"
 """Marks samples that bring only the reference. They are not the station's records, so they make no row present."""
-_RECORD_NUMBERS = ("RECORD", "RECNBR")
-Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
 
 
 def assemble(
     store: Store, station: Station, inventory: Inventory, span: Span, daily: bool = False, read: Reader = raw.read
 ) -> Frame:
-    """A row for each interval in a range on the station's grid, or with ``daily`` for each of its days.
+    """Returns a row for each interval in a range on the station's grid, or with ``daily`` for each of its days.
 
     Besides the channels it has ``present`` (some record falls in the row) and ``conflict`` (two sources
     disagree there; the one listed first has won). ``<channel>_repeated`` marks values spread from a slower source.
@@ -47,7 +43,7 @@ def assemble(
         if not samples:
             continue
         if reach:
-            samples = _divided(samples, interval, grid.step, table)
+            samples = _divided(samples, interval, grid, table)
         rows = ((samples.pop("time") - span[0]) // grid.step).astype(np.int64)
         inside = (rows >= 0) & (rows < len(time))
         if not inside.all():
@@ -65,18 +61,15 @@ def assemble(
     return {"time": time, "present": present, "conflict": conflict, **ordered, **repeated}
 
 
-def _samples(
-    store: Store, station: Station, entries: Iterable[tuple[StoredLayout, TimeBase]], span: Span, read: Reader
-) -> Frame:
-    """One source's channels, ordered by ``time`` (the UTC middle) and then by arrival. Empty if it has none."""
+def _samples(store: Store, station: Station, entries: Iterable[Entry], span: Span, read: Reader) -> Frame:
+    """Returns one source's channels, ordered by ``time`` (the UTC middle) and then by arrival. It may be empty."""
     parts, all_ranks = [], []
     for entry, base in entries:
         stamps = base.stamps_for(*span)
         if entry.last < stamps[0] or entry.first >= stamps[1]:
             continue
-        records, ranks = read(store, entry, stamps)
+        records, ranks, middles = dated_records.read(store, entry, base, stamps, read)
         if len(records):
-            middles = utc_middles(records, ranks, base)
             channels = calibrated(records, middles, base.interval, station.feed(entry.source), base.day_offset)
             for name, quantity in station.channel_table.processed_as.items():
                 if name in channels:
@@ -89,53 +82,47 @@ def _samples(
         return {}
     samples = concatenate(parts)
     if (samples["time"][1:] <= samples["time"][:-1]).any():
-        samples = take(samples, np.lexsort((np.concatenate(all_ranks), samples["time"])))
+        order = np.lexsort((np.concatenate(all_ranks), samples["time"]))
+        samples = take(samples, order)
+        _blank_corrected(samples, parts, order)
     samples["instant"] = samples["time"]
     return samples
 
 
-def utc_middles(records: Records, ranks: Ints, base: TimeBase) -> Floats:
-    """`TimeBase.middle` for ordered records, telling the two passes of a repeated hour apart."""
-    stamps = records.time / 1e6
-    local = stamps - base.lead + base.interval / 2
-    if base.daily:
-        return local + DAY / 2 - local % DAY - base.day_offset
-    if base.offset is not None:
-        return local - base.offset
-    days, day_of = np.unique(stamps // DAY * DAY, return_inverse=True)
-    at_start, at_end = (np.array([base.offset_at(day + late) for day in days.tolist()]) for late in (0, DAY))
-    offsets = at_start[day_of]
-    changing = np.flatnonzero((at_start != at_end)[day_of])
-    for row, fold in zip(changing.tolist(), _second_pass(records.take(changing), ranks[changing]), strict=True):
-        skipped_or_first, second = base.offset_at(stamps[row]), base.offset_at(stamps[row], 1)
-        offsets[row] = second if fold and second < skipped_or_first else skipped_or_first
-    middles: Floats = local - offsets
-    return middles
+def _blank_corrected(samples: Frame, parts: Sequence[Frame], order: Ints) -> None:
+    """Removes a value if a later record for the same time has NaN in that column.
+
+    A later record that only adds channels that were missing is the other half of a row, and removes nothing.
+    """
+    time, names = samples["time"], [name for name in samples if name not in ("time", _FOREIGN)]
+    later = np.flatnonzero(time[1:] == time[:-1]) + 1
+    if not len(later) or not names:
+        return
+    before, after = (np.array([~np.isnan(samples[name][rows]) for name in names]) for rows in (later - 1, later))
+    later = later[~(before.any(axis=0) & after.any(axis=0)) | (before & after).any(axis=0)]
+    part_of = np.repeat(np.arange(len(parts)), [len(part["time"]) for part in parts])[order][later]
+    group_end = time.searchsorted(time, "right") - 1
+    for name in names:
+        blanks = later[np.isnan(samples[name][later]) & np.array([name in part for part in parts])[part_of]]
+        if len(blanks):
+            last_blank = np.full(len(time), -1)
+            np.maximum.at(last_blank, group_end[blanks], blanks)
+            samples[name][np.arange(len(time)) < last_blank[group_end]] = np.nan
 
 
-def _second_pass(records: Records, ranks: Ints) -> Bools:
-    """Of records that share a stamp, all but the first: by record number if there is one, else by arrival."""
-    names = [name.upper() for name in records.layout.columns]
-    numbered = next((names.index(name) for name in _RECORD_NUMBERS if name in names), None)
-    if numbered is None or not len(records):
-        return ranks > 0
-    numbers = records.values[:, numbered]
-    _, starts, group = np.unique(records.time, return_index=True, return_inverse=True)
-    later: Bools = numbers > np.fmin.reduceat(numbers, starts)[group]
-    return later
-
-
-def _divided(samples: Frame, interval: int, step: int, table: ChannelTable) -> Frame:
-    """A slower source's records, each repeated over the rows that it covers."""
-    count = interval // step
+def _divided(samples: Frame, interval: int, grid: Grid, table: ChannelTable) -> Frame:
+    """Repeats each record of a slower source over the rows whose middles it covers. Totals are divided."""
+    edges = (samples["time"] + side * interval / 2 - grid.phase for side in (-1, 1))
+    first, end = (np.ceil(edge / grid.step - 0.5).astype(np.int64) for edge in edges)
+    counts = end - first
     totals = {each.name for each in table.among(samples) if each.rollup == "total"}
-    divided = {name: values.repeat(count) / (count if name in totals else 1) for name, values in samples.items()}
-    divided["time"] += np.tile((np.arange(count) - (count - 1) / 2) * step, len(samples["time"]))
-    return divided
+    divided = {name: (values / counts if name in totals else values).repeat(counts) for name, values in samples.items()}
+    rows = np.arange(counts.sum()) + (first - (counts.cumsum() - counts)).repeat(counts)
+    return divided | {"time": (rows + 0.5) * grid.step + grid.phase}
 
 
 def _on_rows(samples: Frame, rows: Ints, length: int, interval: int, grid: Grid, channels: ChannelTable) -> Frame:
-    """Each channel by row: faster samples are combined, and otherwise the last value given stands."""
+    """Returns each channel by row. Faster samples are combined. Otherwise the last value for a row is used."""
     instants = samples.pop("instant")
     if samples and interval >= grid.step and (rows[1:] > rows[:-1]).all():
         table = np.full((len(samples), length), np.nan)

@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import parse_moment
-from gateway.processing import invalidation, status, stored_settings
+from gateway.processing import earlier_settings, invalidation, renames, status, stored_settings
 from gateway.processing.invalidation import CALCULATIONS, Change
 from gateway.processing.pipeline import Pipeline
 from gateway.processing.stored_settings import SETTINGS
@@ -36,6 +36,8 @@ def notice_changes(pipeline: Pipeline, stations: list[str] | None = None, by_ser
                 first_upgrade.list_delivered(pipeline.config, store)
         if state.get(store, delivered.RESTORED):
             _follow_restore(pipeline)
+        if not beside_service:
+            renames.finish(pipeline)
         outdated = pipeline.newer_settings.stations()
         names = [name for name in stations or pipeline.config.stations if name not in outdated]
         changed = [name for name in names if _notice_settings(pipeline, name, beside_service)]
@@ -82,6 +84,7 @@ def _notice_settings(pipeline: Pipeline, name: str, beside_service: bool) -> boo
     state.put(store, SETTINGS, name, current)
     if before is not None:
         _revise(pipeline, name, before, current)
+        earlier_settings.note_change(pipeline, name, before, current)
         if beside_service and not state.get(store, _SERVICE_OUTDATED, name):
             state.put(store, _SERVICE_OUTDATED, name, time.time())
     return True

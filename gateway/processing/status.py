@@ -8,11 +8,20 @@ from gateway.common.timetext import iso
 from gateway.config.root import Config
 from gateway.processing import newest
 from gateway.processing.inventory import build_inventory
+from gateway.processing.stored_names import unconfigured
 from gateway.runtime import heartbeat
-from gateway.store import episodes, layouts, pending, rejects
+from gateway.store import episodes, layouts, pending, rejects, state
 from gateway.store.database import FORMAT, Store
 
 _ROW_SECONDS = {"hour": 3600, "day": 86400, "month": 28 * 86400, "announcement": 1}
+
+
+RUNNING_CONFIGURATION = "running_configuration"
+"""The state key of the digest of the configuration that the service runs."""
+DIFFERS = (
+    "the configuration file differs from what the service runs. To apply it, run 'systemctl reload heliogate' "
+    "or send the service SIGHUP"
+)
 
 
 def is_running(store: Store) -> bool:
@@ -26,7 +35,8 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
     rejected = rejects.counts(store)
     stations: dict[str, dict[str, Any]] = {}
     inventory = {
-        name: build_inventory(layouts.of_station(store, name), station) for name, station in config.stations.items()
+        name: build_inventory(layouts.of_station(store, name), station, store)
+        for name, station in config.stations.items()
     }
     for name, stored in inventory.items():
         span, last = stored.span, newest.row(store, config.stations[name], stored)
@@ -49,6 +59,9 @@ def collect(config: Config, store: Store) -> dict[str, Any]:
     return {
         "time": iso(time.time()),
         "running": running,
+        "configuration_differs": running
+        and state.get(store, RUNNING_CONFIGURATION, "", config.digest) != config.digest,
+        "not_configured": [stray._asdict() | {"message": stray.message} for stray in unconfigured(config, store)],
         "parts": heartbeat.read(store.folder) if running else {},
         "store": {
             "path": str(store.path),

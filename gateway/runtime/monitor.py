@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -50,6 +51,13 @@ class Monitor:
             _log.warning("%s: %s", part, condition.detail)
         elif condition.ok and (before is None or not before.ok) and (before or condition.detail):
             _log.info("%s: %s", part, condition.detail or "working again")
+
+    def forget(self, parts: Iterable[str]) -> None:
+        """Drop the reports of parts that have been stopped."""
+        with self._lock:
+            for part in parts:
+                self._parts.pop(part, None)
+                self._heartbeats.pop(part, None)
 
     def heartbeat(self, part: str, within: float = 60, complaint: str = "no progress") -> None:
         """Promise another heartbeat, or `clear_heartbeat`, within some seconds. This is how a stuck part is found."""

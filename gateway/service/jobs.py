@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -24,10 +24,13 @@ from gateway.processing.rollups import RollupUpdater
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.priority import background_lock
 from gateway.runtime.workers import EXPECTED_ERRORS
-from gateway.store import pending, state
+from gateway.store import pending, state, versions
+from gateway.store.database import STORE_ERRORS
 
 _log = logging.getLogger(__name__)
 _MAX_FIT = 1800
+_LAST_RUN = "last_run"
+"""The state key of the time at which a job last began. The job's name stands in place of a station."""
 
 
 class Trigger(BaseTrigger):  # type: ignore[misc]
@@ -73,10 +76,8 @@ def _noting(failures: list[str], subject: str) -> Iterator[None]:
 
 
 class Jobs:
-    def __init__(
-        self, pipeline: Pipeline, monitor: Monitor, stop: threading.Event, on_change: Callable[[], None]
-    ) -> None:
-        self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, stop, on_change
+    def __init__(self, pipeline: Pipeline, monitor: Monitor, on_change: Callable[[], None]) -> None:
+        self._pipeline, self._monitor, self._stop, self._on_change = pipeline, monitor, threading.Event(), on_change
         # A late job still runs, once: APScheduler's default is to drop it after a second.
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         self._running: dict[str, threading.Thread] = {}
@@ -105,8 +106,21 @@ class Jobs:
         work: Callable[[str], None],
         at_start: bool = False,
     ) -> None:
-        first = {"next_run_time": datetime.now(UTC)} if at_start else {}
-        self._scheduler.add_job(self._begin, Trigger(when), (f"{name} job", stations, work), id=name, **first)
+        trigger, part = Trigger(when), f"{name} job"
+        first = datetime.now(UTC) if at_start else self._next_run(part, trigger)
+        self._scheduler.add_job(self._begin, trigger, (part, stations, work), id=name, next_run_time=first)
+
+    def _next_run(self, part: str, trigger: Trigger) -> datetime | None:
+        """Returns now if a run was missed, because the host was off or its clock stepped forward."""
+        now, last = datetime.now(UTC), state.get(self._pipeline.store, _LAST_RUN, part)
+        if last is None or last > now.timestamp():
+            self._note_run(part, last := now.timestamp())
+        due = trigger.get_next_fire_time(None, datetime.fromtimestamp(last, UTC))
+        return due and max(due, now)
+
+    def _note_run(self, part: str, began: float) -> None:
+        with suppress(*STORE_ERRORS):  # the job then only runs once more
+            state.put(self._pipeline.store, _LAST_RUN, part, began)
 
     def run_now(self, name: str) -> None:
         self._scheduler.modify_job(name, next_run_time=datetime.now(UTC))
@@ -114,10 +128,11 @@ class Jobs:
     def clock_stepped(self) -> None:
         """After a step back, no job would run until the clock had returned."""
         for job in self._scheduler.get_jobs():
-            job.reschedule(job.trigger)
+            job.modify(next_run_time=self._next_run(job.args[0], job.trigger))
 
     def stop(self) -> None:
-        """Running jobs end at their next look at the stop signal; one that is stuck is left behind."""
+        """Running jobs end at their next step. One that is stuck is left behind."""
+        self._stop.set()
         self._scheduler.shutdown(wait=False)
         deadline = time.monotonic() + 5
         for thread in list(self._running.values()):
@@ -131,14 +146,16 @@ class Jobs:
             self._running[part] = thread
 
     def _run(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
-        """One station's failure costs that station alone."""
+        """A failure at one station does not affect the others."""
         failures: list[str] = []
+        began = time.time()
         try:
             with _noting(failures, part):
                 for station in stations():
                     self._check_stop()
                     with _noting(failures, station):
                         work(station)
+            self._note_run(part, began)
         except _StoppingError:
             return
         finally:
@@ -178,8 +195,9 @@ class Jobs:
 
     def _with_new_records(self) -> list[str]:
         seen = state.of_all_stations(self._pipeline.store, "refitted_at")
-        stations = self._pipeline.config.stations.items()
-        return [name for name, station in stations if station.refit and self._stored(name) != seen.get(name, 0)]
+        outdated = versions.with_outdated(self._pipeline.store)
+        names = (name for name, station in self._pipeline.config.stations.items() if station.refit)
+        return [name for name in names if name in outdated or self._stored(name) != seen.get(name, 0)]
 
     def _refit(self, station: str) -> None:
         """In another process, so that no fit can stall or crash ingestion."""

@@ -16,12 +16,19 @@ class StoredLayout(NamedTuple):
     layout: Layout
     first: int
     last: int
-    """The oldest and newest stamps, in microseconds on the logger's clock."""
+    """The oldest and newest timestamps, in microseconds on the logger's clock."""
     stored: int
     repeated: int
     conflicting: int
     arrived: float
     """When its latest record came, on the host's clock."""
+    withdrawn: int = 0
+    """How many of its records are withdrawn. ``first``, ``last`` and ``stored`` leave those out."""
+    revision: int = 0
+    """It changes whenever records are withdrawn or restored."""
+
+
+_COLUMNS = "id, source, definition, first, last, stored, repeated, conflicting, arrived, withdrawn, revision"
 
 
 @lru_cache(maxsize=16384)
@@ -31,19 +38,30 @@ def _parsed(definition: str) -> Layout:
 
 
 def of_station(store: Store, station: str) -> list[StoredLayout]:
+    """Returns a station's layouts, without those whose records are all withdrawn."""
     return of_stations(store, [station])[station]
+
+
+def with_withdrawn(store: Store, station: str) -> list[StoredLayout]:
+    """Returns all layouts that a station has ever had."""
+    rows = store.query(f"SELECT {_COLUMNS} FROM layouts WHERE station = ?", station)
+    return [StoredLayout(row[0], row[1], _parsed(row[2]), *row[3:]) for row in rows]
 
 
 def of_stations(store: Store, stations: Sequence[str]) -> dict[str, list[StoredLayout]]:
     found: dict[str, list[StoredLayout]] = {station: [] for station in stations}
     rows = store.query(
-        f"""SELECT station, id, source, definition, first, last, stored, repeated, conflicting, arrived
-        FROM layouts WHERE station IN {slots(stations)}""",
+        f"SELECT station, {_COLUMNS} FROM layouts WHERE station IN {slots(stations)} AND (stored OR NOT withdrawn)",
         *stations,
     )
     for row in rows:
         found[row[0]].append(StoredLayout(row[1], row[2], _parsed(row[3]), *row[4:]))
     return found
+
+
+def first_stamp(store: Store, layout_id: int) -> int:
+    """Returns a layout's oldest timestamp."""
+    return int(store.query("SELECT first FROM layouts WHERE id = ?", layout_id)[0][0])
 
 
 def create(store: Store, station: str, source: str, layout: Layout, stamp: int) -> int:
@@ -55,9 +73,34 @@ def create(store: Store, station: str, source: str, layout: Layout, stamp: int) 
 
 
 def count(store: Store, layout_id: int, span: tuple[int, int], counts: tuple[int, int, int], now: float) -> None:
-    """Adds stored, repeated and conflicting records whose stamps run over ``span``, both ends included."""
+    """Adds stored, repeated and conflicting records. ``span`` has their first and last timestamp."""
     store.execute(
-        """UPDATE layouts SET first = min(first, ?), last = max(last, ?), stored = stored + ?,
-        repeated = repeated + ?, conflicting = conflicting + ?, arrived = ? WHERE id = ?""",
+        """UPDATE layouts SET first = iif(stored, min(first, ?1), ?1), last = iif(stored, max(last, ?2), ?2),
+        stored = stored + ?3, repeated = repeated + ?4, conflicting = conflicting + ?5, arrived = ?6 WHERE id = ?7""",
         *(*span, *counts, now, layout_id),
     )
+
+
+def recount(store: Store, layout_id: int, restored: int, conflicting: int) -> None:
+    """Updates a layout after ``restored`` records came back. That number is negative if they were withdrawn."""
+    ((first, last),) = store.query(
+        """SELECT min(first), max(last) FROM (SELECT first, last FROM packed_records WHERE layout = ?1
+        UNION ALL SELECT min(time), max(time) FROM loose_records WHERE layout = ?1)""",
+        layout_id,
+    )
+    store.execute(
+        """UPDATE layouts SET first = coalesce(?1, first), last = coalesce(?2, last), stored = stored + ?3,
+        withdrawn = withdrawn - ?3, conflicting = max(conflicting + ?4, 0), revision = revision + 1 WHERE id = ?5""",
+        *(first, last, restored, conflicting, layout_id),
+    )
+
+
+def absorb(store: Store, layout_id: int, other: StoredLayout) -> None:
+    """Adds another layout's counts to this one, which has taken over its records, and removes the other."""
+    store.execute(
+        """UPDATE layouts SET stored = stored + ?, repeated = repeated + ?, conflicting = conflicting + ?,
+        withdrawn = withdrawn + ?, arrived = max(arrived, ?) WHERE id = ?""",
+        *(other.stored, other.repeated, other.conflicting, other.withdrawn, other.arrived, layout_id),
+    )
+    # The row stays, under no station, so that SQLite never gives its id to a new layout. Caches know layouts by id.
+    store.execute("UPDATE layouts SET station = '', source = id, stored = 0, withdrawn = 0 WHERE id = ?", other.id)

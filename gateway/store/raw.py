@@ -1,40 +1,43 @@
-"""Raw records: added once, never altered."""
+"""Raw records: added once, never altered. `gateway.store.withdrawal` can take them out of use."""
 
 import time
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from gateway.common.layout import Layout
 from gateway.common.records import MICROSECONDS, Records
-from gateway.common.spans import Span
-from gateway.store import layouts, packing
+from gateway.common.spans import ALL_STAMPS, Span
+from gateway.store import blocks, layouts, origins, packing, repeats
+from gateway.store.blocks import BLOCK_ROWS
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
-from processors.arrays import DAY, HOUR, Bools, Frame, Ints
+from gateway.store.repeats import Stored
+from processors.arrays import HOUR, Bools, Ints, between
 
-BLOCK_ROWS = 4096
+_BLOCKS_PER_BATCH = 16
 _WORTH_PACKING = 512
-_LONG_GAP = 64 * DAY * MICROSECONDS
 _KEPT_LOOSE = 256
-"""The newest records are read again with every new one, which is quicker while they are loose."""
+"""The newest records are read again with every new one, which is quicker while they are not packed."""
 
 
 @dataclass(frozen=True)
 class Added:
-    """``conflicting`` marks the new records that contradict an earlier one of their source."""
+    """``conflicting`` marks the new records that contradict an earlier one of their source.
+
+    ``overwritten`` are the repeats whose values are not in use, because a later record contradicts them.
+    """
 
     layout_id: int
     new: Records
     repeated: int
     conflicting: Bools
+    overwritten: Records | None
 
 
 def runs(times: Ints, gap: int) -> list[Span]:
-    """Ordered times as ranges, broken wherever two are more than ``gap`` apart."""
+    """Returns ordered times as ranges, with a new range wherever two are more than ``gap`` apart."""
     if len(times) == 1:
         return [(int(times[0]), int(times[0]) + 1)]
     edges = [0, *(np.flatnonzero(np.diff(times) > gap) + 1).tolist(), len(times)]
@@ -48,106 +51,52 @@ def add(
     records: Records,
     known: Sequence[StoredLayout],
     comes_twice: Callable[[int], bool] = lambda stamp: False,
+    import_id: int | None = None,
+    overwrite: bool = False,
 ) -> Added:
-    """Stores those of one or more records that are not there yet. Call inside a transaction.
+    """Stores the records that are not there yet. There must be at least one. Call inside a transaction.
 
-    ``known`` are the station's layouts as they stand. A second record is no conflict at a stamp that ``comes_twice``.
+    ``known`` are all of the station's layouts. A second record is no conflict at a timestamp that ``comes_twice``.
+    ``import_id`` is that of the file that contains the records. With ``overwrite``, a record that a later one has
+    overwritten is stored again.
     """
     if len(records) > 1:
         records = records.take(records.time.argsort(kind="stable"))
     first, last = int(records.time[0]), int(records.time[-1])
     own = [entry for entry in known if entry.source == source]
-    earlier = [
-        read(store, entry, span)
-        for entry in own
-        if entry.first <= last and entry.last >= first
-        for span in runs(records.time, 25 * HOUR * MICROSECONDS)
-    ]
-    new, ranks, conflicting = _compare(records, [found for found, _ in earlier if len(found)], comes_twice)
+    stored = []
+    for entry in own:
+        if entry.withdrawn or (entry.first <= last and entry.last >= first):
+            for span in runs(records.time, 25 * HOUR * MICROSECONDS):
+                stored.append(Stored(entry.id, *read(store, entry, span)))
+                stored += [Stored(entry.id, *part) for part in read_withdrawn(store, entry, span)]
     layout_id = next((entry.id for entry in own if entry.layout == records.layout), None)
     if layout_id is None:
         layout_id = layouts.create(store, station, source, records.layout, first)
-    _insert(store, layout_id, new, ranks)
-    counts = (len(new), len(records) - len(new), int(np.count_nonzero(conflicting)))
+    stored = [part for part in stored if len(part.records)]
+    found = repeats.compare(records, layout_id, stored, comes_twice, import_id is None, overwrite)
+    repeated = len(records) - int(np.count_nonzero(found.is_new))
+    rows = found.is_new if repeated else slice(None)
+    new, conflicting = records.take(rows), found.conflicting[rows]
+    _insert(store, layout_id, new, found.ranks[rows])
+    if import_id is not None or repeated:
+        origins.add(store, import_id, records.time, found)
+    counts = (len(new), repeated, int(np.count_nonzero(conflicting)))
     layouts.count(store, layout_id, (first, last), counts, time.time())
-    return Added(layout_id, new, counts[1], conflicting)
-
-
-def _compare(
-    records: Records, earlier: list[Records], comes_twice: Callable[[int], bool]
-) -> tuple[Records, Ints, Bools]:
-    """Those of the ordered records that are new, each one's rank at its stamp, and whether it conflicts."""
-    ranks, conflicting = np.zeros(len(records), np.int64), np.zeros(len(records), bool)
-    stamps = records.time[1:][records.time[1:] == records.time[:-1]] if len(records) > 1 else records.time[:0]
-    if not earlier and not len(stamps):
-        return records, ranks, conflicting
-    is_new = np.ones(len(records), bool)
-    shared = np.flatnonzero(np.isin(records.time, np.concatenate([stamps, *(part.time for part in earlier)])))
-    seen: dict[int, list[tuple[Layout, bytes, str]]] = defaultdict(list)
-    for part in earlier:
-        for stamp, row in _rows(part.take(np.isin(part.time, records.time[shared]))):
-            seen[stamp].append(row)
-    for index, (stamp, row) in zip(shared.tolist(), _rows(records.take(shared)), strict=True):
-        if any(_repeats(row, other) for other in seen[stamp]):
-            is_new[index] = False
-            continue
-        ranks[index] = len(seen[stamp])
-        others = sum(_contradict(row, other) for other in seen[stamp])
-        conflicting[index] = others > 1 or (others == 1 and not comes_twice(stamp))
-        seen[stamp].append(row)
-    return records.take(is_new), ranks[is_new], conflicting[is_new]
-
-
-def _rows(records: Records) -> list[tuple[int, tuple[Layout, bytes, str]]]:
-    # One bit pattern each for NaN and for zero, so that equal rows have equal bytes.
-    data = np.where(np.isnan(records.values), np.nan, records.values + 0.0).astype("<f8").tobytes()
-    width = 8 * len(records.layout.columns)
-    return [
-        (stamp, (records.layout, data[index * width : (index + 1) * width], text))
-        for index, (stamp, text) in enumerate(zip(records.time.tolist(), records.text_rows(), strict=True))
-    ]
-
-
-def _repeats(row: tuple[Layout, bytes, str], other: tuple[Layout, bytes, str]) -> bool:
-    """A bare line from a cable repeats the same row from a file, whose header added the units."""
-    if row[0] == other[0] or any(row[0].units):
-        return row == other
-    return (row[0]._replace(units=other[0].units), *row[1:]) == other
-
-
-def _contradict(row: tuple[Layout, bytes, str], other: tuple[Layout, bytes, str]) -> bool:
-    if row[0] == other[0]:
-        return True
-    mine, theirs = (dict(zip(r[0].columns, np.frombuffer(r[1], "<f8"), strict=True)) for r in (row, other))
-    return any(abs(value - theirs[name]) > 0 for name, value in mine.items() if name in theirs)
+    return Added(layout_id, new, repeated, conflicting, records.take(found.overwritten) if repeated else None)
 
 
 def _insert(store: Store, layout_id: int, records: Records, ranks: Ints) -> None:
     if len(records) >= _WORTH_PACKING:
-        _insert_packed(store, layout_id, records, ranks)
+        blocks.insert(store, "packed_records", layout_id, blocks.frame_of(records, ranks))
         return
     numbers = [row.tobytes() for row in records.values.astype("<f8", copy=False)]
     rows = zip(records.time.tolist(), ranks.tolist(), numbers, records.text_rows(), strict=True)
     store.execute_many("INSERT INTO loose_records VALUES (?, ?, ?, ?, ?)", [(layout_id, *row) for row in rows])
 
 
-def _insert_packed(store: Store, layout_id: int, records: Records, ranks: Ints) -> None:
-    # A block never spans a long gap, or a stray stamp would make decades look occupied.
-    gaps = (np.flatnonzero(np.diff(records.time) > _LONG_GAP) + 1).tolist()
-    for start, end in pairwise(sorted({*range(0, len(records), BLOCK_ROWS), *gaps, len(records)})):
-        block = records.take(slice(start, end))
-        frame: Frame = {"time": block.time, "rank": ranks[start:end]}
-        frame |= {str(index): values for index, values in enumerate(np.ascontiguousarray(block.values.T))}
-        if block.texts is not None:
-            frame["texts"] = block.texts
-        store.execute(
-            "INSERT INTO packed_records (layout, first, last, data) VALUES (?, ?, ?, ?)",
-            *(layout_id, int(block.time[0]), int(block.time[-1]), packing.pack(frame)),
-        )
-
-
 def read_loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
-    """As `read`, of those not yet packed."""
+    """Like `read`, but only for the records that are not packed yet."""
     # All in one row: Python lets other threads in between rows, and then waits to get back in.
     ((times, ranks, numbers, texts),) = store.query(
         """SELECT group_concat(time), group_concat(rank), group_concat(hex(numbers), ''),
@@ -167,30 +116,53 @@ def _ordered(records: Records, ranks: Ints) -> tuple[Records, Ints]:
     return records.take(order), ranks[order]
 
 
-def _unpacked(blob: bytes, layout: Layout, span: Span) -> tuple[Records, Ints]:
-    frame = packing.unpack(blob)
-    rows = slice(*frame["time"].searchsorted(span))
-    values = np.array([frame[str(index)][rows] for index in range(len(layout.columns))])
-    times = frame["time"][rows]
-    texts = frame["texts"][rows] if "texts" in frame else None
-    return Records(layout, times, values.reshape(len(layout.columns), len(times)).T, texts), frame["rank"][rows]
-
-
 def read(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
-    """A layout's records with stamps in ``span`` (microseconds), ordered by stamp and rank, and their ranks."""
+    """Returns a layout's records in a range of timestamps (microseconds) and their ranks, ordered by both."""
     with store.snapshot():
-        blobs = store.query(
-            "SELECT data FROM packed_records WHERE layout = ? AND last >= ? AND first < ?", entry.id, *span
-        )
+        frames = blocks.read(store, "packed_records", entry.id, span)
         loose = read_loose(store, entry, span)
-    if not blobs:
+    if not frames:
         return loose
-    parts = [*(_unpacked(blob, entry.layout, span) for (blob,) in blobs), loose]
+    parts = [*(blocks.records_of(frame, entry.layout) for frame in frames), loose]
     return _ordered(Records.join([part[0] for part in parts]), np.concatenate([part[1] for part in parts]))
 
 
+def read_withdrawn(store: Store, entry: StoredLayout, span: Span) -> list[tuple[Records, Ints, Bools]]:
+    """Returns the withdrawn records in a range, in pieces, with their ranks and which were withdrawn by range."""
+    frames = blocks.read(store, "withdrawn_records", entry.id, span) if entry.withdrawn else []
+    return [(*blocks.records_of(frame, entry.layout), frame["by_range"]) for frame in frames]
+
+
+def batches(store: Store, entries: Sequence[StoredLayout], span: Span = ALL_STAMPS) -> Iterator[Span]:
+    """Splits a range of timestamps into parts in which these layouts' records, also withdrawn ones, fit in memory."""
+    ids = ", ".join(str(entry.id) for entry in entries)
+    select = f"SELECT first FROM {{}} WHERE layout IN ({ids}) AND first > ?1 AND first < ?2"
+    both = f"{select.format('packed_records')} UNION {select.format('withdrawn_records')} ORDER BY first"
+    starts = store.query(both, *span)[_BLOCKS_PER_BATCH::_BLOCKS_PER_BATCH]
+    return pairwise([span[0], *(first for (first,) in starts), span[1]])
+
+
+def extent(store: Store, entry: StoredLayout, span: Span) -> tuple[int, int] | None:
+    """Returns the first and the last timestamp of a layout's records in a range, or None if it has none there."""
+    if span[0] <= entry.first and entry.last < span[1]:
+        return entry.first, entry.last
+    overlapping = "FROM packed_records WHERE layout = ?1 AND last >= ?2 AND first < ?3"
+    with store.snapshot():
+        found = store.query(
+            f"""SELECT min(time), max(time) FROM loose_records WHERE layout = ?1 AND time >= ?2 AND time < ?3
+            UNION ALL SELECT min(first), max(last) {overlapping} AND first >= ?2 AND last < ?3""",
+            *(entry.id, *span),
+        )
+        cut = store.query(f"SELECT data {overlapping} AND (first < ?2 OR last >= ?3)", entry.id, *span)
+    stamps = [stamp for row in found for stamp in row if stamp is not None]
+    for (blob,) in cut:
+        times = between(packing.unpack(blob), *span)["time"]
+        stamps += [*times[:1].tolist(), *times[-1:].tolist()]
+    return (min(stamps), max(stamps)) if stamps else None
+
+
 def next_stamp(store: Store, entry: StoredLayout, since: int) -> int | None:
-    """No record lies from ``since`` up to the stamp returned; None if none lies after it at all."""
+    """Returns a timestamp up to which there is no record after ``since``. None if there is no later record at all."""
     ((stamp,),) = store.query(
         """SELECT min(time) FROM (
             SELECT min(time) AS time FROM loose_records WHERE layout = ?1 AND time >= ?2
@@ -215,5 +187,5 @@ def pack_loose(store: Store, station: str) -> None:
                 break
             span = (first, last + 1)
             with store.transaction(durable=False):
-                _insert_packed(store, entry.id, *read_loose(store, entry, span))
+                blocks.insert(store, "packed_records", entry.id, blocks.frame_of(*read_loose(store, entry, span)))
                 store.execute("DELETE FROM loose_records WHERE layout = ? AND time >= ? AND time < ?", entry.id, *span)

@@ -8,6 +8,11 @@ import orjson
 from gateway.store.database import Store, slots
 
 
+def cursor_key(source: str) -> str:
+    """Return the key of the place up to which a source has been read."""
+    return f"cursor:{source}"
+
+
 def get(store: Store, key: str, station: str = "", default: Any = None) -> Any:
     rows = store.query("SELECT value FROM state WHERE key = ? AND station = ?", key, station)
     return orjson.loads(rows[0][0]) if rows else default

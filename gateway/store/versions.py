@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import orjson
 import zstandard
 
+from gateway.common.spans import Span
 from gateway.store import state
 from gateway.store.database import Store
 from processors.models.base import TREES, Coefficients, Version, shown
 
 _REVISION = "models"
-_LISTED = "id, family, version, tier, name, preset, valid_from, trained_from, trained_to, withdrawn, pinned"
+_LISTED = "id, family, version, tier, name, preset, valid_from, trained_from, trained_to, withdrawn, pinned, outdated"
+ROLLED_BACK, DATA_CHANGED = 1, 2
+"""Why a version is withdrawn."""
 
 
 class Stored(NamedTuple):
@@ -27,6 +30,8 @@ class Stored(NamedTuple):
     trained_to: int | None
     withdrawn: int
     pinned: int
+    outdated: int
+    """Whether its training data have changed since it was fitted."""
 
     @property
     def label(self) -> str:
@@ -74,8 +79,8 @@ def revision(store: Store, station: str) -> int:
     return int(state.get(store, _REVISION, station, 0))
 
 
-def _revise(store: Store, station: str) -> None:
-    state.put(store, _REVISION, station, revision(store, station) + 1)
+def revise(store: Store, station: str, at_least: int = 0) -> None:
+    state.put(store, _REVISION, station, max(revision(store, station), at_least) + 1)
 
 
 def add(store: Store, station: str, version: Version, preset: str | None, trained: tuple[int, int] | None) -> Stored:
@@ -96,18 +101,44 @@ def add(store: Store, station: str, version: Version, preset: str | None, traine
         )
         documents = [orjson.dumps(document).decode() for document in (dict(version.scores), shown(coefficients))]
         added = store.execute(
-            "INSERT INTO model_versions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, 0, ?, ?)", station, *row, *documents
+            "INSERT INTO model_versions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, 0, ?, ?, 0)",
+            station,
+            *row,
+            *documents,
         ).lastrowid
         if TREES in coefficients:
             store.execute("INSERT INTO model_trees VALUES (?, ?)", added, _packed(coefficients[TREES]))
-        _revise(store, station)
+        revise(store, station)
     return of_station(store, station)[-1]
 
 
-def mark(store: Store, station: str, version: Stored, withdrawn: bool = False, pinned: bool = False) -> None:
+def mark(store: Store, station: str, version: Stored, withdrawn: int = 0, pinned: bool = False) -> None:
     with store.transaction():
         store.execute("UPDATE model_versions SET withdrawn = ?, pinned = ? WHERE id = ?", withdrawn, pinned, version.id)
-        _revise(store, station)
+        revise(store, station)
+
+
+def mark_outdated(store: Store, station: str, span: Span) -> None:
+    """Mark the versions that were trained on a range. Those that the user rolled back stay as they are."""
+    changed = store.execute(
+        """UPDATE model_versions SET outdated = 1
+        WHERE station = ? AND withdrawn != ? AND trained_to > ? AND trained_from < ?""",
+        *(station, ROLLED_BACK, *span),
+    )
+    if changed.rowcount:
+        revise(store, station)
+
+
+def settle(store: Store, station: str, version: Stored, is_valid: bool) -> None:
+    """Record whether a new fit has confirmed an outdated version. If not, it is withdrawn."""
+    withdrawn = 0 if is_valid else DATA_CHANGED
+    store.execute("UPDATE model_versions SET withdrawn = ?, outdated = 0 WHERE id = ?", withdrawn, version.id)
+    revise(store, station)
+
+
+def with_outdated(store: Store) -> set[str]:
+    """Return the stations that have an outdated version which is not pinned."""
+    return {name for (name,) in store.query("SELECT station FROM model_versions WHERE outdated AND NOT pinned")}
 
 
 def of_station(store: Store, station: str) -> list[Stored]:
@@ -123,12 +154,17 @@ def history(store: Store, station: str) -> list[dict[str, Any]]:
         version = stored.loaded(store)
         document = {name: value for name, value in stored._asdict().items() if name != "id"}
         document |= {"label": stored.label, "withdrawn": bool(stored.withdrawn), "pinned": bool(stored.pinned)}
+        document["outdated"] = bool(stored.outdated and not stored.withdrawn)
         documents.append(document | {"coefficients": dict(version.coefficients), "test": dict(version.scores)})
     return documents
 
 
 def keep_ranking(store: Store, station: str, family: str, outcome: Mapping[str, Any]) -> None:
     store.execute("INSERT OR REPLACE INTO model_rankings VALUES (?, ?, ?)", station, family, _packed(outcome))
+
+
+def drop_ranking(store: Store, station: str, family: str) -> None:
+    store.execute("DELETE FROM model_rankings WHERE station = ? AND family = ?", station, family)
 
 
 def rankings(store: Store, station: str) -> dict[str, dict[str, Any]]:

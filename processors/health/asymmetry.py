@@ -151,7 +151,8 @@ def _blames_clock(review: Review, late: float, run: twilights.Run) -> bool | Non
     figures = review.day.figures
     if run.odds > _HINT and abs(run.late - late) < abs(late) / 2 and not review.memory.open("tilt/"):
         return True
-    if figures.get("slack", np.inf) < max(1.5 * abs(late), 15 * MINUTE):
+    is_resolved = abs(late) > min(1.5 * review.step, 15 * MINUTE)  # one day's twilight is known only to a row
+    if is_resolved and figures.get("slack", np.inf) < max(1.5 * abs(late), 15 * MINUTE):
         return abs(wrapped(figures["late_twilight"] - late)) < abs(figures["late_twilight"])
     if abs(late) > 25 * MINUTE and "late_dni" in figures:
         return abs(wrapped(figures["late_dni"] - late)) < abs(figures["late_dni"])

@@ -100,7 +100,7 @@ def close_day(memory: Memory, history: list[Day], minutes: Frame, station: Stati
     )
     history[:] = [each for each in history if each.start >= start - HISTORY]
     earlier = logbook.start_baselines(memory, day, history, station.logbook, station.channels)
-    daily.weigh_day(Review(memory, day, earlier, site), station.scores)
+    daily.weigh_day(Review(memory, day, earlier, site, station.step), station.scores)
     history.append(day)
     return day
 

@@ -143,12 +143,12 @@ def tilt(west: float) -> str:
 def clock(late: float, is_certain: bool) -> str:
     hours = round(late / HOUR)
     is_zone = hours != 0 and abs(late - hours * HOUR) < 10 * MINUTE
-    check = "the station's timezone, daylight saving time and longitude" if is_zone else "the logger's clock"
+    check = "whether the logger's clock follows daylight saving time" if is_zone else "the logger's clock"
     return (
         f"Clock error: the logger's timestamps are {abs(late) / MINUTE:.0f} minutes "
         f"{'ahead of' if late > 0 else 'behind'} the sun. "
-        f"Check {check}, then {'its clock' if is_zone else 'the timezone and stamp settings'}"
-        f"{'' if is_certain else ', then the level of the global pyranometer'}."
+        f"Check {check}{'' if is_certain else ', and the level of the global pyranometer'}. "
+        f"Only if all records are off, check the station's timezone and {'longitude' if is_zone else 'stamp'}."
     )
 
 

@@ -21,6 +21,7 @@ class Review:
     day: Day
     earlier: list[Day]
     site: Site
+    step: int = 60
 
     def weigh(
         self,

@@ -73,7 +73,11 @@ def running(project):
         ("s", name): SourceContext("s", name, held.store, record_writer, held.monitor, stop)
         for name in config.stations["s"].sources
     }
-    readers = [Worker(name, work, held.monitor, stop) for name, work in registry.readers(config, contexts).items()]
+    threads = registry.threads({key: config.stations[key[0]].sources[key[1]] for key in contexts})
+    readers = [
+        Worker(name, registry.reader([(source, contexts[key]) for key, source in members.items()]), held.monitor, stop)
+        for name, members in threads.items()
+    ]
     for worker in (Worker("store", record_writer.work, held.monitor, stop_writing), *readers):
         worker.start()
     try:

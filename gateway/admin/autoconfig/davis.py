@@ -26,7 +26,7 @@ def describe(records: Records, metadata: FileMetadata, interval: int) -> dict[st
     units: dict[str, _Unit] = {
         "ghi": ("W/m2", ""),
         "relative_humidity": ("%", ""),
-        "pressure": (None, "Davis reduces it to sea level"),
+        "pressure": ("mmHg" if _is_mercury(values.get("pressure")) else None, "Davis reduces it to sea level"),
         "precipitation": _rain_unit(values.get("precipitation"), is_metric),
         **dict.fromkeys(("wind_speed", "wind_gust"), _wind_unit(values, is_metric)),
     }
@@ -43,6 +43,11 @@ def describe(records: Records, metadata: FileMetadata, interval: int) -> dict[st
 
 def _known(values: Floats | None) -> Floats:
     return np.empty(0) if values is None else values[np.isfinite(values)]
+
+
+def _is_mercury(pressure: Floats | None) -> bool:
+    """At sea level, a pressure of this size cannot be in hPa."""
+    return bool(len(_known(pressure))) and 650 < np.median(_known(pressure)) < 820
 
 
 def _temperature_unit(values: dict[str, Floats], indoors: Floats | None) -> _Unit:

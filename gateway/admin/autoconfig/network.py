@@ -1,6 +1,5 @@
 """Proposing many stations at once, from a list of stations or from files that hold several."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from gateway.admin.autoconfig.station import ENOUGH_ROWS, Proposal, propose_from
 from gateway.common.errors import GatewayError, UsageError
 from gateway.common.records import Records
 from gateway.config.base import nearest
 from gateway.config.parsing import ReadingOptions
-from gateway.formats import cells, station_tables
+from gateway.formats import cells, station_column, station_tables
 from gateway.formats.files import read_file, text_lines
 from gateway.formats.metadata import FileMetadata
 from gateway.formats.station_tables import StationHeader
@@ -35,7 +33,9 @@ def holds_stations(path: Path) -> bool:
 
 
 def _header(path: Path) -> StationHeader | None:
-    return station_tables.station_header(islice(text_lines(path), 20))
+    lines = list(islice(text_lines(path), 20))
+    is_preamble = len(lines) > 1 and all(line.startswith("#") for line in lines[:2])
+    return None if is_preamble else station_tables.station_header(lines)
 
 
 def _is_list(header: StationHeader) -> bool:
@@ -127,9 +127,7 @@ class Network:
 
     def _add_stations(self, records: Records, column: str, metadata: FileMetadata, only_listed: bool) -> None:
         columns = station_tables.position_columns(records.layout.columns)
-        numbers = records.values[:, records.layout.columns.index(column)].tolist()
-        for row, (number, texts) in enumerate(zip(numbers, records.text_rows(), strict=True)):
-            name = orjson.loads(texts or "{}").get(column) if math.isnan(number) else f"{number:.15g}"
+        for row, name in enumerate(station_column.names_in(records, column)):
             if name and not only_listed and len(self._positions.get(name, ())) < max(len(columns), 1):
                 position = _valid({key: float(records.values[row, index]) for key, index in columns.items()})
                 self._positions[name] = metadata.stations.get(name, {}) | position | self._positions.get(name, {})

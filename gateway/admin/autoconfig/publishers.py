@@ -181,7 +181,7 @@ PUBLISHERS = {
     "PANGAEA": Publisher(_table(_PANGAEA, None)),
     "FLUXNET": Publisher(_fluxnet, {}, "FLUXNET and AmeriFlux use local standard time, with no daylight saving"),
     "INMET": Publisher(_inmet, _UTC_END),
-    "HOBO": Publisher(keys={"stamp": "end"}),
+    "HOBO": Publisher(keys={"stamp": "end", "missing": [-888.88, -888.9]}),
     "Davis WeatherLink": Publisher(
         davis.describe, {"stamp": "end"}, "a Davis console may follow daylight saving: if so, give timezone as a name"
     ),

@@ -15,12 +15,12 @@ from gateway.admin.autoconfig.publishers import PUBLISHERS, Publisher
 from gateway.common.errors import GatewayError
 from gateway.common.layout import Layout
 from gateway.common.records import MICROSECONDS, Records
-from gateway.common.timetext import parse_zone
+from gateway.common.timetext import parse_zone, spelled_period
 from gateway.config.parsing import ReadingOptions
 from gateway.formats import station_tables
 from gateway.formats.files import read_file
 from gateway.formats.metadata import FileMetadata
-from gateway.ingest.interval_checks import INTERVALS, Spacing, spelled_period
+from gateway.ingest.interval_checks import INTERVALS, Spacing
 from processors.alignment import daylight_shift
 from processors.arrays import DAY, HOUR, MINUTE, Ints
 from processors.site import Site

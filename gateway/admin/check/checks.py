@@ -8,7 +8,7 @@ from gateway.admin.check.data_checks import Finding, data_findings
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Influx, Mqtt
 from gateway.ingest.sources import registry
-from gateway.processing import status
+from gateway.processing import status, stored_names
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.mqtt_client import Link
 from gateway.runtime.workers import EXPECTED_ERRORS
@@ -22,7 +22,11 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
         yield "store", False, str(error)
         return
     yield "store", True, f"{pipeline.store.path} is intact"
+    for stray in stored_names.unconfigured(config, pipeline.store):
+        yield "store", False if stray.new_name else None, stray.message
     now = status.collect(config, pipeline.store)
+    if now["configuration_differs"]:
+        yield "service", None, status.DIFFERS
     trials: dict[str, Callable[[], str | None]] = {}
     for station, configured in config.stations.items():
         for name, source in configured.sources.items():

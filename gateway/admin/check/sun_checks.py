@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gateway.common.timetext import iso
-from gateway.ingest.interval_checks import spelled_period
+from gateway.admin.check import history_checks
+from gateway.common.timetext import iso, spelled_period
 from gateway.processing import readings
 from gateway.processing.pipeline import Pipeline
 from processors import solar
@@ -30,7 +30,8 @@ def _fortnights(pipeline: Pipeline, station: str, most: int) -> Iterator[Frame]:
     if inventory.minute_span:
         first, last = inventory.minute_span
         for end in range(last, first, -max((last - first) // most, _FORTNIGHT)):
-            span = inventory.grid.covering((max(end - _FORTNIGHT, first), end))
+            since = inventory.segment_at(end - 1).start if inventory.segments else first  # one position at a time
+            span = inventory.grid.covering((max(end - _FORTNIGHT, first, since), end))
             frame = readings.assemble(pipeline.store, configured, inventory, span)
             yield {name: frame[name] for name in ("time", *COMPONENTS) if name in frame}
 
@@ -47,6 +48,7 @@ def against_the_sun(pipeline: Pipeline, station: str) -> _Result:
     if abs(site.latitude) > NO_DAILY_CURVE:
         return None, "not tested, as so near the pole the sun hardly rises or sinks in a day"
     for frame in _fortnights(pipeline, station, 4):
+        site = pipeline.site_at(station, int(frame["time"][-1]))
         for name in ("ghi", "dhi"):
             if name in frame and (found := clock_offset(frame["time"], frame[name], step, site)):
                 is_rough = name == "ghi" and found.uncertainty > _USEFUL and found.fits_position
@@ -57,23 +59,25 @@ def against_the_sun(pipeline: Pipeline, station: str) -> _Result:
     return None, "not tested, as that needs a whole day of ghi or dhi, recorded every hour or more often"
 
 
-def against_each_other(pipeline: Pipeline, station: str) -> _Result | None:
-    """Test whether the components agree. Returns None for a station without both GHI and DHI."""
-    site, step = pipeline.site(station), pipeline.inventory(station).grid.step
+def against_each_other(pipeline: Pipeline, station: str) -> list[_Result]:
+    """Test whether the components agree. The result is empty for a station without both GHI and DHI."""
+    step = pipeline.inventory(station).grid.step
     tested: list[tuple[Frame, Wiring]] = []
     has_both = False
     for frame in _fortnights(pipeline, station, _MAX_FORTNIGHTS):
         if {"ghi", "dhi"} <= frame.keys():
-            has_both = True
+            has_both, site = True, pipeline.site_at(station, int(frame["time"][-1]))
             frame["cos_zenith"] = solar.geometry(frame["time"], step, site.latitude, site.longitude)["cos_zenith"]
             if found := wiring(frame, frame["cos_zenith"]):
-                if not tested and (mix_up := _mix_up(found, _period(frame))):
-                    return mix_up
                 tested.append((frame, found))
-    if tested:
-        first, last = pipeline.inventory(station).minute_span or (0, 0)
-        return _agreement(tested, is_sample=last - first > _MAX_FORTNIGHTS * _FORTNIGHT)
-    return (None, "not tested, as that needs ghi and dhi with the sun above 15°") if has_both else None
+    if not tested:
+        return [(None, "not tested, as that needs ghi and dhi with the sun above 15°")] * has_both
+    is_doubtful = any(found.swaps or found.share < 0.95 for _, found in tested)
+    if is_doubtful and (dated := list(history_checks.swapped_columns(pipeline, station))):
+        return [(False, message) for message in dated]
+    first, last = pipeline.inventory(station).minute_span or (0, 0)
+    mix_up = _mix_up(tested[0][1], _period(tested[0][0]))
+    return [mix_up or _agreement(tested, is_sample=last - first > _MAX_FORTNIGHTS * _FORTNIGHT)]
 
 
 def _agreement(tested: list[tuple[Frame, Wiring]], is_sample: bool) -> _Result:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import orjson
 
 from gateway.analysis.fitting.training import Training
 from gateway.analysis.fitting.versions import publish_change
@@ -16,7 +17,7 @@ from gateway.store import state, versions
 from processors import fitting, promotion
 from processors.arrays import Frame, between
 from processors.models import inputs
-from processors.models.base import Timeline, Version
+from processors.models.base import TREES, Timeline, Version, shown
 from processors.models.families import FAMILIES, Family
 from processors.models.splits import Split
 
@@ -94,7 +95,7 @@ def _due(pipeline: Pipeline, station: str, training: Training, evidence: float) 
     due = []
     for family in FAMILIES.values():
         new = abs(evidence - judged.get(family.name, 0))
-        own = [version for version in stored if version.family == family.name]
+        own = [each for each in stored if each.family == family.name and each.withdrawn != versions.DATA_CHANGED]
         if not own:
             is_due = new > 0
         else:
@@ -116,24 +117,11 @@ def refit(
     """
     config, store = pipeline.config, pipeline.store
     split = split or Split.parse(config.station(station).split)
+    replaced = replace_outdated(pipeline, station, split)
     revision, training = versions.revision(store, station), Training(pipeline, station, until)
     evidence = round(float(inputs.valid_share(training.days).sum()), 2)
     families = _due(pipeline, station, training, evidence) if scheduled else list(FAMILIES.values())
-    own, given = Timeline(timelines.own(store, station)), Timeline(timelines.given(config, store, station))
-    pinned = {version.family: version.label for version in versions.of_station(store, station) if version.pinned}
-
-    results = []
-    for held in _contests(training, families, split):
-        result = _Result(held[0].family, _outcome(held, split, training))
-        name = result.family.name
-        if name in pinned:
-            result.verdicts.append(promotion.Verdict(0, f"{pinned[name]} is pinned"))
-        else:
-            standing = [{v.tier: v for v in timeline.chain(name, training.end)} for timeline in (own, given)]
-            for contest in held:
-                result.verdicts += promotion.judge(contest, standing[0], standing[1], on_demand=not scheduled)
-        results.append(result)
-
+    results = _results(pipeline, station, training, families, split, on_demand=not scheduled)
     if families:
         with store.transaction():
             undisturbed = versions.revision(store, station) == revision
@@ -146,7 +134,106 @@ def refit(
         "station": station,
         "families": outcomes,
         "without_data": [f.name for f in families if f.name not in outcomes],
+        "replaced": replaced,
     }
+
+
+def _results(
+    pipeline: Pipeline, station: str, training: Training, families: list[Family], split: Split, on_demand: bool
+) -> list[_Result]:
+    config, store = pipeline.config, pipeline.store
+    stored = versions.of_station(store, station)
+    outdated = {(version.family, version.label) for version in stored if version.outdated}
+    own = Timeline([each for each in timelines.own(store, station) if (each.family, each.label) not in outdated])
+    given = Timeline(timelines.given(config, store, station))
+    pinned = {version.family: version.label for version in stored if version.pinned}
+    results = []
+    for held in _contests(training, families, split):
+        result = _Result(held[0].family, _outcome(held, split, training))
+        name = result.family.name
+        if name in pinned:
+            result.verdicts.append(promotion.Verdict(0, f"{pinned[name]} is pinned"))
+        else:
+            standing = [{v.tier: v for v in timeline.chain(name, training.end)} for timeline in (own, given)]
+            for contest in held:
+                result.verdicts += promotion.judge(contest, standing[0], standing[1], on_demand)
+        results.append(result)
+    return results
+
+
+def replace_outdated(pipeline: Pipeline, station: str, split: Split | None = None) -> list[str]:
+    """Repeat, oldest first, each earlier fit whose data have changed. Return a sentence for each change.
+
+    A repeated fit sees only the days that the first one saw, so its estimates stay out of sample. The roll-ups must
+    be up to date. A family with a pinned version is left as it is.
+    """
+    store, notes = pipeline.store, list[str]()
+    split = split or Split.parse(pipeline.config.station(station).split)
+    while True:
+        revision, stored = versions.revision(store, station), versions.of_station(store, station)
+        pinned = {version.family for version in stored if version.pinned}
+        outdated = [version for version in stored if version.outdated and version.family not in pinned]
+        if not outdated:
+            return notes
+        until = min(version.valid_from for version in outdated)
+        old = [version for version in outdated if version.valid_from == until]
+        families = [family for family in FAMILIES.values() if any(each.family == family.name for each in old)]
+        training = Training(pipeline, station, until)
+        results = {each.family.name: each for each in _results(pipeline, station, training, families, split, True)}
+        with store.transaction():
+            if versions.revision(store, station) != revision:  # the data have changed again, so leave it for later
+                return notes
+            for family in families:
+                own = [version for version in old if version.family == family.name]
+                notes += _replace(pipeline, station, training, own, results.get(family.name))
+
+
+def _replace(
+    pipeline: Pipeline, station: str, training: Training, old: list[versions.Stored], result: _Result | None
+) -> list[str]:
+    """Store the winners of a repeated fit in place of one family's ``old`` versions."""
+    store, family = pipeline.store, old[0].family
+    winners = [verdict.promotion for verdict in result.verdicts if verdict.promotion] if result else []
+    known = [each for each in versions.of_station(store, station) if each.family == family]
+    reusable = [each for each in known if each in old or each.withdrawn == versions.DATA_CHANGED]
+    new = []
+    for winner in winners:
+        version = _version(training, FAMILIES[family], winner)
+        same = next((each for each in reusable if _is_same(each.loaded(store), version)), None)
+        new.append(same or versions.add(store, station, version, winner.preset, (winner.first, version.valid_from)))
+    for each in {*old, *new}:
+        versions.settle(store, station, each, is_valid=each in new)
+    if result and result.outcome["models"]:
+        outcome = result.outcome | {"promoted": [each.label for each in new], "reason": "its data were corrected"}
+        outcome |= _active(timelines.uncached(pipeline.config, store, station), family, training.end)
+        versions.keep_ranking(store, station, family, outcome)
+    else:
+        versions.drop_ranking(store, station, family)
+    before, after = (", ".join(sorted(each.label for each in part)) for part in (_in_use(old), new))
+    if before == after:
+        return []
+    publish_change(pipeline, station, family, min(each.valid_from for each in (*old, *new)), "replaced")
+    if not after:
+        return [f"{family}: {before} is withdrawn, because its training data have changed"]
+    return [f"{family}: {after} {f'replaces {before}' if before else 'is active again'}, because the data have changed"]
+
+
+def _in_use(stored: Iterable[versions.Stored]) -> list[versions.Stored]:
+    return [version for version in stored if not version.withdrawn]
+
+
+def _is_same(one: Version, other: Version) -> bool:
+    def identity(version: Version) -> bytes:
+        numbers = shown(version.coefficients), version.coefficients.get(TREES)
+        return orjson.dumps([version.name, version.tier, version.valid_from, numbers], option=orjson.OPT_SORT_KEYS)
+
+    return identity(one) == identity(other)
+
+
+def _version(training: Training, family: Family, winner: promotion.Promotion) -> Version:
+    # A new clear sky changes quality control, so it must start after the data of all other families.
+    end = training.end if family.name == "clear_sky" else training.end_of(family, winner.last)
+    return Version(family.name, winner.name, "", winner.coefficients, end, winner.tier, winner.scores)
 
 
 def _record(pipeline: Pipeline, station: str, training: Training, result: _Result, undisturbed: bool) -> None:
@@ -158,10 +245,8 @@ def _record(pipeline: Pipeline, station: str, training: Training, result: _Resul
         winners, outcome["reason"] = [], "nothing was promoted, as the station's versions changed during the fit"
     added = []
     for winner in winners:
-        # A new clear sky changes quality control, so it must start after the data of all other families.
-        end = training.end if family.name == "clear_sky" else training.end_of(family, winner.last)
-        version = Version(family.name, winner.name, "", winner.coefficients, end, winner.tier, winner.scores)
-        added.append(versions.add(store, station, version, winner.preset, (winner.first, end)))
+        version = _version(training, family, winner)
+        added.append(versions.add(store, station, version, winner.preset, (winner.first, version.valid_from)))
     if added:
         publish_change(pipeline, station, family.name, min(version.valid_from for version in added), "promoted")
     outcome["promoted"] = [version.label for version in added]

@@ -14,6 +14,7 @@ from gateway.cli.options import (
     open_pipeline,
     print_json,
     printable,
+    printable_lines,
     span_of,
 )
 from gateway.common.errors import GatewayError, UsageError
@@ -78,7 +79,7 @@ def _print(alert: dict[str, Any]) -> None:
     notes += [f"acknowledged {alert['acknowledged']}"] if alert["acknowledged"] else []
     times = f"{alert['start']} to {alert['end'] or 'now':20}"
     print(printable(f"{times} {alert['severity']:8} {alert['station']} {subject}: {', '.join(notes)}"))
-    print(printable(f"    {alert['message']}"))
+    print(printable_lines(f"    {alert['message']}"))
     for entry in alert["logbook"][-3:]:
         print(printable(f"    Logbook: {entry['event']} at {entry['time']}. {entry['result']}".rstrip()))
 

@@ -1,6 +1,6 @@
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, open_pipeline, printable
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, open_pipeline, printable, printable_lines
 
 _VERDICTS = {True: "ok", False: "FAILED", None: "note"}
 
@@ -13,6 +13,6 @@ def command(config: ConfigFile = DEFAULT_CONFIG) -> None:
     print(printable(f"ok      {config}: {len(pipeline.config.stations)} station(s)"))
     failed = False
     for subject, ok, detail in findings(pipeline):
-        print(printable(f"{_VERDICTS[ok]:8}{subject}: {detail}"), flush=True)
+        print(printable_lines(f"{_VERDICTS[ok]:8}{subject}: {detail}"), flush=True)
         failed |= ok is False
     raise typer.Exit(failed)

@@ -1,11 +1,12 @@
 import sys
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, printable
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, printable, printable_lines
 from gateway.common.errors import GatewayError, UsageError
-from gateway.common.timetext import parse_period
+from gateway.common.timetext import parse_period, spelled_error
 
 if TYPE_CHECKING:
     from gateway.config.sources import HttpSource, PakbusSource
@@ -28,8 +29,8 @@ def command(
 
     from gateway.config.root import load
     from gateway.ingest.sources import logger_clock, registry
-    from gateway.processing import status
-    from gateway.store.database import Store
+    from gateway.processing import history_text, status
+    from gateway.store.location import open_store
 
     loaded = load(config)
     name, chosen = _chosen(loaded.station(station), source)
@@ -37,7 +38,7 @@ def command(
         seconds = parse_period(wait) if wait else chosen.poll + 60
     except ValueError as error:
         raise UsageError(f"--wait: {error}") from None
-    store = Store(loaded.data_dir)
+    store = open_store(loaded.data_dir, loaded.path)
     if status.is_running(store):
         print(f"Waiting up to {seconds:g} s for the running service to poll the logger.", file=sys.stderr)
         before, after = logger_clock.ask_service(store, station, name, set_it, seconds)
@@ -50,6 +51,11 @@ def command(
     print(f"The logger's clock reads {before.logger_time}. In timezone {chosen.timezone}, that is {error_text}.")
     if after:
         print(f"It was set, and now reads {after.logger_time}.")
+        if abs(before.error) >= logger_clock.FAIL_FROM:
+            end = (datetime.fromisoformat(before.logger_time) - datetime(1970, 1, 1)) // timedelta(microseconds=1)
+            entry = history_text.entry(station, name, None, end, clock_error=spelled_error(before.error))
+            advice = "To correct the earlier records, add 'from' with the time at which the clock went wrong, and"
+            print(printable_lines(f"{advice} {history_text.PASTE}{entry}"))
     elif set_it:
         print("It was not changed.")
     elif abs(before.error) >= logger_clock.WARN_FROM:

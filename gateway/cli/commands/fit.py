@@ -62,7 +62,10 @@ def command(
         outcome.pop("sample", None)
     if as_json:
         print_json(result)
-    elif scheduled:
+        return
+    for change in result["replaced"]:
+        print(change)
+    if scheduled:
         _print_briefly(result["families"])
     else:
         _print_rankings(result, pipeline.site(station).day_offset)

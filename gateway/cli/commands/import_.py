@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, StationId, open_pipeline, printable, yield_to_service
+from gateway.cli.options import DEFAULT_CONFIG, ConfigFile, open_pipeline, printable, printable_lines, yield_to_service
 from gateway.cli.progress import progress
-from gateway.common.errors import GatewayError
+from gateway.common.errors import GatewayError, UsageError
+from gateway.common.spans import hull
 
 
 def command(
@@ -14,7 +15,10 @@ def command(
         list[Path],
         typer.Argument(metavar="FILE", exists=True, dir_okay=False, help="In any format that a logger writes."),
     ],
-    station: StationId,
+    station: Annotated[str | None, typer.Option(metavar="ID", help="The station's name in the configuration.")] = None,
+    station_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a file of several stations: the column that names them.")
+    ] = None,
     source: Annotated[str | None, typer.Option(metavar="NAME", help="Read and store them as this source's.")] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
@@ -22,9 +26,11 @@ def command(
     from gateway.admin.importer import Importer
     from gateway.processing import channels
 
+    if station is None and station_column is None:
+        raise UsageError("say whose records these are, with --station or --station-column")
     pipeline = open_pipeline(config, station)
     yield_to_service(pipeline)
-    importer, failed = Importer(pipeline, station, source), False
+    importer, failed = Importer(pipeline, station, source, station_column), False
     for path in files:
         try:
             with progress(printable(path.name), path.stat().st_size) as tell:
@@ -33,13 +39,13 @@ def command(
             found, failed = f"heliogate: {error}", True
         print(printable(found), file=sys.stderr)
     for warning in importer.warnings():
-        channels.warn_once(printable(warning))
-    start, end = pipeline.inventory(station).span or (0, 0)
+        channels.warn_once(printable_lines(warning))
+    start, end = hull(pipeline.inventory(name).span for name in importer.stations) or (0, 0)
     with progress("processing", end - start) as tell:
         importer.finish(lambda span: tell(span[1] - start))
     tally = importer.tally
     print(
         f"{tally.stored} stored, {tally.repeated} repeated, {tally.conflicting} conflicting, {tally.rejected} rejected"
     )
-    if failed or (tally.rejected and not tally.stored + tally.repeated):
+    if failed or importer.unknown_stations or (tally.rejected and not tally.stored + tally.repeated):
         raise typer.Exit(1)

@@ -22,7 +22,7 @@ def command(
     """Silence a station's alerts for a period, by default from now; or list its periods."""
     from gateway.config.root import load
     from gateway.processing import maintenance
-    from gateway.store.database import Store
+    from gateway.store.location import open_store
 
     loaded = load(config)
     day_offset = loaded.station(station).day_offset
@@ -30,7 +30,7 @@ def command(
     if withdraw is not None and is_adding:
         raise UsageError("--withdraw takes no --from, --to or --for")
     span = _span(start, end, length, day_offset) if is_adding else None
-    store = Store(loaded.data_dir)
+    store = open_store(loaded.data_dir, loaded.path)
     if withdraw is not None:
         maintenance.withdraw(store, station, withdraw)
         print(f"Withdrew maintenance period {withdraw}.")

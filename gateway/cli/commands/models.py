@@ -95,6 +95,7 @@ def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json
         print(f"{family}: {', then '.join(listed['in_force']) or 'none'}")
         for version in listed["versions"]:
             marks = [mark for mark in ("pinned", "withdrawn") if version[mark]]
+            marks += ["outdated: its training data have changed, so run 'heliogate fit'"] * version["outdated"]
             notes = [f"preset {version['preset']}"] if version["preset"] else []
             if version["trained_to"]:
                 days = station_days(version["trained_from"], version["trained_to"], pipeline.site(station).day_offset)

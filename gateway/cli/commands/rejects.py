@@ -20,7 +20,7 @@ def command(
     """Show refused input, with the reason for each."""
     from gateway.config.root import load
     from gateway.store import rejects
-    from gateway.store.database import Store
+    from gateway.store.location import open_store
 
     if retry:
         _retry(config, station, as_json)
@@ -28,7 +28,7 @@ def command(
     loaded = load(config)
     if station is not None:
         loaded.station(station)
-    store = Store(loaded.data_dir, create=False)
+    store = open_store(loaded.data_dir, loaded.path, create=False)
     found = [
         reject._asdict()
         | {"received": iso(reject.received), "content": reject.content.decode(errors="backslashreplace")}

@@ -1,22 +1,24 @@
 import gc
 
-from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, print_json, printable
+from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, print_json, printable, printable_lines
 
 
 def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Show the service's health, each station's records and the backlog."""
     from gateway.config.root import load
-    from gateway.processing.status import collect
-    from gateway.store.database import Store
+    from gateway.processing.status import DIFFERS, collect
+    from gateway.store.location import open_store
 
     loaded = load(config)
     gc.freeze()  # otherwise garbage collection at exit takes a tenth of this command's time
-    status = collect(loaded, Store(loaded.data_dir, create=False))
+    status = collect(loaded, open_store(loaded.data_dir, loaded.path, create=False))
     if as_json:
         print_json(status)
         return
     store = status["store"]
     print(f"service: {'running' if status['running'] else 'stopped'}")
+    if status["configuration_differs"]:
+        print(f"  note: {DIFFERS}")
     for part, condition in status["parts"].items():
         print(printable(f"  {part}: {'ok' if condition['ok'] else 'FAILING'} {condition['detail']}".rstrip()))
     print(f"store: {store['path']}, {store['bytes'] / 1e6:.1f} MB, {store['free_bytes'] / 1e9:.1f} GB free")
@@ -26,5 +28,7 @@ def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> Non
         extent = f"{station['first']} to {station['last']}" if station["first"] else "no records yet"
         counts = ", ".join(f"{station[key]} {key}" for key in ("stored", "repeated", "conflicting", "rejected"))
         print(f"{printable(name)}: {extent}; {counts}")
+    for stray in status["not_configured"]:
+        print(printable(f"note: {stray['message']}"))
     for alert in status["alerts"]:
-        print(printable("alert: {station} {kind} ({severity}) since {start}: {message}".format(**alert)))
+        print(printable_lines("alert: {station} {kind} ({severity}) since {start}: {message}".format(**alert)))

@@ -12,7 +12,7 @@ from gateway.cli.demo.runner import SOURCE, DemoOptions, DemoService, say
 from gateway.common.errors import GatewayError
 from gateway.common.layout import Layout
 from gateway.common.records import MICROSECONDS, Parsed, Records
-from gateway.common.timetext import parse_offset
+from gateway.common.timetext import parse_offset, spelled_period
 from gateway.config.feed import Feed
 from gateway.config.parsing import ReadingOptions
 from gateway.config.processing import Channel
@@ -20,7 +20,6 @@ from gateway.config.root import load, read_toml
 from gateway.formats.files import read_file
 from gateway.formats.toa5_writer import header_text, record_lines
 from gateway.ingest.accept import IngestCounts, accept
-from gateway.ingest.interval_checks import spelled_period
 from gateway.processing import catch_up, channels
 from gateway.processing.timebase import TimeBase
 from gateway.simulator.pacing import paced

@@ -2,13 +2,14 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.common.layout import Layout
 from gateway.common.records import Parsed
-from gateway.ingest.writer import RecordWriter, Submission, cursor_key
+from gateway.config.sources import SerialSource, Source
+from gateway.ingest.writer import RecordWriter, Submission
 from gateway.processing.newest import CLOCK_IS_SET
 from gateway.runtime.monitor import Monitor
 from gateway.store import layouts, state
@@ -24,6 +25,39 @@ def is_timed_by_unset_clock(parsed: Parsed, now: float) -> bool:
     )
 
 
+def part_name(station: str, source: str) -> str:
+    """Returns a source's name in the status."""
+    return f"source {station}/{source}"
+
+
+class OpenPorts:
+    """Passes an open serial port from a reader that stops for a reload to the reader that follows it.
+
+    What a logger sends while its port is closed would be lost.
+    """
+
+    def __init__(self) -> None:
+        self._wanted: set[Hashable] = set()
+        self._open: dict[Hashable, Any] = {}
+
+    @staticmethod
+    def _key(source: SerialSource) -> Hashable:
+        return source.endpoint, source.baud, source.parity, source.data_bits, source.stop_bits
+
+    def keep(self, sources: Iterable[Source]) -> None:
+        """Says which sources will be read next."""
+        self._wanted = {self._key(source) for source in sources if isinstance(source, SerialSource)}
+
+    def offer(self, source: SerialSource, port: Any) -> bool:
+        """Returns True if the next reader will take the port. It must then stay open."""
+        if is_wanted := self._key(source) in self._wanted:
+            self._open[self._key(source)] = port
+        return is_wanted
+
+    def take(self, source: SerialSource) -> Any:
+        return self._open.pop(self._key(source), None)
+
+
 @dataclass
 class SourceContext:
     station: str
@@ -32,6 +66,7 @@ class SourceContext:
     record_writer: RecordWriter
     monitor: Monitor
     stop: threading.Event
+    open_ports: OpenPorts = field(default_factory=OpenPorts)
     _cursor: Any = field(default=None, init=False)
     _room: threading.Semaphore = field(
         default_factory=lambda: threading.Semaphore(_MAX_WAITING_SUBMISSIONS), init=False
@@ -39,7 +74,7 @@ class SourceContext:
 
     @property
     def name(self) -> str:
-        return f"source {self.station}/{self.source}"
+        return part_name(self.station, self.source)
 
     def submit(self, parsed: Parsed, cursor: Any = None, on_stored: Callable[[], None] | None = None) -> None:
         """Queues input for storing. ``cursor`` is any JSON value, and is stored in the same transaction."""
@@ -63,7 +98,7 @@ class SourceContext:
     def cursor(self) -> Any:
         """Returns the last cursor submitted in this run or an earlier one, or None."""
         if self._cursor is None:
-            self._cursor = state.get(self.store, cursor_key(self.source), self.station)
+            self._cursor = state.get(self.store, state.cursor_key(self.source), self.station)
         return self._cursor
 
     def known_layouts(self) -> list[Layout]:

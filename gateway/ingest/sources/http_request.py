@@ -51,7 +51,7 @@ def read_request(stream: IO[bytes]) -> Request:
     if not (line := _REQUEST_LINE.fullmatch(stream.readline(_MAX_LINE_BYTES))):
         raise RequestError(400, "this is not an HTTP request; an https:// address needs certificate_file and key_file")
     try:
-        return Request(line[1].decode(), http.client.parse_headers(stream))  # type: ignore[arg-type]
+        return Request(line[1].decode(), http.client.parse_headers(stream))
     except http.client.HTTPException as error:
         raise RequestError(431, f"the request's header is too large: {error}") from None
 

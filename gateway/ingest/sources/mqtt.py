@@ -16,11 +16,17 @@ from gateway.ingest.sources.mqtt_session import LANE, Session
 from gateway.ingest.writer import RecordWriter
 from gateway.runtime.monitor import Cause, Monitor
 from gateway.store import state
+from gateway.store.database import Store
 
 _log = logging.getLogger(__name__)
 NAME = "mqtt input"
 _SUBSCRIBED = "mqtt_subscriptions"
 _TOPICS_PER_BATCH = 200
+
+
+def has_subscriptions(store: Store) -> bool:
+    """Whether the broker still queues messages for this gateway. It must be told to stop when no source is left."""
+    return bool(state.get(store, _SUBSCRIBED))
 
 
 class Subscriber:
@@ -29,11 +35,12 @@ class Subscriber:
         config: Mqtt,
         client_id: str,
         sources: list[tuple[MqttSource, SourceContext]],
+        store: Store,
         record_writer: RecordWriter,
         monitor: Monitor,
         stop: threading.Event,
     ) -> None:
-        self._config, self._client_id, self._store = config, client_id, sources[0][1].store
+        self._config, self._client_id, self._store = config, client_id, store
         self._record_writer, self._monitor, self._stop = record_writer, monitor, stop
         self._routes = Routes(config.prefix, sources)
 
@@ -65,7 +72,7 @@ class Subscriber:
             with contextlib.suppress(sqlite3.OperationalError):  # noted at the next connection, if the disk is full
                 state.put(self._store, _SUBSCRIBED, "", filters)
         refused = [name for name, reason in granted.items() if reason.is_failure]
-        if len(refused) == len(filters):
+        if refused and len(refused) == len(filters):
             raise GatewayError(f"{link.url} allows no subscription, not even to {refused[0]}")
         if refused:
             detail = f"{link.url} refused the subscription to {', '.join(refused[:10])}"
@@ -73,7 +80,7 @@ class Subscriber:
             return
         if any(reason.value == 0 for reason in granted.values()):
             _log.warning("%s grants only QoS 0, so it will not send again what a restart interrupts", link.url)
-        self._monitor.ok(NAME, f"subscribed at {link.url}")
+        self._monitor.ok(NAME, f"subscribed at {link.url}" if filters else f"unsubscribed at {link.url}")
 
 
 def _in_parts(filters: list[str]) -> list[list[str]]:

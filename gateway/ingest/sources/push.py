@@ -132,7 +132,7 @@ class _Server:
         pieces = http_request.body_of(request, stream, MAX_UPLOAD_BYTES)
         if request.header("Expect").lower() == "100-continue":
             connection.socket.sendall(b"HTTP/1.1 100 Continue\r\n\r\n")
-        with tempfile.SpooledTemporaryFile(_SMALL_UPLOAD_BYTES, dir=receiver.context.store.folder) as body:
+        with tempfile.SpooledTemporaryFile(_SMALL_UPLOAD_BYTES, dir=str(receiver.context.store.folder)) as body:
             for piece in pieces:
                 body.write(piece)
             deadline = time.monotonic() + STORE_SECONDS

@@ -4,15 +4,14 @@ MQTT sources are not here: they share one connection, in `mqtt`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from types import ModuleType
 
-from gateway.config.root import Config
 from gateway.config.sources import FileSource, HttpSource, ModbusSource, PakbusSource, PushSource, Source
-from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.sources.context import SourceContext, part_name
 from gateway.ingest.sources.logger_clock import LoggerClock
 
 _MODULES = {
@@ -23,6 +22,7 @@ _MODULES = {
     "push": "push",
     "file": "folder",
 }
+_SHARING = (PakbusSource, ModbusSource, PushSource)
 
 
 def _module(source: Source) -> ModuleType | None:
@@ -32,20 +32,22 @@ def _module(source: Source) -> ModuleType | None:
     return import_module(f"gateway.ingest.sources.{'pakbus_dial_in' if dials_in else _MODULES[source.type]}")
 
 
-def readers(config: Config, contexts: Mapping[tuple[str, str], SourceContext]) -> dict[str, Callable[[], None]]:
-    """Returns the function of each reading thread, by its name in the status. Sources on one port share a thread."""
-    found: dict[str, Callable[[], None]] = {}
-    buses: dict[tuple[ModuleType, str], list[tuple[Source, SourceContext]]] = defaultdict(list)
-    for (station, name), context in contexts.items():
-        source = config.stations[station].sources[name]
+def threads(sources: Mapping[tuple[str, str], Source]) -> dict[str, dict[tuple[str, str], Source]]:
+    """Returns the sources of each reading thread, by its name in the status. Sources on one port share a thread."""
+    groups: dict[Hashable, dict[tuple[str, str], Source]] = defaultdict(dict)
+    for key, source in sources.items():
         if module := _module(source):
-            if isinstance(source, PakbusSource | ModbusSource | PushSource):
-                buses[module, source.endpoint].append((source, context))
-            else:
-                found[context.name] = partial(module.read, source, context)
-    for (module, _), sharers in buses.items():
-        found[sharers[0][1].name] = partial(_read_shared, module, sharers)
-    return found
+            groups[(module, source.endpoint) if isinstance(source, _SHARING) else key][key] = source
+    return {part_name(*next(iter(members))): members for members in groups.values()}
+
+
+def reader(sources: Sequence[tuple[Source, SourceContext]]) -> Callable[[], None]:
+    """Returns the function of the thread that reads these sources."""
+    module = _module(sources[0][0])
+    assert module is not None
+    if isinstance(sources[0][0], _SHARING):
+        return partial(_read_shared, module, sources)
+    return partial(module.read, *sources[0])
 
 
 def _read_shared(module: ModuleType, sharers: Sequence[tuple[Source, SourceContext]]) -> None:

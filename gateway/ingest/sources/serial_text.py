@@ -67,8 +67,7 @@ def read(source: SerialSource, context: SourceContext) -> None:
     while not context.stop.is_set():
         # Retry sooner than the worker would: what the logger sends while the port is closed is lost.
         try:
-            with closing(Transport(source, _QUIET)) as transport:
-                _listen(transport, decoder, context)
+            _listen(source, decoder, context)
         except TransportError as error:
             context.failing(f"{error}; retrying")
             context.stop.wait(_REOPEN_AFTER)
@@ -82,9 +81,10 @@ def _decoded(decoder: MessageDecoder, lines: bytes, origin: str) -> Parsed:
     return parsed
 
 
-def _listen(transport: Transport, decoder: MessageDecoder, context: SourceContext) -> None:
+def _listen(source: SerialSource, decoder: MessageDecoder, context: SourceContext) -> None:
+    transport, cutter = context.open_ports.take(source) or (Transport(source, _QUIET), None)
     data = transport.read()
-    cutter = LineCutter(transport.name, mid_line=bool(data))
+    cutter = cutter or LineCutter(transport.name, mid_line=bool(data))
     context.ok(f"reading {transport.name}")
     try:
         while True:
@@ -97,5 +97,7 @@ def _listen(transport: Transport, decoder: MessageDecoder, context: SourceContex
                 return
             data = transport.read()
     finally:
-        if rejects := cutter.rest("the port closed in the middle of a line"):
-            context.submit(Parsed(rejects=rejects))
+        if not (context.stop.is_set() and transport.is_open and context.open_ports.offer(source, (transport, cutter))):
+            transport.close()
+            if rejects := cutter.rest("the port closed in the middle of a line"):
+                context.submit(Parsed(rejects=rejects))

@@ -26,7 +26,6 @@ CREATE TABLE record_origins (
     first INTEGER NOT NULL,
     last INTEGER NOT NULL,
     repeated INTEGER NOT NULL,
-    conflicting INTEGER NOT NULL,
     data BLOB NOT NULL
 );
 CREATE INDEX record_origins_by_time ON record_origins (layout, last, first);

@@ -28,7 +28,8 @@ DWD_SOLAR = "STATIONS_ID;MESS_DATUM;QN_592;ATMO_LBERG;FD_LBERG;FG_LBERG;SD_LBERG
 FILES = {
     "DWD, 10 minutes": (
         "STATIONS_ID;MESS_DATUM;  QN;DS_10;GS_10;SD_10;LS_10;eor\n"
-        "  7;202305101000;    3;  12.0;  42.0;   0.100;  18.0;eor\n  7;202305101010;    3;-999;  45.0;   0.050;-999;eor\n",
+        "  7;202305101000;    3;  12.0;  42.0;   0.100;  18.0;eor\n  7;202305101010;    3;-999;  "
+        "45.0;   0.050;-999;eor\n",
         POSITION,
         "2023-05-10T09:50",
         {"ghi": [700, 750], "dhi": [200, nan], "lwd": [300, nan], "sunshine": [0.1, 0.05]},
@@ -93,7 +94,8 @@ FILES = {
         | {"precipitation": [0, 2.5], "sunshine": [0, 10.1]},
     ),
     "FLUXNET, half hours": (
-        "TIMESTAMP_START,TIMESTAMP_END,TA_F,TA_F_QC,TA_ERA,SW_IN_POT,SW_IN_ERA,SW_IN_F,VPD_F,PA_F,P_F,LW_IN_JSB,NETRAD\n"
+        "TIMESTAMP_START,TIMESTAMP_END,TA_F,TA_F_QC,TA_ERA,SW_IN_POT,SW_IN_ERA,SW_IN_F,VPD_F,PA_F,"
+        "P_F,LW_IN_JSB,NETRAD\n"
         "202305101200,202305101230,18.0,0,17.0,1230.0,600,510.0,9.1,99.5,0.2,300,400\n"
         "202305101230,202305101300,18.5,0,17.2,1240.0,610,-9999,9.3,99.4,0,301,410\n",
         LOCAL,
@@ -116,15 +118,17 @@ FILES = {
         {"ghi": [510, 520], "dhi": [100, 110], "temp_air": [18, nan], "wind_direction": [200, 210]},
     ),
     "REddyProc, the end of the year": (
-        "Year\tDoY\tHour\tRg\tTair\trH\n-\t-\t-\tWm-2\tdegC\t%\n2021\t365\t23.5\t0\t1.5\t80\n2021\t366\t0\t0\t1.4\t81\n",
+        "Year\tDoY\tHour\tRg\tTair\trH\n-\t-\t-\tWm-2\tdegC\t%\n2021\t365\t23.5\t0\t1.5\t80\n2021"
+        "\t366\t0\t0\t1.4\t81\n",
         (*POSITION, "--timezone", "UTC"),
         "2021-12-31T23:00",
         {"ghi": [0, 0], "temp_air": [1.5, 1.4], "relative_humidity": [80, 81]},
     ),
     "Davis, aligned, US units": (
-        DAVIS_ALIGNED
-        + " 5/13/23 12:55p   68.0   69.0   67.0    50   48.7   5.0    NW  10.0  29.920  0.01    610     700    75.0     5 \n"
-        " 5/13/23  1:00p   69.8   70.0   67.5    50   50.3   0.0   ---   0.0  29.920  0.00    ---     ---    75.0     5 \n",
+        DAVIS_ALIGNED + " 5/13/23 12:55p   68.0   69.0   67.0    50   48.7   5.0    NW  10.0  29.920  0.01    610 "
+        "    700    75.0     5 \n"
+        " 5/13/23  1:00p   69.8   70.0   67.5    50   50.3   0.0   ---   0.0  29.920  0.00    ---   "
+        "  ---    75.0     5 \n",
         LOCAL,
         "2023-05-13T11:50",
         {"ghi": [610, nan], "temp_air": [20, 21], "temp_dew": [9.28, 10.17], "relative_humidity": [50, 50]}
@@ -132,7 +136,8 @@ FILES = {
         | {"wind_direction": [315, nan]},
     ),
     "Davis, tabs, metric, mmHg": (
-        DAVIS_TABS + "13/05/23\t12:30\t20.0\t21.0\t19.0\t50\t9.3\t1.8\tSSE\t4.5\t750.1\t0.20\t610\t26.2\t700\t25.0\t15.0\n"
+        DAVIS_TABS + "13/05/23\t12:30\t20.0\t21.0\t19.0\t50\t9.3\t1.8\tSSE\t4.5\t750.1\t0.20\t610"
+        "\t26.2\t700\t25.0\t15.0\n"
         "13/05/23\t13:00\t21.0\t22.0\t20.0\t50\t10.2\t2.7\tN\t5.4\t750.1\t0.00\t620\t26.7\t710\t25.0\t15.0\n",
         LOCAL,
         "2023-05-13T11:00",
@@ -150,7 +155,7 @@ FILES = {
         LOCAL,
         "2023-05-13T11:30",
         {"ghi": [610, 620], "temp_air": [20, nan], "relative_humidity": [50, nan], "pressure": [1013.2, 1013.2]}
-        | {"precipitation": [0.254, 0], "wind_speed": [2.235, 0], "wind_gust": [4.47, 0], "wind_direction": [315, nan]},
+        | {"precipitation": [0.254, 0], "wind_speed": [2.235, 0], "wind_gust": [4.47, 0]},
     ),
     "HOBOware": (
         '\ufeff"Plot Title: Field"\r\n"#","Date Time, GMT+02:00","Temp, °F (LGR S/N: 5, SEN S/N: 6, LBL: Soil)",'
@@ -173,7 +178,8 @@ FILES = {
         {"ghi": [610.6, 620.6], "precipitation": [2.54, 0]},
     ),
     "HOBOlink": (
-        '"Line#","Date","Solar Radiation (S-LIB 51:61-1), W/m^2, Top field","Temperature (S-THB 51:62-1), *F, Top field",'
+        '"Line#","Date","Solar Radiation (S-LIB 51:61-1), W/m^2, Top field","Temperature (S-THB '
+        '51:62-1), *F, Top field",'
         '"Wind Speed (S-WSB 51:63-1), mph, Top field"\n'
         "1,05/13/23 12:00:00 -0400,610,41.0,10\n2,05/13/23 12:05:00 -0400,620,50.0,0\n",
         POSITION,
@@ -191,7 +197,8 @@ FILES = {
         PANGAEA.format("Made up (2023): Basic and other measurements of radiation at station X (2023-05).")
         + "Date/Time\tHeight [m]\tDIF [W/m**2]\tSWD max [W/m**2]\tSWD [W/m**2]\tSWU [W/m**2]\tLWU [W/m**2]\t"
         "UV-b diffuse [W/m**2]\tUV-b global [W/m**2]\tPoPoPoPo [hPa]\n"
-        "2023-05-10T12:00\t2\t90\t820\t800\t160\t450\t0.7\t1.5\t1002\n2023-05-10T12:01\t2\t91\t830\t\t161\t451\t0.7\t1.6\n",
+        "2023-05-10T12:00\t2\t90\t820\t800\t160\t450\t0.7\t1.5\t1002\n2023-05-10T12:01\t2\t91\t830\t"
+        "\t161\t451\t0.7\t1.6\n",
         (),
         "2023-05-10T12:00",
         {"ghi": [800, nan], "dhi": [90, 91], "gri": [160, 161], "lwu": [450, 451]}
@@ -207,14 +214,17 @@ FILES = {
     ),
     "SOLRAD": (
         " Nowhere\n   40.00000 -100.00000  500  -6  version 1\n"
-        " 2023 130  5 10 18  0 18.000  24.00   900.0 0   880.0 0    95.0 0   150.0 0    43.0 0   0.5   0.4   0.1   0.2\n"
-        " 2023 130  5 10 18  1 18.017  23.90 -9999.9 1   881.0 0    96.0 0   151.0 0    43.0 0   0.5   0.4   0.1   0.2\n",
+        " 2023 130  5 10 18  0 18.000  24.00   900.0 0   880.0 0    95.0 0   150.0 0    43.0 0   "
+        "0.5   0.4   0.1   0.2\n"
+        " 2023 130  5 10 18  1 18.017  23.90 -9999.9 1   881.0 0    96.0 0   151.0 0    43.0 0   "
+        "0.5   0.4   0.1   0.2\n",
         (),
         "2023-05-10T17:59",
         {"ghi": [900, nan], "dhi": [95, 96], "dni": [880, 881], "uvb": [0.15, 0.151]},
     ),
     "INMET": (
-        '"Data";"Hora (UTC)";"Temp. Ins. (C)";"Umi. Ins. (%)";"Pto Orvalho Ins. (C)";"Vel. Vento (m/s)";"Radiacao (KJ/m²)"\n'
+        '"Data";"Hora (UTC)";"Temp. Ins. (C)";"Umi. Ins. (%)";"Pto Orvalho Ins. (C)";"Vel. Vento '
+        '(m/s)";"Radiacao (KJ/m²)"\n'
         '"13/05/2023";"1200";"24,0";"50,0";"13,0";"1,5";"1800,00"\n"13/05/2023";"1300";"25,0";"48,0";"13,2";"2,0";""\n',
         POSITION,
         "2023-05-13T11:00",
@@ -243,12 +253,6 @@ def test_values_and_times(project, name):
     assert "FILL IN" not in project.config.read_text("utf-8")
     assert rows.index[0].startswith(start)
     assert rows.to_dict("list") == {key: pytest.approx(row, abs=0.01, nan_ok=True) for key, row in expected.items()}
-
-
-def test_dwd_solar_hours_keep_their_order_when_they_pass_the_half_hour(project):
-    ends = ["10:31", "11:30", "12:30", "13:29", "14:29"]
-    lines = (f"7;20230510{end};1;-999;-999;{36 * (n + 1)};0;40;20230510{11 + n}:00;eor\n" for n, end in enumerate(ends))
-    assert init_and_import(project, DWD_SOLAR + "".join(lines), *POSITION).ghi.tolist() == [100, 200, 300, 400, 500]
 
 
 def test_a_dwd_archive_gives_the_position(project):

@@ -45,7 +45,10 @@ def receiving(pipeline, storing=True):
     ]
     name, work = broker.NAME, partial(broker.serve, config, monitor, stop, sources)
     if not config.embedded:
-        name, work = NAME, Subscriber(config, "gateway", sources, record_writer, monitor, stop).work
+        name, work = (
+            NAME,
+            Subscriber(config, "gateway", sources, sources[0][1].store, record_writer, monitor, stop).work,
+        )
     with ExitStack() as stack:
         if storing:
             stack.enter_context(working(writer.NAME, record_writer.work, monitor))
