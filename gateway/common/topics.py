@@ -4,7 +4,9 @@ import re
 from functools import lru_cache
 from urllib.parse import quote
 
-_OWN = re.compile(r"status|[^/]+/(live|minute|hour|day|(model|alert)/[^/]+)")
+_OWN = re.compile(r"status|check|[^/]+/(live|minute|hour|day|(model|alert)/[^/]+)")
+CHECK = "check"
+"""The level under the prefix on which ``heliogate check`` publishes."""
 GATEWAY = "_gateway"
 """Takes the place of a station's name in messages about the gateway itself."""
 

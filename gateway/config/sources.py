@@ -1,7 +1,7 @@
 """The configuration keys of each type of source."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -13,6 +13,7 @@ from gateway.config.processing import CHANNEL_NAMES
 from gateway.config.web import host_and_port, is_loopback
 
 _TCP_PORTS = {"pakbus": 6785, "modbus": 502}
+_SPN1_COLUMNS = ("ghi", "dhi", "sun")
 _PARITIES = {"n": "none", "e": "even", "o": "odd"}
 
 
@@ -160,10 +161,50 @@ class Register(Section):
         return self
 
 
+def _with_implied_channels(table: dict[str, Any], names: Sequence[Any]) -> dict[str, Any]:
+    if not isinstance(table.get("channels", {}), dict):
+        return table
+    implied = {name: f"{name}_Avg" for name in names if name in CHANNEL_NAMES}
+    return table | {"channels": implied | table.get("channels", {})}
+
+
+class PolledSource(PortSource):
+    """A sensor that answers ``request`` with a line of numbers, which ``columns`` names. A ``model`` sets both."""
+
+    type: Literal["polled"]
+    baud: int = Field(9600, gt=0, le=4_000_000)
+    model: Literal["spn1"] | None = None
+    request: str | None = Field(None, min_length=1, max_length=200)
+    poll: Period = 1.0
+    timeout: Period = 1.0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return _SPN1_COLUMNS if self.model else self.columns or ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_map_channels(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        names = _SPN1_COLUMNS if table.get("model") else table.get("columns")
+        return _with_implied_channels(table, names if isinstance(names, list | tuple) else ())
+
+    @model_validator(mode="after")
+    def _knows_what_to_ask(self) -> Self:
+        if bool(self.model) == bool(self.request) or not self.names:
+            raise ValueError('needs model = "spn1", or else a request and the columns of the reply')
+        if self.poll > self.interval:
+            raise ValueError("poll is the time between samples, so it cannot be longer than interval")
+        return self
+
+
 class ModbusSource(PortSource):
-    """Smart ``sensors`` by name and address; or one device at ``address``, Smart unless it has ``registers``."""
+    """``sensors`` of one ``model``, by name and address; or one device at ``address``, which may have ``registers``."""
 
     type: Literal["modbus"]
+    model: Literal["kipp_zonen", "hukseflux", "hukseflux_pv", "eko", "apogee"] = "kipp_zonen"
+    max_registers: int = Field(125, ge=1, le=125)
     baud: int = Field(19200, gt=0, le=4_000_000)
     parity: Parity = "even"
     sensors: dict[str, ModbusAddress] = Field(default_factory=dict)
@@ -176,16 +217,17 @@ class ModbusSource(PortSource):
     @classmethod
     def _names_map_channels(cls, table: Any) -> Any:
         """A sensor or register that is named after a channel feeds it, unless ``channels`` says otherwise."""
-        if not isinstance(table, dict) or not isinstance(table.get("channels", {}), dict):
+        if not isinstance(table, dict):
             return table
-        names = [name for key in ("sensors", "registers") if isinstance(table.get(key), dict) for name in table[key]]
-        implied = {name: f"{name}_Avg" for name in names if name in CHANNEL_NAMES}
-        return table | {"channels": implied | table.get("channels", {})}
+        keys = (key for key in ("sensors", "registers") if isinstance(table.get(key), dict))
+        return _with_implied_channels(table, [name for key in keys for name in table[key]])
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
         if self.sensors and (self.registers or "address" in self.model_fields_set):
             raise ValueError("has sensors, so it takes no address or registers; give those a source of their own")
+        if self.registers and "model" in self.model_fields_set:
+            raise ValueError("has a model, which has its own registers; remove one of the two")
         if len(set(self.sensors.values())) < len(self.sensors):
             raise ValueError("two sensors have one address; each on a bus needs its own")
         if self.poll > self.interval:
@@ -196,6 +238,11 @@ class ModbusSource(PortSource):
 class MqttSource(Feed):
     type: Literal["mqtt"]
     topic: str = Field(min_length=1)
+
+    @property
+    def pattern(self) -> str:
+        """The filter that its messages match. Those of ``$share/GROUP/FILTER`` come under their own topics."""
+        return self.topic.split("/", 2)[-1] if self.topic.startswith("$share/") else self.topic
 
     @field_validator("topic")
     @classmethod
@@ -272,7 +319,7 @@ class FileSource(Feed):
 
 
 Source = Annotated[
-    SerialSource | PakbusSource | ModbusSource | MqttSource | HttpSource | PushSource | FileSource,
+    SerialSource | PakbusSource | ModbusSource | PolledSource | MqttSource | HttpSource | PushSource | FileSource,
     Field(discriminator="type"),
 ]
 

@@ -32,7 +32,7 @@ async def _serve(
 ) -> None:
     from amqtt.errors import BrokerError
 
-    from gateway.ingest.storing_broker import StoringBroker
+    from gateway.ingest.storing_broker import TICK_SECONDS, StoringBroker
 
     for noisy in ("amqtt", "transitions", "asyncio"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
@@ -48,6 +48,7 @@ async def _serve(
     monitor.ok(NAME, f"listening on {address}")
     while not stop.is_set():
         monitor.heartbeat(NAME)
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(TICK_SECONDS)
+        broker.close_silent_connections()
     with contextlib.suppress(TimeoutError):
         await asyncio.wait_for(broker.shutdown(), 1)

@@ -87,7 +87,8 @@ class Sender:
         if is_too_large:
             self.size = self._max_size = min(self.size, max(len(points) // 2, _MIN_LINES))
         else:
-            self._searches_left -= 1
+            # If nothing is written even without the lines that the server names, the rest are refused too.
+            self._searches_left -= _MAX_SEARCH_REQUESTS // 3 + 1 if "no data written" in error.detail else 1
             if not server_works and error.status != 201 and not _ABOUT_POINTS.search(error.detail):
                 # A wrong org or a proxy can answer 400 too. Then the control fails as well, and the backlog stays.
                 self.write([CONTROL])

@@ -200,13 +200,14 @@ class InfluxWriter:
         return self._rows(self._request("POST", "/query", {"db": self._database, "q": statements}, timeout=timeout))
 
     def read(self, statement: str) -> list[Row] | None:
-        """Like `query`, with times in seconds. Return None if the server or the account cannot answer it."""
+        """Like `query`, for two columns, with times in seconds. Return None if it cannot be answered."""
         try:
-            return self._rows(self._request("GET", "/query", self._v1_target | {"q": statement, "epoch": "s"}))
+            rows = self._rows(self._request("GET", "/query", self._v1_target | {"q": statement, "epoch": "s"}))
         except InfluxError as error:
             if error.status is None:
                 raise
             return None
+        return rows if all(len(values) == 2 for _, values in rows) else None  # VictoriaMetrics has one answer for all
 
     def _rows(self, reply: Any) -> list[Row]:
         """A statement that fails is still answered with the status 200."""

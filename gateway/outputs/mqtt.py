@@ -6,17 +6,17 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 
-from paho.mqtt.client import Client
-
 from gateway.common import topics
 from gateway.common.errors import GatewayError
 from gateway.common.records import Reject
 from gateway.config.outputs import Mqtt, without_credentials
+from gateway.config.root import Config
 from gateway.outputs import mqtt_retained
 from gateway.outputs.mqtt_backlog import Backlog, Message
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
-from gateway.runtime.mqtt_client import Link, client_id
+from gateway.runtime.mqtt_client import Link
+from gateway.runtime.mqtt_identity import Takeovers, client_id
 from gateway.runtime.priority import end_live
 from gateway.store import delivered, rejects
 from gateway.store.database import DamagedStoreError
@@ -24,6 +24,10 @@ from gateway.store.database import DamagedStoreError
 NAME = MQTT_OUTPUT_PART
 _MAX_REMEMBERED = 40_000
 _SLOW_SECONDS = 10
+
+
+def has_input(config: Config) -> bool:
+    return any(source.type == "mqtt" for station in config.stations.values() for source in station.sources.values())
 
 
 class Publisher:
@@ -40,22 +44,31 @@ class Publisher:
         self._config, self._monitor, self._stop, self._is_reading = config, monitor, stop, is_reading
         self._pipeline = self.pipeline = pipeline
         """Set it to go on with a new configuration, without a new connection."""
-        self._client_id = client_id(config, pipeline.store, "o")
-        self._listed = delivered.Topics(pipeline.store, without_credentials(config.url), self._client_id)
-        self._backlog = Backlog(pipeline, config.prefix, self._listed)
+        self._takeovers = Takeovers(config, pipeline.store)
+        self._take_identity()
+        self._too_large: dict[str, str] = {}
         self._alerts_checked = config.embedded
         self._status = topics.topic(config.prefix, "status")
         self._sent: OrderedDict[int, int] = OrderedDict()
         self._retained_lost = False
         self.wake = threading.Event()
 
-    def _prepare(self, client: Client) -> None:
-        client.will_set(self._status, "offline", qos=1, retain=True)
+    def _take_identity(self) -> None:
+        store = self._pipeline.store
+        self._client_id = client_id(self._config, store, "o")
+        self._listed = delivered.Topics(store, without_credentials(self._config.url), self._client_id)
+        self._backlog = Backlog(self._pipeline, self._config.prefix, self._listed)
 
     def work(self) -> None:
         self._monitor.heartbeat(NAME)
-        # The session is empty. It only shows whether the broker has lost its data, and so the retained messages.
-        link = Link(self._config, self._client_id, persistent=True, prepare=self._prepare)
+        if self._client_id != client_id(self._config, self._pipeline.store, "o"):
+            self._take_identity()
+        try:
+            # The session is empty. It only shows whether the broker has lost its data, and so the retained messages.
+            link = Link(self._config, self._client_id, persistent=True, will=(self._status, b"offline"))
+        except GatewayError:
+            self._takeovers.note_end(None)
+            raise
         self._retained_lost |= not link.session_kept
         said_offline = False
         try:
@@ -65,9 +78,11 @@ class Publisher:
                 said_offline = True
         finally:
             link.close(cleanly=said_offline)
+            if not has_input(self._pipeline.config):  # otherwise the subscriber decides on a new identity
+                self._takeovers.note_end(link)
 
     def _serve(self, link: Link) -> None:
-        online = False
+        online, limits = False, "".join(f"; it {limit}" for limit in link.limits)
         while not self._stop.is_set():
             self.wake.clear()
             self._monitor.heartbeat(NAME)
@@ -82,10 +97,14 @@ class Publisher:
                 self._monitor.failing(NAME, f"the store: {error}; retrying")
                 self._stop.wait(2)
                 continue
-            if problem := self._backlog.problem():
+            if (
+                problem := self._backlog.problem()
+                or self._takeovers.problem(link)
+                or min(self._too_large.values(), default=None)
+            ):
                 self._monitor.failing(NAME, problem)
             else:
-                self._monitor.ok(NAME, f"publishing under {self._config.prefix}/ at {link.url}")
+                self._monitor.ok(NAME, f"publishing under {self._config.prefix}/ at {link.url}{limits}")
             if not busy:
                 self.wake.wait(1 if online else 0.1)
 
@@ -124,7 +143,9 @@ class Publisher:
                 digests.append((topic, station_and_time, digest))
             if link.fits(topic, payload):
                 news.append((topic, payload, retain))
+                self._too_large.pop(topic, None)
             else:
+                self._too_large[topic] = f"{link.url} accepts {link.largest} bytes, and {topic} needs {len(payload)}"
                 too_large = Reject(payload, f"larger than {link.url} accepts", topic)
                 rejects.add(self._pipeline.store, "", NAME, [too_large])
         self._expect_answer()

@@ -20,7 +20,6 @@ from processors import channels as described
 from processors import missing, units
 from processors.arrays import Floats, Ints
 from processors.quality.limits import Limits
-from processors.quantities import REFERENCE
 from processors.settings import ManualFlag, Obstacle, Ring, Settings
 from processors.site import Site
 
@@ -152,13 +151,6 @@ def _cached_plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> 
 def names_in(layout: Layout, feed: Feed) -> tuple[str, ...]:
     """Return the channels that records with this layout feed."""
     return _cached_plan(layout, feed, layout.interval or feed.interval, 0).names
-
-
-def is_only_reference(layout: Layout, feed: Feed) -> bool:
-    """Return whether such records feed only ``ghi_reference``, and so are not records of the station itself."""
-    if feed.channels and REFERENCE not in feed.channels and any(each.column for each in feed.channels.values()):
-        return False
-    return set(names_in(layout, feed)) == {REFERENCE}
 
 
 def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:

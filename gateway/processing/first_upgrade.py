@@ -11,7 +11,7 @@ from gateway.config.station import Station
 from gateway.processing import invalidation, readings
 from gateway.processing.inventory import build_inventory
 from gateway.processing.stored_settings import SETTINGS
-from gateway.runtime.mqtt_client import client_id
+from gateway.runtime.mqtt_identity import client_id
 from gateway.store import delivered, derived, events, layouts, state
 from gateway.store.database import Store
 from gateway.store.delivered import Run, Update

@@ -8,12 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 from gateway.common.layout import Layout
 from gateway.common.spans import ALL_STAMPS, EVERYTHING, Span
+from gateway.config.feed import Feed
 from gateway.config.history import POSITION_KEYS, by_priority
+from gateway.config.processing import CHANNEL_NAMES
 from gateway.config.station import IMPORTED, Station
-from gateway.processing.channels import is_only_reference
 from gateway.processing.timebase import TimeBase, stamps_of, time_bases
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
+from processors.quantities import REFERENCE
 
 _DAY = 86400
 Entry: TypeAlias = tuple[StoredLayout, TimeBase]
@@ -101,7 +103,9 @@ def build_inventory(stored: list[StoredLayout], station: Station, store: Store) 
     entries = [pair for entry in stored for pair in _entries(entry, station, store)]
     if len(entries) > 1:
         entries.sort(key=lambda pair: (station.precedence(pair[0].source), pair[1].interval, pair[0].id))
-    own = [pair for pair in entries if not is_only_reference(pair[0].layout, station.feed(pair[0].source))]
+    own = [
+        pair for pair in entries if not _is_only_reference(pair[1].layout(pair[0].layout), station.feed(pair[0].source))
+    ]
     within_day = [pair for pair in own if not pair[1].daily]
     grid, days = Grid(60), Grid(_DAY, -station.day_offset % _DAY)
     if within_day:
@@ -109,6 +113,17 @@ def build_inventory(stored: list[StoredLayout], station: Station, store: Store) 
     daily = [pair for pair in own if pair[1].daily]
     segments = _segments(station, within_day, grid) if station.has_history else ()
     return Inventory(entries, grid, days, _span(within_day, grid), _span(daily, days), own, segments)
+
+
+def _is_only_reference(layout: Layout, feed: Feed) -> bool:
+    """Returns whether such records feed only ``ghi_reference``, and so are not records of the station itself."""
+    mapped = {name: channel.column for name, channel in feed.channels.items() if channel.column}
+    if mapped and REFERENCE not in mapped:
+        return False
+    present = {name.casefold() for name in layout.columns}
+    if not mapped:
+        return present.intersection(CHANNEL_NAMES) == {REFERENCE}
+    return [name for name, column in mapped.items() if column.casefold() in present] == [REFERENCE]
 
 
 def _entries(entry: StoredLayout, station: Station, store: Store) -> list[Entry]:

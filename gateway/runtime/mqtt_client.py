@@ -16,11 +16,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Mqtt, without_credentials
-from gateway.store import state
-from gateway.store.database import Store
 
 KEEPALIVE = 10
 ANSWER_SECONDS = 20
+FILTERS_PER_PACKET = 8
+"""AWS IoT allows no more in one SUBSCRIBE."""
 _CONNECT_SECONDS = 5
 _NEVER_EXPIRES = 0xFFFFFFFF
 _RECEIVED_PER_BATCH = 60_000
@@ -31,11 +31,6 @@ _HEADER_BYTES = 16
 _READ_BYTES, _TLS_RECORD_BYTES = 1 << 15, 1 << 14
 _DISCONNECT = b"\xe0\x00"
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-
-def client_id(config: Mqtt, store: Store, role: str) -> str:
-    """The same after every restart, so that the broker keeps the session, and different for every store."""
-    return f"{config.client_id or 'heliogate' + state.get(store, 'store_id')}-{role}"
 
 
 class _BufferedClient(Client):
@@ -81,11 +76,15 @@ class Link:
         name: str,
         persistent: bool = False,
         prepare: Callable[[Client], None] = lambda client: None,
+        will: tuple[str, bytes] | None = None,
     ) -> None:
+        self._will, self._qos, self._may_retain = will, 1, True
+        self.was_taken_over = False
+        """Whether the broker has closed the connection for no reason that this client gave it."""
         self._config, self._name, self._persistent, self._prepare = config, name, persistent, prepare
         self.url = without_credentials(config.url)
         self.session_kept = False
-        self._window, self._largest = _SENT_PER_BATCH, 2**28 - 1
+        self._window, self.largest = _SENT_PER_BATCH, 2**28 - 1
         self._unanswered: dict[int, str] = {}
         self.refusals: dict[str, str] = {}
         """By topic, from the latest `offer`, even if it raised: some brokers disconnect after refusing."""
@@ -96,9 +95,13 @@ class Link:
 
     def _connect(self, version_5: bool) -> bool:
         self._answer: ReasonCode | None = None
+        self.names_refusals = version_5
+        self.opened = self._heard = time.monotonic()
         self._farewell = ""
         self.client = self._new_client(version_5)
         self._prepare(self.client)
+        if self._will:
+            self.client.will_set(*self._will, self._qos, self._may_retain)
         host, port = self._config.address
         try:
             self.client.connect(_ANY_ADDRESS.get(host, host), port, KEEPALIVE, **self._session(version_5))
@@ -114,9 +117,30 @@ class Link:
         if self._answer is not None and not self._answer.is_failure:
             return True
         self._socket.close()
+        if self._answer is not None and self._lowers_demands(self._answer):
+            return self._connect(version_5)
         if self._answer is not None and self._answer != "Unsupported protocol version":
             raise GatewayError(f"{self.url} refused the connection: {self._answer}")
         return False
+
+    def _lowers_demands(self, answer: ReasonCode) -> bool:
+        """A broker without QoS 1 or retained messages refuses a last will that asks for them."""
+        before = self._qos, self._may_retain
+        self._qos *= answer != "QoS not supported"
+        self._may_retain &= answer != "Retain not supported"
+        return before != (self._qos, self._may_retain)
+
+    @property
+    def limits(self) -> list[str]:
+        """What the broker cannot do. The gateway works without it."""
+        no_qos = "allows only QoS 0, so a message is lost if the connection breaks"
+        no_retain = "retains no messages, so a new subscriber must wait for the next one"
+        return [no_qos] * (self._qos == 0) + [no_retain] * (not self._may_retain)
+
+    @property
+    def silent_for(self) -> float:
+        """The seconds for which the connection may already have been dead."""
+        return 0 if self.was_taken_over else time.monotonic() - self._heard
 
     def _session(self, version_5: bool) -> dict[str, Any]:
         if not version_5:
@@ -149,12 +173,17 @@ class Link:
 
     def _on_connect(self, _: Client, __: Any, flags: ConnectFlags, reason: ReasonCode, limits: Any) -> None:
         self._answer, self.session_kept = reason, flags.session_present
+        if reason.is_failure:
+            return
         self._window = min(getattr(limits, "ReceiveMaximum", _SENT_PER_BATCH), _SENT_PER_BATCH)
-        self._largest = getattr(limits, "MaximumPacketSize", self._largest)
+        self.largest = getattr(limits, "MaximumPacketSize", self.largest)
+        self._qos = min(getattr(limits, "MaximumQoS", 1), self._qos)
+        self._may_retain &= bool(getattr(limits, "RetainAvailable", 1))
 
     def _on_disconnect(self, _: Client, __: Any, flags: DisconnectFlags, reason: ReasonCode, ___: Any) -> None:
         if flags.is_disconnect_packet_from_server or reason == "Keep alive timeout":
             self._farewell = f": {reason}"
+            self.was_taken_over = reason == "Session taken over"
 
     def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
         topic = self._unanswered.pop(mid, "")
@@ -176,11 +205,13 @@ class Link:
             self._flush()
             if read and self.is_open and self._wait(seconds, waker):
                 client.receive()
+                self._heard = time.monotonic()
                 more = len(client.unread) >= _TLS_RECORD_BYTES
                 while client.unread and self.is_open:
                     client.loop_read()
                 self._flush()
-        except OSError:
+        except OSError as error:
+            self.was_taken_over = isinstance(error, ConnectionError) and not self._unanswered
             self._socket.close()
         if not self.is_open:
             raise GatewayError(f"lost the connection to {self.url}{self._farewell}")
@@ -206,7 +237,7 @@ class Link:
 
     def fits(self, topic: str, payload: bytes) -> bool:
         """Whether the broker would take a message this large, rather than disconnect."""
-        return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self._largest
+        return len(topic.encode()) + len(payload) + _HEADER_BYTES <= self.largest
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> None:
         """Returns once the broker has taken it."""
@@ -219,7 +250,9 @@ class Link:
         self.refusals = {}
         for topic, payload, retain in messages:
             self._await_answers(self._window - 1, on_answer)
-            self._unanswered[self.client.publish(topic, payload, 1, retain).mid] = topic
+            if payload or self._may_retain or not retain:  # there is no retained message to clear
+                sent = self.client.publish(topic, payload, self._qos, retain and self._may_retain)
+                self._unanswered[sent.mid] = topic
         self._await_answers(0, on_answer)
 
     def _await_answers(self, allowed: int, on_answer: Callable[[], None]) -> None:

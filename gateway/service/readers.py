@@ -15,7 +15,6 @@ from gateway.ingest.sources import registry
 from gateway.ingest.sources.context import OpenPorts, SourceContext
 from gateway.ingest.writer import RecordWriter
 from gateway.runtime.monitor import Cause, Monitor
-from gateway.runtime.mqtt_client import client_id
 from gateway.runtime.workers import Worker
 from gateway.store.database import Store
 
@@ -101,9 +100,8 @@ class Readers:
         if config.mqtt and name == broker.NAME:
             return partial(broker.serve, config.mqtt, self._monitor, stop, sources)
         if config.mqtt and name == mqtt_input.NAME:
-            session = client_id(config.mqtt, self._store, "i")
             shared = (self._store, self._record_writer, self._monitor, stop)
-            return mqtt_input.Subscriber(config.mqtt, session, sources, *shared).work
+            return mqtt_input.Subscriber(config.mqtt, sources, *shared).work
         return registry.reader(sources)
 
     def stop_sources(self) -> None:

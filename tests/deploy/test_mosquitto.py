@@ -47,6 +47,9 @@ def test_only_known_accounts_get_in(broker):
     [
         ("gateway", "heliogate/a/live", True),
         ("logger", "cs/v1/data/cr1000x/1234/Minute/cj", True),
+        ("logger", "cs/v2/data/ABCD-EFGH-1234/Minute", True),
+        ("logger", "cs/v2/cc/ABCD-EFGH-1234/program", False),
+        ("logger", "cs/v1/cc/cr1000x/1234/fileControl", False),
         ("logger", "heliogate/a/live", False),
         ("reader", "heliogate/a/live", False),
         ("reader", "loggers/a", False),
@@ -55,6 +58,16 @@ def test_only_known_accounts_get_in(broker):
 def test_each_account_publishes_only_what_is_its_own(broker, user, topic, allowed):
     done = broker.client("mosquitto_pub", user, "-V", "5", "-t", topic, "-m", "1", "-q", "1")
     assert ("Not authorized" not in done.stderr) == allowed and (done.returncode == 0 or not allowed)
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 40])
+def test_it_starts_after_a_power_cut_has_zeroed_its_files(broker, kept_bytes):
+    broker.client("mosquitto_pub", "gateway", "-t", "heliogate/a", "-m", "kept" * 100, "-q", "1", "-r")
+    broker.stop()
+    for path in (broker.folder / "data/mosquitto.db", broker.folder / "data/passwords"):
+        path.write_bytes(path.read_bytes()[:kept_bytes].ljust(path.stat().st_size, b"\0"))
+    broker.start()
+    assert broker.client("mosquitto_pub", "logger", "-t", "loggers/a", "-m", "1", "-q", "1").returncode == 0
 
 
 def test_the_health_check_tells_a_running_broker_from_a_stopped_one(broker):

@@ -92,7 +92,8 @@ def test_pakbus_and_a_growing_file_equal_an_import_though_the_service_is_killed(
             f"[stations.{n}]\n{data.SIMULATED}sources.logger = {{ {keys} }}\n" for n, keys in sources.items()
         )
         sensor = f'[stations.sensor]\n{SITE}sources.bus = {{ {bus.keys}, timeout = "30s", sensors.ghi = 1 }}\n'
-        found = project.configure(text + sensor).run("check").stdout
+        found = project.configure(text + sensor).run("check", expect=1).stdout
+        assert found.count("FAILED") == 1 and "its clock is 300 s ahead" in found
         assert "CR1000.Std.32" in found and "ghi_Avg 812" in found and "1 file(s)" in found
         answer, network.heard = network.replies, []
         network.replies = lambda frame: answer(frame) if len(network.heard) < 40 else []

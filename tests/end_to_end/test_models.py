@@ -61,7 +61,7 @@ def test_estimates_take_over_from_a_stopped_tracker(real_data, project, mosquitt
     project.run("import", "--station", "s", project.write("history.csv", "\n".join(lines[:first]) + "\n"))
     with Peer(mosquitto.port) as peer:
         project.start()
-        (model,) = wait_for(lambda: peer.documents("heliogate/s/model/minute_diffuse"), "the learned model", 600)
+        (model,) = wait_for(lambda: peer.documents("heliogate/s/model/minute_diffuse"), "the learned model")
         peer.publish("logger", messages)
         store = project.pipeline().store
         wait_for(lambda: stored(store, "s") == first + len(truth), "the records")

@@ -96,9 +96,16 @@ class HttpFront:
 
     def __init__(self, target=None, remember=True):
         self.target, self.requests, self.answer = target, [], self.forward
+        self.ping_headers = []
         front = self
 
         class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                self.send_response(204 if self.path == "/ping" else 501)
+                for header in front.ping_headers:
+                    self.send_header(*header)
+                self.end_headers()
+
             def do_POST(self):
                 length = int(self.headers.get("Content-Length", 0))
                 request = Request(self.path, dict(self.headers), self.rfile.read(length))

@@ -93,7 +93,7 @@ def _unit_in(remark: str) -> str | None:
 def _candidate(records: Records, index: int, words: str, match: Match, context: Context) -> _Candidate:
     """Test one column as one quantity. Raises MismatchError if it is something else."""
     quantity, column, stated = match.quantity, records.layout.columns[index], records.layout.units[index]
-    raw = values.without_codes(records.values[:, index])
+    raw = values.without_codes(records.values[:, index], context.keys.get("missing", ()))
     is_empty = bool(np.isnan(raw).all())
     guess = Guess(column, quantity, None, match.doubt, False, match.tilt, match.azimuth)
     if match.rank == OWN and (quantity == "other" or quantity in units.OWN_UNITS):

@@ -47,7 +47,7 @@ def _known(values: Floats | None) -> Floats:
 
 def _is_mercury(pressure: Floats | None) -> bool:
     """At sea level, a pressure of this size cannot be in hPa."""
-    return bool(len(_known(pressure))) and 650 < np.median(_known(pressure)) < 820
+    return bool(len(_known(pressure)) and 650 < np.median(_known(pressure)) < 820)
 
 
 def _temperature_unit(values: dict[str, Floats], indoors: Floats | None) -> _Unit:

@@ -126,6 +126,6 @@ def configuration_text(proposal: Proposal) -> str:
         *(f"# [{section}.sources.cable]", '# type = "serial"', '# port = "/dev/ttyUSB0"', "# baud = 115200"),
         *(f"# columns = {_toml(columns)}", ""),
         *(f"# [{section}.sources.logger]", '# type = "pakbus"', '# host = "192.168.1.20"', '# table = "Minute"', ""),
-        *(f"# [{section}.sources.radio]", '# type = "mqtt"', '# topic = "cs/v2/data/cr1000x/1234/Minute/cj"'),
+        *(f"# [{section}.sources.radio]", '# type = "mqtt"', '# topic = "cs/+/data/ABCD-EFGH-1234/Minute/#"'),
     ]
     return "\n".join(lines) + "\n" + _OUTPUTS

@@ -1,8 +1,9 @@
 """Testing a proposed channel against its values: whether its unit fits, and whether it behaves like its quantity."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Context:
 
     time: Ints
     interval: int
-    keys: Mapping[str, float]
+    keys: Mapping[str, Any]
     utc_starts: Ints | None = None
 
     @cached_property
@@ -72,9 +73,9 @@ class Context:
         return solar.geometry(self.utc_starts, max(self.interval, 60), *position)["ghi_extra"]
 
 
-def without_codes(values: Floats) -> Floats:
-    """Return the values with NaN for the usual codes of a missing one."""
-    return np.where(np.isfinite(values) & (values > -999) & ~np.isin(values, (6999, 7999)), values, np.nan)
+def without_codes(values: Floats, codes: Sequence[float] = ()) -> Floats:
+    """Return the values with NaN for the usual codes of a missing one, and for ``codes``."""
+    return np.where(np.isfinite(values) & (values > -999) & ~np.isin(values, (6999, 7999, *codes)), values, np.nan)
 
 
 def unit_in_name(quantity: str, words: str) -> str:

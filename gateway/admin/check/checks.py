@@ -1,16 +1,15 @@
 """Testing everything that a configuration names, without disturbing a running service."""
 
-import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from gateway.admin.check import broker_checks
 from gateway.admin.check.data_checks import Finding, data_findings
 from gateway.common.errors import GatewayError
-from gateway.config.outputs import Influx, Mqtt
+from gateway.config.outputs import Influx
 from gateway.ingest.sources import registry
 from gateway.processing import status, stored_names
 from gateway.processing.pipeline import Pipeline
-from gateway.runtime.mqtt_client import Link
 from gateway.runtime.workers import EXPECTED_ERRORS
 
 
@@ -42,7 +41,10 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
     if config.mqtt and config.mqtt.embedded:
         yield "mqtt", None, "not tested, as the embedded broker starts with the service"
     elif config.mqtt:
-        trials["mqtt"] = partial(_try_broker, config.mqtt)
+        try:
+            yield from (("mqtt", *found) for found in broker_checks.findings(config.mqtt, pipeline))
+        except EXPECTED_ERRORS as error:
+            yield "mqtt", False, str(error)
     if config.influxdb:
         trials["influxdb"] = partial(_try_database, config.influxdb, pipeline)
     for subject, trial in trials.items():
@@ -55,12 +57,6 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
             yield subject, False, str(error)
     for station in config.stations:
         yield from data_findings(pipeline, station)
-
-
-def _try_broker(config: Mqtt) -> str:
-    link = Link(config, f"heliogate-{uuid.uuid4().hex[:10]}")
-    link.close()
-    return f"{link.url} accepts the connection"
 
 
 def _try_database(config: Influx, pipeline: Pipeline) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.common.layout import Layout
-from gateway.common.records import Parsed
+from gateway.common.records import Parsed, Records
 from gateway.config.sources import SerialSource, Source
 from gateway.ingest.writer import RecordWriter, Submission
 from gateway.processing.newest import CLOCK_IS_SET
@@ -18,11 +18,14 @@ from gateway.store.database import Store
 _MAX_WAITING_SUBMISSIONS = 8
 
 
+def has_arrival_times(records: Records) -> bool:
+    """Whether live rows had no timestamp, and took the time at which they arrived."""
+    return (records.layout.timezone, records.layout.stamp) == ("UTC", "end")
+
+
 def is_timed_by_unset_clock(parsed: Parsed, now: float) -> bool:
     """Returns True if rows took their arrival time as their timestamp, while this computer's clock is not set."""
-    return now < CLOCK_IS_SET and any(
-        (part.layout.timezone, part.layout.stamp) == ("UTC", "end") for part in parsed.records
-    )
+    return now < CLOCK_IS_SET and any(map(has_arrival_times, parsed.records))
 
 
 def part_name(station: str, source: str) -> str:

@@ -5,19 +5,25 @@ pymodbus builds and parses the frames. Its clients are not used, because they hi
 
 import logging
 import time
+from collections.abc import Callable
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu.bit_message import ReadDiscreteInputsRequest, WriteSingleCoilRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from gateway.common.errors import GatewayError
 from gateway.config.sources import ModbusSource
+from gateway.ingest.sources.sampling import DeviceError
 from gateway.ingest.sources.transport import Transport
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a late reply is routine, and faults show in the status
 
-_REQUESTS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
+_REQUESTS: dict[int, Callable[..., ModbusPDU]] = {
+    2: ReadDiscreteInputsRequest,
+    3: ReadHoldingRegistersRequest,
+    4: ReadInputRegistersRequest,
+}
 _REFUSALS = {
     1: "it does not have that function",
     2: "it has no such register",
@@ -26,13 +32,10 @@ _REFUSALS = {
     10: "the gateway has no path to it",
     11: "it does not answer the gateway",
 }
+_WRITE_COIL = 5
 _MAX_FRAME = 260
 _DEAD_AFTER = 30.0
 """Seconds without a reply from any device, after which the port or connection is reopened."""
-
-
-class DeviceError(GatewayError):
-    """One device gave no reading."""
 
 
 class Bus:
@@ -46,8 +49,15 @@ class Bus:
         self._last_reply = time.monotonic()
 
     def read(self, device: int, function: int, first: int, count: int, timeout: float) -> list[int]:
+        """Returns registers. Function 2 reads discrete inputs and function 5 sets a coil; both return nothing."""
         self._transaction = self._framer.next_transaction_id(self._transaction)
-        request = _REQUESTS[function](address=first, count=count, dev_id=device, transaction_id=self._transaction)
+        request: ModbusPDU
+        if function == _WRITE_COIL:
+            request = WriteSingleCoilRequest(
+                address=first, bits=[True], dev_id=device, transaction_id=self._transaction
+            )
+        else:
+            request = _REQUESTS[function](address=first, count=count, dev_id=device, transaction_id=self._transaction)
         reply = self._exchange(request, timeout + self.transport.seconds_for(13 + 2 * count))
         if reply is None:
             if time.monotonic() - self._last_reply > _DEAD_AFTER:
@@ -57,7 +67,9 @@ class Bus:
         self._last_reply = time.monotonic()
         if reply.isError():
             why = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
-            raise DeviceError(f"registers {first} to {first + count - 1} are refused: {why}")
+            raise DeviceError(f"registers {first} to {first + count - 1} are refused: {why}", was_refused=True)
+        if function not in (3, 4):
+            return []
         if reply.function_code != function or len(reply.registers) != count:
             raise DeviceError("its reply does not fit the request")
         return list(reply.registers)
@@ -80,7 +92,8 @@ class Bus:
         refusal = bytes([request.dev_id, request.function_code | 0x80])
         openings = (sent[:2], refusal) if self._is_rtu else (sent[:4],)
         for start in range(len(received)):
-            if not received.startswith(openings, start) or received.startswith(sent, start):
+            is_echo = received.startswith(sent, start) and request.function_code != _WRITE_COIL  # its reply is a copy
+            if not received.startswith(openings, start) or is_echo:
                 continue
             try:
                 _, reply = self._framer.handleFrame(received[start:], request.dev_id, request.transaction_id)

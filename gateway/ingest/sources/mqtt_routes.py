@@ -1,4 +1,4 @@
-"""Turning MQTT messages into deliveries for the sources whose topics they match."""
+"""Decodes MQTT messages for the sources whose topics they match."""
 
 import logging
 from collections.abc import Hashable, Sequence
@@ -11,8 +11,9 @@ from gateway.common import topics
 from gateway.common.records import Parsed, Reject
 from gateway.config.sources import MqttSource
 from gateway.formats.messages import MessageDecoder
-from gateway.ingest.sources.context import SourceContext
+from gateway.ingest.sources.context import SourceContext, has_arrival_times
 from gateway.ingest.writer import Submission
+from gateway.processing.newest import CLOCK_IS_SET
 
 _log = logging.getLogger(__name__)
 _HEADER_MESSAGES = 4
@@ -34,16 +35,20 @@ class _Reader:
         for text in self._header:
             self._decode(text.encode("latin-1"), source.topic)
 
-    def _decode(self, payload: bytes, topic: str) -> Parsed:
+    def _decode(self, payload: bytes, topic: str, arrived: float | None = None) -> Parsed:
         try:
-            return self._decoder.decode(payload, topic)
+            return self._decoder.decode(payload, topic, arrived)
         except Exception as error:
             # Or the broker would send it again, with the same result, for ever.
             _log.debug("a message on %r could not be read", topic, exc_info=True)
             return Parsed(rejects=[Reject(payload, f"could not be read ({error!r})", topic)])
 
-    def read(self, payload: bytes, topic: str) -> Submission:
-        parsed, before = self._decode(payload, topic), self._header
+    def read(self, payload: bytes, topic: str, arrived: float, is_late: bool) -> Submission:
+        parsed, before = self._decode(payload, topic, arrived), self._header
+        if (is_late or arrived < CLOCK_IS_SET) and any(map(has_arrival_times, parsed.records)):
+            cause = "it was retained or queued by the broker" if is_late else "this computer's clock is not set"
+            reject = Reject(payload, f"no timestamp, and {cause}, so the time of the measurement is unknown", topic)
+            parsed = Parsed([part for part in parsed.records if not has_arrival_times(part)], [*parsed.rejects, reject])
         if parsed.records:
             self._header = []
         elif not parsed.rejects and payload.strip() and len(payload) < _MAX_HEADER:
@@ -61,9 +66,7 @@ class Routes:
         self._by_pattern: dict[str, list[_Reader]] = {}
         self._matcher: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
         for source, context in sources:
-            # Messages of a shared subscription, $share/GROUP/FILTER, come under their own topics.
-            pattern = source.topic.split("/", 2)[-1] if source.topic.startswith("$share/") else source.topic
-            readers = self._matcher[pattern] = self._by_pattern.setdefault(pattern, [])
+            readers = self._matcher[source.pattern] = self._by_pattern.setdefault(source.pattern, [])
             readers.append(_Reader(source, context))
         self._readers = lru_cache(maxsize=4 * len(sources) + 1024)(self._find_readers)
 
@@ -76,11 +79,10 @@ class Routes:
         """Equal for topics that go to the same sources, whose messages must keep their order."""
         return self._readers(topic)
 
-    def submissions(self, topic: str, payload: bytes) -> list[Submission]:
-        return [reader.read(payload, topic) for reader in self._readers(topic)]
+    def submissions(self, topic: str, payload: bytes, arrived: float, is_late: bool = False) -> list[Submission]:
+        """A message ``is_late`` if the broker has kept it for an unknown time."""
+        return [reader.read(payload, topic, arrived, is_late) for reader in self._readers(topic)]
 
-    def strays(self, topic: str, payload: bytes) -> list[Submission]:
-        """For a message that no source wants: it was queued for one that has left the configuration."""
-        if topics.is_own(self._prefix, topic):
-            return []
-        return [Submission("", "mqtt", Parsed(rejects=[Reject(payload, "no source has this topic any longer", topic)]))]
+    def is_stray(self, topic: str) -> bool:
+        """Whether a message is for a source that has left the configuration, or for another gateway."""
+        return not self._readers(topic) and not topics.is_own(self._prefix, topic)

@@ -12,12 +12,14 @@ from collections import OrderedDict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.common.errors import GatewayError
+from gateway.common.records import Parsed, Reject
 from gateway.config.outputs import Mqtt
 from gateway.ingest.sources.mqtt_routes import Routes
 from gateway.ingest.writer import GROUP_BYTES, LANE_BYTES, RecordWriter, Submission
@@ -25,9 +27,10 @@ from gateway.runtime.mqtt_client import ANSWER_SECONDS, Link
 
 LANE = "mqtt"
 _MESSAGE_BYTES = 300
-"""About what a waiting message takes beside its payload."""
+"""The approximate memory that a waiting message needs besides its payload."""
 _DECODING_SECONDS, _READING_SECONDS = 0.01, 0.05
 _LAST_ACKNOWLEDGEMENTS_SECONDS = 4
+_END_OF_BACKLOG, _MAX_BACKLOG_SECONDS = 0.2, 30
 
 
 @dataclass(slots=True)
@@ -37,10 +40,34 @@ class _Receipt:
     stored: bool = False
 
 
+class _Message(NamedTuple):
+    topic: str
+    payload: bytes
+    receipt: _Receipt
+    arrived: float
+    is_late: bool
+
+
 class Session:
-    def __init__(self, config: Mqtt, client_id: str, routes: Routes, record_writer: RecordWriter) -> None:
+    """Until `take_all`, messages that no source wants stay with the broker, and so do all if ``may_be_shared``.
+
+    ``is_recent`` says that the last connection has only just ended, so queued messages are not old.
+    """
+
+    def __init__(
+        self,
+        config: Mqtt,
+        client_id: str,
+        routes: Routes,
+        record_writer: RecordWriter,
+        may_be_shared: bool = False,
+        is_recent: bool = False,
+    ) -> None:
         self._routes, self._record_writer = routes, record_writer
-        self._waiting: OrderedDict[Hashable, deque[tuple[str, bytes, _Receipt]]] = OrderedDict()
+        self.is_alone, self.is_holding = False, may_be_shared
+        self._strays: list[_Message] = []
+        self._in_backlog, self._busy_at, self._subscribed_at = not is_recent, 0.0, math.inf
+        self._waiting: OrderedDict[Hashable, deque[_Message]] = OrderedDict()
         self._waiting_bytes = 0
         self._receipts: deque[_Receipt] = deque()
         self._answers: dict[int | None, list[ReasonCode]] = {}
@@ -61,10 +88,39 @@ class Session:
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
-        payload, receipt = bytes(message.payload), _Receipt(message.mid, message.qos)
+        receipt, is_late = _Receipt(message.mid, message.qos), self._in_backlog or message.retain or message.dup
         self._receipts.append(receipt)
-        self._waiting.setdefault(self._routes.recipients(topic), deque()).append((topic, payload, receipt))
-        self._waiting_bytes += _MESSAGE_BYTES + len(payload)
+        self._busy_at = time.monotonic()
+        self._queue(_Message(topic, bytes(message.payload), receipt, time.time(), bool(is_late)))
+
+    def _queue(self, message: _Message) -> None:
+        if not self.is_alone and self._routes.is_stray(message.topic):
+            self._strays.append(message)
+        else:
+            self._waiting.setdefault(self._routes.recipients(message.topic), deque()).append(message)
+            self._waiting_bytes += _MESSAGE_BYTES + len(message.payload)
+
+    def subscribed(self) -> None:
+        """The broker sends what it has queued first. If nothing has come by now, there was nothing."""
+        self._in_backlog &= bool(self._busy_at)
+        self._subscribed_at = time.monotonic()
+
+    def take_all(self) -> None:
+        """Call it once no other gateway can be using the session."""
+        self.is_alone, self.is_holding = True, False
+        while self._strays:
+            self._queue(self._strays.pop(0))
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all is acknowledged, and the broker has had time to send more."""
+        return not self._receipts and time.monotonic() - self._busy_at > _END_OF_BACKLOG
+
+    def _notice_end_of_backlog(self) -> None:
+        """The broker may send only a few messages at a time, so the end shows as a pause with nothing left to do."""
+        now = time.monotonic()
+        if now > self._subscribed_at and (self.is_idle or now > self._subscribed_at + _MAX_BACKLOG_SECONDS):
+            self._in_backlog = False
 
     def _on_stored(self, receipts: list[_Receipt]) -> None:
         """The only method that another thread calls."""
@@ -73,11 +129,14 @@ class Session:
         with contextlib.suppress(OSError):
             self._waker.send(b".")
 
-    def turn(self) -> None:
+    def turn(self, patience: float = 0.5) -> None:
         self._acknowledge()
+        if self._in_backlog:
+            self._notice_end_of_backlog()
+            patience = min(patience, _END_OF_BACKLOG / 4)
         can_decode = bool(self._waiting) and self._record_writer.wait_for_room(LANE, 0, GROUP_BYTES)
         if self._waiting_bytes < LANE_BYTES:
-            self._read(0 if can_decode else 0.5)
+            self._read(0 if can_decode else patience)
         else:  # if this outlasts the keep-alive the connection is lost, and the broker keeps the rest
             self.link.exchange(read=False)
         if self._waiting and self._record_writer.wait_for_room(
@@ -96,11 +155,14 @@ class Session:
         receipts, deadline = [], time.monotonic() + seconds
         while self._waiting:
             recipients, messages = self._waiting.popitem(last=False)
-            topic, payload, receipt = messages.popleft()
+            topic, payload, receipt, arrived, is_late = messages.popleft()
             if messages:
                 self._waiting[recipients] = messages
             self._waiting_bytes -= _MESSAGE_BYTES + len(payload)
-            submissions += self._routes.submissions(topic, payload) or self._routes.strays(topic, payload)
+            submissions += self._routes.submissions(topic, payload, arrived, is_late)
+            if self._routes.is_stray(topic):
+                reject = Reject(payload, "no source has this topic any longer", topic)
+                submissions.append(Submission("", "mqtt", Parsed(rejects=[reject])))
             receipts.append(receipt)
             if time.monotonic() > deadline:
                 break
@@ -110,15 +172,15 @@ class Session:
     def _acknowledge(self) -> None:
         with contextlib.suppress(BlockingIOError):
             self._woken.recv(4096)
-        while self._receipts and self._receipts[0].stored:
-            receipt = self._receipts.popleft()
+        while self._receipts and self._receipts[0].stored and not self.is_holding:
+            receipt, self._busy_at = self._receipts.popleft(), time.monotonic()
             self.link.client.ack(receipt.mid, receipt.qos)
 
     def answer_to(self, mid: int | None) -> list[ReasonCode]:
         """It may come behind a long queue of messages, so only silence counts as failure."""
         deadline = time.monotonic() + ANSWER_SECONDS
         while mid not in self._answers:
-            if self._receipts:
+            if any(not receipt.stored for receipt in islice(reversed(self._receipts), 1)) and not self._strays:
                 deadline = time.monotonic() + ANSWER_SECONDS
             elif time.monotonic() > deadline:
                 raise GatewayError(f"{self.link.url} does not answer the subscription")

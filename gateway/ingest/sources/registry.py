@@ -18,6 +18,7 @@ _MODULES = {
     "serial": "serial_text",
     "pakbus": "pakbus",
     "modbus": "modbus",
+    "polled": "polled_text",
     "http": "data_query",
     "push": "push",
     "file": "folder",

@@ -1,24 +1,28 @@
 """Against InfluxDB 1.6 and VictoriaMetrics. For 1.8, 2 and 3 a stand-in gives the answers that they document."""
 
+import itertools
 import json
 import threading
 import time
 import urllib.request
 from collections import Counter
+from contextlib import closing
 from email.utils import formatdate
 
 import pandas as pd
 import pytest
 
+from gateway.admin import undo
+from gateway.alerts.watchdog import Watchdog
 from gateway.common.errors import GatewayError
-from gateway.outputs import influx, influx_writer
+from gateway.outputs import influx, influx_check, influx_writer
 from gateway.outputs.influx import InfluxOutput, InfluxWorker, deliver_all
 from gateway.outputs.influx_deletion import delete
 from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from gateway.processing import invalidation
 from gateway.processing.reconfigure import notice_changes
 from gateway.runtime.monitor import Monitor
-from gateway.store import pending, rejects
+from gateway.store import episodes, pending, rejects
 from gateway.store.events import Event
 from tests.support.middlemen import Answer, HttpFront
 from tests.support.parts import NOON, SITE, feed_minutes, is_well, problem, working
@@ -324,3 +328,79 @@ def test_an_error_page_that_quotes_the_request_gives_no_secret_away(project, sta
         stand_in.answer = lambda request: Answer(401, f"denied: {request.headers['Authorization']} hunter2")
         with pytest.raises(InfluxError, match=r"denied: (Token|Basic) \*\*\* \*\*\*$"):
             InfluxWriter(opened(project, stand_in.url, keys).config.influxdb).write(["m v=1"])
+
+
+def test_refused_points_are_unhealthy_and_are_sent_again_once_the_conflict_is_gone(project, server):
+    pipeline = opened(project, server.url)
+    server.query("CREATE DATABASE solar")
+    urllib.request.urlopen(f"{server.url}/write?db=solar", f'solar_minute ghi="text" {NOON.value}'.encode()).close()
+    with pytest.raises(GatewayError, match="the field 'ghi' of solar_minute as string"):
+        influx_check.check(pipeline.config.influxdb, pipeline)
+    feed_minutes(pipeline, "a", 30)
+    monitor = Monitor()
+    InfluxWorker(pipeline.config.influxdb, pipeline, monitor).work()
+    deliver(pipeline)
+    assert "field type conflict" in problem(monitor, influx.NAME)
+    Watchdog(pipeline, monitor, itertools.count(time.time(), 5).__next__).look()
+    assert [each.message[:30] for each in episodes.read(pipeline.store, "")] == ["Backlog: influxdb refuses data"]
+    server.query("DROP MEASUREMENT solar_minute")
+    deliver(pipeline)
+    assert server.count("solar_minute", "ghi", "a") == 30 and influx.refusal(pipeline) is None
+
+
+def test_a_deletion_never_empties_another_retention_policy(project, server):
+    pipeline = opened(project, server.url)
+    feed_minutes(pipeline, "a", 60)
+    deliver(pipeline)
+    server.query("CREATE RETENTION POLICY archive ON solar DURATION INF REPLICATION 1")
+    server.query("SELECT * INTO archive.solar_minute FROM solar_minute GROUP BY *")
+    undo.set_range(pipeline, "a", None, (int(NOON.timestamp()) + 1800, 2**40), withdrawn=True)
+    deliver(pipeline)
+    assert server.count("archive.solar_minute", "ghi", "a") == 60
+    assert len(server.query("SELECT ghi FROM solar_minute WHERE ghi_qc != 'missing'")) == 30
+
+
+def test_a_failing_deletion_holds_up_only_its_own_station(project, server, front):
+    pipeline = opened(project, front.url, 'api = "v1"')
+    feed_minutes(pipeline, "a", 60)
+    deliver(pipeline)
+    front.answer = lambda request: Answer(500, "busy") if "DELETE" in request.path else front.forward(request)
+    undo.set_range(pipeline, "a", None, (0, 2**40), withdrawn=True)
+    feed_minutes(pipeline, "b", 20)
+    deliver(pipeline)
+    assert server.count("solar_minute", "ghi", "b") == 20 and influx.refusal(pipeline).startswith("a: deleting")
+    front.answer = front.forward
+    deliver(pipeline)
+    assert server.count("solar_minute", "ghi", "a") == 0
+
+
+def test_a_partial_write_with_the_status_201_is_no_success(project, stand_in):
+    pipeline = opened(project, stand_in.url)
+    feed_minutes(pipeline, "a", 10)
+    text = "partial write has occurred, errors encountered on line(s): line 3: table schema conflict"
+    stand_in.answer = lambda request: refusal(201, code="invalid", message=text)
+    deliver(pipeline)
+    assert [reject.content.decode() for reject in rejected(pipeline)] == [stand_in.requests[0].lines[2]]
+    assert "schema conflict" in influx.refusal(pipeline)
+
+
+def test_no_data_written_needs_no_search(project, stand_in):
+    pipeline = opened(project, stand_in.url)
+    feed_minutes(pipeline, "a", 2000)
+    text = "no data written, errors encountered on line(s): line 1: table schema conflict"
+    stand_in.answer = lambda request: refusal(400, code="invalid", message=text)
+    deliver(pipeline)
+    assert len(stand_in.requests) < 5 and "schema conflict" in influx.refusal(pipeline)
+
+
+def test_influxdb_3_gets_each_minute_once_with_its_final_values(project, stand_in):
+    stand_in.ping_headers = [("X-Influxdb-Version", "3.2.0"), ("X-Influxdb-Build", "Core")]
+    pipeline = opened(project, stand_in.url)
+    assert "72 hours" in influx_check.check(pipeline.config.influxdb, pipeline)
+    with closing(InfluxWriter(pipeline.config.influxdb)) as writer:
+        output = InfluxOutput(pipeline, writer)
+        for minute in range(40):
+            feed_minutes(pipeline, "a", 1, NOON + pd.Timedelta(minutes=minute), live=True)
+            output.deliver_some()
+    times = Counter(line.rpartition(" ")[2] for r in stand_in.requests for line in r.lines if "solar_minute" in line)
+    assert len(times) > 20 and set(times.values()) == {1}

@@ -238,7 +238,7 @@ def test_a_wrong_clock_is_told_with_its_size_and_without_symptoms(minutes, chann
     size, way = re.search(r"(\d+) minutes (ahead|behind)", found.message).groups()
     assert int(size) * (1 if way == "ahead" else -1) == pytest.approx(minutes, abs=3)
     assert found.start == hour(2, 0) and found.raised <= hour(5, 0)
-    assert ("timezone, daylight" in found.message) == (minutes % 60 == 0)
+    assert ("daylight saving time" in found.message) == (minutes % 60 == 0)
 
 
 def test_a_mended_clock_clears():

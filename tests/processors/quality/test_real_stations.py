@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from processors.arrays import take
+from processors.arrays import DAY, between, take
 from processors.columns import BAD, COMPONENTS, GOOD
+from processors.diagnosed_minutes import derive_with_diagnosis
 from processors.quality import outcomes
+from processors.window import Window
 from tests.support import data, skies
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("real_data")]
@@ -67,7 +69,9 @@ def test_the_comparisons_agree_with_pvanalytics_where_both_test(station):
 
 
 def test_februarys_stopped_tracker_condemns_beam_and_diffuse_but_not_global():
-    week = during(assessed("cachoeira"), "2017-02-18", "2017-02-24")
+    readings = skies.readings_of(data.cachoeira([2]), skies.CACHOEIRA)
+    whole_days = between(readings, skies.CACHOEIRA.day_start(int(readings["time"][0])) + DAY, 2**40)
+    week = during(derive_with_diagnosis(Window(skies.CACHOEIRA, 60, whole_days)), "2017-02-18", "2017-02-24")
     stopped = (
         (week["ghi"] > 0.533 * week["ghi_extra"]) & (week["dni"] < 0.0171 * week["dni_extra"]) & (week["zenith"] < 85)
     )

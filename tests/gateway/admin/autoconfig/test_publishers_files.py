@@ -132,8 +132,7 @@ FILES = {
         LOCAL,
         "2023-05-13T11:50",
         {"ghi": [610, nan], "temp_air": [20, 21], "temp_dew": [9.28, 10.17], "relative_humidity": [50, 50]}
-        | {"pressure": [1013.2, 1013.2], "precipitation": [0.254, 0], "wind_speed": [2.235, 0], "wind_gust": [4.47, 0]}
-        | {"wind_direction": [315, nan]},
+        | {"pressure": [1013.2, 1013.2], "precipitation": [0.254, 0], "wind_speed": [2.235, 0], "wind_gust": [4.47, 0]},
     ),
     "Davis, tabs, metric, mmHg": (
         DAVIS_TABS + "13/05/23\t12:30\t20.0\t21.0\t19.0\t50\t9.3\t1.8\tSSE\t4.5\t750.1\t0.20\t610"
@@ -142,8 +141,12 @@ FILES = {
         LOCAL,
         "2023-05-13T11:00",
         {"ghi": [610, 620], "temp_air": [20, 21], "temp_dew": [9.3, 10.2], "relative_humidity": [50, 50]}
-        | {"pressure": [1000.05, 1000.05], "precipitation": [0.2, 0], "wind_speed": [1.8, 2.7], "wind_gust": [4.5, 5.4]}
-        | {"wind_direction": [157.5, 0]},
+        | {
+            "pressure": [1000.05, 1000.05],
+            "precipitation": [0.2, 0],
+            "wind_speed": [1.8, 2.7],
+            "wind_gust": [4.5, 5.4],
+        },
     ),
     "Davis, weatherlink.com": (
         '"Roof"\n"5/13/23 12:00 AM : 1 Day"\n"",""\n"","Barometer","","Vantage Pro2"\n"","Console","","ISS"\n'

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from gateway.common.errors import GatewayError
 from gateway.config.sources import ModbusSource, Register
-from gateway.ingest.sources import modbus
+from gateway.ingest.sources import sampling
 from gateway.ingest.sources.averaging import Averager, spread
 from gateway.ingest.sources.modbus_bus import Bus
 from gateway.ingest.sources.modbus_devices import MappedDevice, SmartSensor
@@ -139,7 +139,7 @@ def test_several_sensors_on_a_bus_feed_their_channels_though_one_is_dead(project
 
 @pytest.mark.slow
 def test_sources_share_a_noisy_bus_and_a_sensor_that_comes_back_is_read_again(project, monkeypatch):
-    monkeypatch.setattr(modbus, "_DEAD_PAUSE", 0.3)
+    monkeypatch.setattr(sampling, "_DEAD_PAUSE", 0.3)
     with Devices({1: smart(800), 2: smart(95)}, rtu=True) as bus:
         bus.silent.add(2)
         troubles = itertools.cycle(
@@ -158,7 +158,7 @@ def test_sources_share_a_noisy_bus_and_a_sensor_that_comes_back_is_read_again(pr
 
 def test_sampling_waits_for_the_clock_and_a_minute_survives_a_restart(project, monkeypatch):
     clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: time.time() % 60)
-    monkeypatch.setattr(modbus, "time", clock)
+    monkeypatch.setattr(sampling, "time", clock)
     with Devices({1: smart(100)}) as bus:
         configure(project, logger=f'{bus.keys}, poll = "0.05s", timeout = "30s", sensors.ghi = 1')
         with running(project) as held:

@@ -15,7 +15,7 @@ from gateway.ingest.sources import mqtt_session
 from gateway.ingest.sources.context import SourceContext
 from gateway.ingest.sources.mqtt import NAME, Subscriber
 from gateway.ingest.writer import RecordWriter
-from gateway.runtime import mqtt_client
+from gateway.runtime import mqtt_client, mqtt_identity
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.mqtt_client import Link
 from gateway.store import layouts, rejects, state
@@ -47,7 +47,7 @@ def receiving(pipeline, storing=True):
     if not config.embedded:
         name, work = (
             NAME,
-            Subscriber(config, "gateway", sources, sources[0][1].store, record_writer, monitor, stop).work,
+            Subscriber(config, sources, sources[0][1].store, record_writer, monitor, stop).work,
         )
     with ExitStack() as stack:
         if storing:
@@ -91,7 +91,7 @@ def test_a_burst_far_beyond_mosquitto_s_default_queue_is_not_dropped(project, tm
 def test_a_record_does_not_wait_behind_another_station_s_flood(project, mosquitto, monkeypatch):
     decode, order = MessageDecoder.decode, []
 
-    def slowly(self, payload, topic):
+    def slowly(self, payload, topic, arrived):
         order.append(topic)
         time.sleep(0.002 * ("loggers/a" not in order))
         return decode(self, payload, topic)
@@ -121,7 +121,9 @@ def test_a_header_outlives_a_restart_before_its_first_row(project, mosquitto):
 
 def test_a_message_that_breaks_the_decoder_costs_only_itself(project, mosquitto, monkeypatch):
     decode = MessageDecoder.decode
-    monkeypatch.setattr(MessageDecoder, "decode", lambda self, text, at: decode(self, text, at) if text[1:] else 1 / 0)
+    monkeypatch.setattr(
+        MessageDecoder, "decode", lambda self, text, *at: decode(self, text, *at) if text[1:] else 1 / 0
+    )
     pipeline = opened(project, mosquitto.port)
     with receiving(pipeline):
         send(mosquitto.port, [row(0), b"!", row(1)])
@@ -129,12 +131,14 @@ def test_a_message_that_breaks_the_decoder_costs_only_itself(project, mosquitto,
     assert [reject.content for reject in rejects.newest(pipeline.store, "a", 9)] == [b"!"]
 
 
-def test_a_topic_that_left_the_configuration_is_unsubscribed_and_its_queue_kept(project, mosquitto):
+def test_a_topic_that_left_the_configuration_is_unsubscribed_and_its_queue_kept(project, mosquitto, monkeypatch):
+    monkeypatch.setattr(mqtt_identity, "ALONE_AFTER", 0.2)
     with receiving(opened(project, mosquitto.port, "old")):
         pass
     send(mosquitto.port, [b"queued"], "old")
     pipeline = opened(project, mosquitto.port, "$share/group/new/+")
     with receiving(pipeline):
+        wait_for(lambda: rejects.counts(pipeline.store), "the queued message")
         send(mosquitto.port, [b"later"], "old")
         send(mosquitto.port, [row(0)], "new/a")
         wait_until_stored(pipeline, 1)
