@@ -31,6 +31,8 @@ class Channel:
         How the values of an ``other`` channel are combined over time.
     other_range : tuple of float, optional
         The lowest and highest valid value of an ``other`` channel.
+    heated : bool
+        True for a radiometer that is kept free of dew and frost.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Channel:
     other_unit: str = ""
     other_rollup: Rollup = "mean"
     other_range: tuple[float, float] | None = None
+    heated: bool = False
 
     @cached_property
     def unit(self) -> str:

@@ -45,6 +45,7 @@ _MINUTE = (
     *("dhi_est", "dni_est", "dhi_est_low", "dhi_est_high", "model"),
     *(f"{name}_{suffix}" for suffix in ("best", "best_source") for name in COMPONENTS),
     *(f"{name}_{suffix}" for name in _OTHERS for suffix in ("qc", "flags")),
+    *(f"{name}_best_channel" for name in COMPONENTS),
 )
 _PERIOD = (
     *BASIC,

@@ -8,16 +8,19 @@ from processors.health.diagnosis import Station, diagnose
 from processors.health.memory import INFO, Finding
 from processors.minutes import derive_minutes
 from processors.models.base import NEVER
-from processors.quality.diagnosed import EVIDENCE
+from processors.quality.diagnosed import DEW, DISAGREEMENT, EVIDENCE
 from processors.window import Fault, Window
 
 
 def as_faults(findings: Iterable[Finding]) -> list[Fault]:
-    """Return the episodes that affect grades. One of severity ``info`` may be the weather, and does not."""
+    """Return the episodes that affect grades. One of severity ``info`` may be the weather, and does not.
+
+    Dew is the exception: it is weather, and spoils the readings all the same.
+    """
     return [
         Fault(found.kind, found.channel, found.start, NEVER if found.end is None else found.end)
         for found in findings
-        if found.kind in EVIDENCE and found.channel and found.severity != INFO
+        if found.channel and (found.kind == DEW or (found.kind in (*EVIDENCE, DISAGREEMENT) and found.severity != INFO))
     ]
 
 

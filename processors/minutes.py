@@ -1,13 +1,15 @@
 """Computes every minute column from calibrated readings. Live records and imports use the same code."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from processors import bridging, calibration, clearsky, estimates, planes, site_clear_sky, sky, solar
-from processors.arrays import Frame, concatenate, take
-from processors.columns import with_stand_ins
+from processors.arrays import Frame, column, concatenate, take
+from processors.channels import ChannelTable
+from processors.columns import COMPONENTS, MEASURED, with_stand_ins
+from processors.quality import twins
 from processors.quality.assess import assess_minutes
 from processors.window import Window
 
@@ -69,10 +71,25 @@ def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     minutes["daylight"] = bridging.daylight(minutes, step, latitude)
     minutes |= calibration.corrected(minutes, windows, spans)
     minutes |= clearsky.climatology(minutes, windows, spans)
-    minutes |= assess_minutes(minutes, windows, spans)
+    grades, choices = assess_minutes(minutes, windows, spans)
+    minutes |= grades
+    # Everything that follows reads the healthy twin under the component's name.
+    chosen = twins.chosen_columns(minutes, choices)
+    own = {name: column(minutes, name) for name in chosen}
+    minutes |= chosen
     minutes |= sky.indices(minutes, step)
     minutes |= site_clear_sky.clear_sky_columns(minutes, windows, spans)
     minutes |= sky.state(minutes, step, windows[0].settings)
     minutes |= estimates.estimate_minutes(minutes, windows, spans)
     minutes |= planes.estimate_planes(minutes, table)
-    return with_stand_ins(minutes, table)
+    return with_stand_ins(minutes | own | _best_channels(minutes, choices, table), table)
+
+
+def _best_channels(minutes: Frame, choices: Mapping[str, twins.Choice], table: ChannelTable) -> Frame:
+    """Return the name of the sensor behind each measured best value."""
+    result = {}
+    for name in COMPONENTS:
+        sensors, index = choices.get(name, ((name,), 0))
+        labels = np.array([None, *(table.stand_ins.get(each, each) for each in sensors)], object)
+        result[f"{name}_best_channel"] = labels.take((minutes[f"{name}_best_source"] == MEASURED) * (index + 1))
+    return result

@@ -14,6 +14,8 @@ __all__ = ["ManualFlag", "Obstacle", "Ring", "Settings"]
 HISTORY_MINUTES = 120
 """How far the sky state and the models look back over values that have been through quality control."""
 RENO_HANSEN_MINUTES = 10
+TWIN_HOLD_MINUTES = 20
+"""How long a sensor must be healthy before it is preferred to its twin again."""
 COARSE_STUCK_FACTOR = 4
 """Whole numbers often repeat in a healthy sensor, so they must stay constant this many times longer to be stuck."""
 
@@ -149,6 +151,7 @@ class Settings:
             stuck = repeats_in(self.limits.stuck_minutes, step)
             weather_stuck = repeats_in(self.limits.weather_stuck_minutes, step)
             before = 2 + max(HISTORY_MINUTES * MINUTE // step + stuck, COARSE_STUCK_FACTOR * stuck, weather_stuck)
+            before += (2 * max(TWIN_HOLD_MINUTES * MINUTE // step, 1) + 5) * bool(self.channels.twins)
             after = 2
             if self.clear_sky_method == "reno_hansen" and step == MINUTE:
                 after = RENO_HANSEN_MINUTES - 1

@@ -21,7 +21,7 @@ from gateway.store.database import Store
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
-from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom
+from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom, with_configured_name
 from processors.health.review import HISTORY
 from processors.health.summary import Day
 
@@ -167,6 +167,7 @@ class DiagnosisRun:
             for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
+            found = [with_configured_name(finding, self._subject.channels) for finding in found]
             current = [self._with_advice(Episode(self.station, *finding), stored) for finding in found]
             if changed := faults.changed_spans(stored, current):
                 change = invalidation.Change.MEASUREMENTS
@@ -191,7 +192,8 @@ class DiagnosisRun:
         store = self._pipeline.store
         with store.snapshot():
             daily = self._pipeline.daily_window(self.station, span, self._inventory)
-        found = [Episode(self.station, *finding) for finding in daily_records.diagnose_days(daily, self._subject)]
+        findings = daily_records.diagnose_days(daily, self._subject)
+        found = [Episode(self.station, *with_configured_name(each, self._subject.channels)) for each in findings]
         with store.transaction(durable=False):
             if checkpoints.progress(store, self.station).revision != self._was.revision:
                 return False

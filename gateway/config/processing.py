@@ -72,6 +72,7 @@ class Channel(Section):
     albedo: float | None = Field(default=None, ge=0, le=1)
     rollup: Literal["mean", "total", "min", "max", "direction"] | None = None
     range: tuple[float, float] | None = None
+    heated: bool = False
     unit: str | None = None
     sensitivity: float | None = Field(default=None, gt=0)
     scale: float = 1.0
@@ -112,7 +113,7 @@ class Channel(Section):
 def describe(name: str, channel: Channel) -> described.Channel:
     """Return what `processors` must know about a configured channel."""
     measures = channel.measures or name
-    if measures == name and channel.tilt is None and measures != OTHER:
+    if measures == name and channel.tilt is None and measures != OTHER and not channel.heated:
         return described.STANDARD[name]
     return described.Channel(
         name,
@@ -124,6 +125,7 @@ def describe(name: str, channel: Channel) -> described.Channel:
         (channel.unit or "") if measures == OTHER else "",
         channel.rollup or "mean",
         channel.range,
+        channel.heated,
     )
 
 

@@ -26,7 +26,7 @@ def described(config: Config, store: Store, found: Iterable[Episode]) -> list[di
             until = max(until, int(time.time()))
         acknowledged = acknowledgements.time_of(store, episode)
         work = logbook.read(store, episode.station, (episode.start, until + _LOGBOOK_MARGIN))
-        same_sensor = (None, episode.channel, _configured_name(config, episode))
+        same_sensor = (None, episode.channel, _other_name(config, episode))
         documents.append(
             episode.document()
             | {
@@ -54,10 +54,10 @@ def acknowledge(config: Config, store: Store, number: int, station: str | None =
     return episode
 
 
-def _configured_name(config: Config, episode: Episode) -> str | None:
-    """Returns the user's own name for an episode's channel, where that is processed under another name."""
+def _other_name(config: Config, episode: Episode) -> str | None:
+    """Returns the name of the quantity, if the episode's channel also fills that column."""
     station = config.stations.get(episode.station)
-    return station.channel_table.stand_ins.get(episode.channel or "") if station else None
+    return station.channel_table.processed_as.get(episode.channel or "") if station else None
 
 
 def _known_until(config: Config, store: Store, episode: Episode) -> int:

@@ -6,8 +6,9 @@ from statistics import median
 import numpy as np
 
 from processors.arrays import DAY, HOUR
+from processors.channels import PLAIN, ChannelTable
 from processors.columns import COMPONENTS
-from processors.health import asymmetry, drift, messages, reference, shadows
+from processors.health import asymmetry, drift, messages, reference, shadows, twin_shadows, twins
 from processors.health.memory import CRITICAL, INFO, WARNING, Rule, Verdict
 from processors.health.review import Review, typical
 from processors.health.sensors import DAILY_FAULT
@@ -18,11 +19,13 @@ _LOWEST_NIGHT, _HIGHEST_NIGHT = -25.0, 6.0
 _MODEL_DAYS, _MODEL_WORSE = 14, 1.5
 
 
-def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None:
+def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]], table: ChannelTable = PLAIN) -> None:
     memory, day = review.memory, review.day
     guess = reference.guessed_coldest(review.site, day.start)
     memory.coldest = min(series([*review.earlier[-2:], day], "coldest"), default=guess)
     _learn_habits(review)
+    is_outvoted = twins.weigh_day(review, table)
+    twin_shadows.watch(review, table)
     is_asymmetric = asymmetry.watch(review)
     is_offset = False
     has_bad_values = memory.troubled(("impossible", "stuck"), day.start)
@@ -33,10 +36,11 @@ def weigh_day(review: Review, scores: Mapping[str, Mapping[str, float]]) -> None
     is_dark = _watch_darkness(review)
     is_broken = (
         is_dark
+        or is_outvoted
         or bool(memory.open("tracker/stopped"))
         or memory.troubled(("impossible", "stuck", "tracker"), day.start)
     )
-    if not is_asymmetric and not has_bad_values:
+    if not is_asymmetric and not has_bad_values and not memory.open("shading/ghi"):
         _watch_shadows(review)
     day.troubled = is_asymmetric or is_broken or is_offset
     if not day.troubled:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from processors.arrays import DAY, Frame, between
 from processors.channels import PLAIN, ChannelTable
-from processors.health import daily, logbook, reference, sensors, tracker
-from processors.health.memory import Finding, Memory
+from processors.health import daily, dew, logbook, reference, sensors, tracker, twin_shadows, twins
+from processors.health.memory import Finding, Memory, with_configured_name
 from processors.health.review import HISTORY, Review
 from processors.health.screening import screen
 from processors.health.summary import Day, summarise
@@ -70,7 +72,8 @@ def diagnose(minutes: Frame, station: Station) -> list[Finding]:
         advance(memory, rows, station)
         if len(rows["time"]) * station.step == DAY:
             close_day(memory, history, rows, station)
-    return sorted(memory.finished + memory.open_findings(), key=lambda found: (found.start, found.kind))
+    found = (with_configured_name(each, station.channels) for each in memory.finished + memory.open_findings())
+    return sorted(found, key=lambda each: (each.start, each.kind))
 
 
 def advance(memory: Memory, minutes: Frame, station: Station) -> None:
@@ -84,6 +87,10 @@ def advance(memory: Memory, minutes: Frame, station: Station) -> None:
     sensors.watch_records(memory, minutes, step, site, station.maintenance)
     since = sensors.watch_channels(memory, minutes, screened, step)
     sensors.watch_battery(memory, screened.rows, step, station.low_battery)
+    # A reading that dew or a twin explains must not be diagnosed as a second fault.
+    for watch in (dew.watch, twins.watch):
+        for name, explained in watch(memory, screened, step, site).items():
+            screened.rows[name] = np.where(explained, np.nan, screened.rows[name])
     tracker.watch(memory, screened.rows, since, step, site)
 
 
@@ -95,12 +102,14 @@ def close_day(memory: Memory, history: list[Day], minutes: Frame, station: Stati
     if not minutes["present"].any():
         return None
     site, start = station.site, station.site.day_start(int(minutes["time"][0]))
-    day = summarise(
-        start, screen(minutes, station.step, site, _maintenance(station, minutes), station.channels), station.step, site
-    )
+    screened = screen(minutes, station.step, site, _maintenance(station, minutes), station.channels)
+    dew.without_dew(memory, screened)
+    day = summarise(start, screened, station.step, site)
+    day.figures |= {name: round(value, 5) for name, value in twins.figures(screened, station.step, site)}
+    day.twin_dips = dict(twin_shadows.dips_of(screened, station.step))
     history[:] = [each for each in history if each.start >= start - HISTORY]
     earlier = logbook.start_baselines(memory, day, history, station.logbook, station.channels)
-    daily.weigh_day(Review(memory, day, earlier, site, station.step), station.scores)
+    daily.weigh_day(Review(memory, day, earlier, site, station.step), station.scores, station.channels)
     history.append(day)
     return day
 

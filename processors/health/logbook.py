@@ -46,6 +46,8 @@ def _depends_on(figure: str, channel: str | None) -> bool:
     if figure.startswith("level") or figure in (satellite.RATIO, satellite.HOURS):
         return channel in (None, "ghi")
     kind, _, subject = figure.partition("_")
+    if kind == "twin":  # one sensor changes the differences of all its twins
+        return True
     return kind in ("night", "grain", "moves", "rest") and channel in (None, subject)
 
 
@@ -56,3 +58,4 @@ def _end_episodes(memory: Memory, channel: str | None, now: int) -> None:
         is_suspected = latch.raised is None and kind == "drift" and channel in COMPONENTS
         if kind in _KINDS_WITH_BASELINE and (is_suspected or channel in (None, latch.channel or cause)):
             memory.clear(key, now)
+    memory.twins = {}

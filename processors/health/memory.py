@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Ints
+from processors.channels import ChannelTable
 from processors.columns import COMPONENTS
 from processors.health.reference import FROST_BELOW
 
@@ -48,6 +49,13 @@ class Finding(NamedTuple):
     end: int | None
     message: str
     cleared: int | None = None
+
+
+def with_configured_name(found: Finding, table: ChannelTable) -> Finding:
+    """Names a sensor as the user does, where it was processed under the name of its quantity."""
+    if (name := table.stand_ins.get(found.channel or "")) is None:
+        return found
+    return found._replace(channel=name, message=found.message.replace(f"({found.channel})", f"({name})"))
 
 
 SYMPTOM_REACH = DAY
@@ -145,6 +153,8 @@ class Memory:
     """The lowest air temperature of the last three days in °C, measured or estimated."""
     baseline_from: int | None = None
     """When an instrument was last cleaned or repaired. Earlier days are not used as a baseline."""
+    twins: dict[str, list[float | None]] = field(default_factory=dict)
+    """For each twin and tilted sensor, its usual difference at each position of the sun."""
     finished: list[Finding] = field(default_factory=list)
     """Episodes that have ended and that the caller has not collected yet."""
 

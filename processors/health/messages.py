@@ -1,9 +1,9 @@
 """The text of each alert: the fault, the instrument, and what to check."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from processors.arrays import DAY, HOUR, MINUTE
-from processors.channels import STANDARD, Channel
+from processors.channels import STANDARD, Channel, ChannelTable
 from processors.quantities import QUANTITIES, symbol
 
 _CLOSURE_CHECKS = {
@@ -160,11 +160,59 @@ def night_offset(channel: str, night: float, usual: Mapping[str, float]) -> str:
     )
 
 
-def shading(azimuth_from: int, azimuth_to: int, elevation: int) -> str:
+def shading(
+    azimuth_from: int, azimuth_to: int, elevation: int, table: ChannelTable | None = None, name: str = "ghi"
+) -> str:
+    """With a ``table``, the shadow is on this one of several twins."""
+    only = f', channels = ["{_named(table, name)}"]' if table else ""
     return (
-        f"Recurring shadow on the {_the('ghi')}. Check for a mast, tree or building in that direction; "
-        "if it must stay, add to the station: "
-        f"obstacles = [{{ azimuth = [{azimuth_from}, {azimuth_to}], elevation = [0, {elevation}] }}]"
+        f"Recurring shadow on the {_the(table[name] if table else name)}. Check for a mast, tree or building in that "
+        "direction; if it must stay, add to the station: "
+        f"obstacles = [{{ azimuth = [{azimuth_from}, {azimuth_to}], elevation = [0, {elevation}]{only} }}]"
+    )
+
+
+def _named(table: ChannelTable, *names: str) -> str:
+    return " and ".join(table.stand_ins.get(name, name) for name in names)
+
+
+def dew(channel: Channel, source: str, is_cold: bool) -> str:
+    return (
+        f"{'Dew or frost' if is_cold else 'Dew'} on the {_the(channel)}: this morning it differs from {source}. "
+        f"{'Mist can look the same. ' * (source == 'the clear sky')}"
+        "These minutes are not used as measurements. If this is frequent, fit or check a ventilator or a heater."
+    )
+
+
+_CHECK_TWIN = "Check it for dirt, snow and shadows, then its level, cable and sensitivity."
+_CHECK_PLANE = "Check it for dirt, snow and shadows, and run 'heliogate check' to test its tilt and azimuth."
+
+
+def disagreement(table: ChannelTable, name: str, others: Sequence[str], value: float, expected: float) -> str:
+    sensor = table[name]
+    source = f"{_named(table, *others)} show" + "s" * (len(others) == 1) if others else "its estimate is"
+    return (
+        f"Disagreement: the {_the(sensor)} reads {_reading(sensor, round(value, 1))} where {source} "
+        f"{_reading(sensor, round(expected, 1))}. {_CHECK_TWIN if others else _CHECK_PLANE}"
+    )
+
+
+def undecided(table: ChannelTable, readings: Mapping[str, float]) -> str:
+    values = (f"{_named(table, name)} reads {_reading(table[name], round(x, 1))}" for name, x in readings.items())
+    return f"Disagreement: {' and '.join(values)}. Nothing can tell which of them is wrong, so check both."
+
+
+def twin_drift(table: ChannelTable, name: str, others: Sequence[str], loss: float, is_undecided: bool) -> str:
+    change = f"{100 * abs(loss):.1f} % {'lower' if loss > 0 else 'higher'}"
+    against = _named(table, *others) if others else "its estimate"
+    if is_undecided:
+        return (
+            f"Disagreement: {_named(table, name)} suddenly reads {change} than it did, compared with {against}. "
+            "Nothing can tell which of them has changed, so check both."
+        )
+    return (
+        f"Soiling or drift: the {_the(table[name])} reads {change} than it did, compared with {against}. "
+        "Clean it; if that does not help, check its level, desiccant and calibration."
     )
 
 

@@ -32,6 +32,7 @@ class Day:
     model: str | None = None
     troubled: bool = False
     """A fault affected this day, so it is not used as a baseline."""
+    twin_dips: dict[str, list[list[float]]] = field(default_factory=dict)
 
 
 def summarise(start: int, screened: Screened, step: int, site: Site) -> Day:

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.arrays import DAY, MINUTE, Frame, column
 from processors.columns import COMPONENTS
-from processors.quality import bsrn, components, diagnosed, masks, series, weather
+from processors.quality import bsrn, components, diagnosed, masks, series, twins, weather
 from processors.quality.verdicts import Verdicts
 from processors.quantities import PLANE, REFERENCE
 from processors.window import Window
@@ -22,19 +22,21 @@ def _columns(channels: dict[str, Verdicts]) -> Frame:
     return {name: values for channel in channels.values() for name, values in channel.columns().items()}
 
 
-def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """Return each channel's ``…_qc``, ``…_flags`` and ``…_tested``. ``spans`` are the rows of each window.
+def assess_minutes(
+    minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]
+) -> tuple[Frame, dict[str, twins.Choice]]:
+    """Return each channel's ``…_qc``, ``…_flags`` and ``…_tested``, and which of a component's twins to use.
 
+    ``spans`` are the rows of each window.
     A ``…_repeated`` column marks rows that repeat a slower source's mean; few tests apply to those.
     ``ghi_alone`` is GHI, with NaN where it is bad without any comparison or the horizon hides the sun.
     """
     step, limits = windows[0].step, windows[0].settings.limits
-    listed = windows[0].settings.channels.among({*COMPONENTS, *minutes})
+    table = windows[0].settings.channels
+    listed = table.among({*COMPONENTS, *minutes})
     channels = {each.name: Verdicts(each, column(minutes, each.name), limits.off) for each in listed}
     light = [channels[each.name] for each in listed if each.is_light and each.name in minutes]
     radiometers = [each for each in light if each.channel.measures in (*COMPONENTS, PLANE)]
-    ghi, dhi, dni = (channels[name] for name in COMPONENTS)
-    measured = [channels[name] for name in COMPONENTS if name in minutes]
     cosine = minutes["ghi_extra"] / minutes["dni_extra"]  # the interval's mean, unlike cos_zenith
 
     masks.operator_flags(channels, windows, spans)
@@ -50,21 +52,35 @@ def assess_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[sl
         series.stuck(channel, minutes, step, limits)
     for channel in (channels[each.name] for each in listed if each.measures == "ghi"):
         components.global_alone(channel, minutes, step, limits)
-    ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, column(minutes, "ghi"))
+    weather.assess({each.name: channels[each.name] for each in listed if not each.is_light}, step, limits)
+    named = diagnosed.episodes(channels, windows, spans)
+    diagnosed.flag_episodes(channels, named, cosine)
+
+    choices, unwell = {}, {}
+    if table.twins:
+        unwell = dict(twins.compare(channels, table, minutes, step))
+        for (_, name), during in named.items():
+            unwell[name] = unwell.get(name, False) | during
+        choices = twins.choose(channels, table, minutes, step, unwell)
+    ghi, dhi, dni = (twins.mixed(channels, choices[name]) if name in choices else channels[name] for name in COMPONENTS)
+    light_values = column(twins.chosen_columns(minutes, choices, [""]) if "ghi" in choices else minutes, "ghi")
+    ghi_alone = np.where(ghi.bad | ghi.failed("horizon"), np.nan, light_values)
 
     closed = np.zeros(len(cosine), bool)
-    if len(measured) > 1:
+    if sum(name in minutes or name in choices for name in COMPONENTS) > 1:
         components.tracker(ghi, dhi, dni, minutes, step, limits)
         closed = components.compare(ghi, dhi, dni, minutes, cosine, step, limits)
+        for result in (each for each in (ghi, dhi, dni) if each.name in choices):
+            twins.pass_back(result, channels, choices[result.name])
     for channel in (each for each in radiometers if step == MINUTE and each.measures != PLANE):
         # If no other component contradicts it, a value that a clear sky could give may be a gap in the clouds.
         disputed = channel.failed("closure")
         possible = channel.values <= minutes["dni_climatology" if channel.measures == "dni" else "ghi_climatology"]
         series.spike(channel, cosine > 0, closed | (possible & ~disputed), limits)
-    diagnosed.apply(channels, cosine, windows, spans)
-
-    weather.assess({each.name: channels[each.name] for each in listed if not each.is_light}, step, limits)
-    return _columns(channels) | {"ghi_alone": ghi_alone}
+    diagnosed.apply(channels, cosine, named)
+    return _columns(channels) | {"ghi_alone": ghi_alone}, choices and twins.choose(
+        channels, table, minutes, step, unwell
+    )
 
 
 def assess_days(days: Frame, daily: Window) -> Frame:

@@ -8,7 +8,7 @@ The diagnosis itself must be given rows that were derived without faults, so tha
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -38,18 +38,37 @@ EVIDENCE = {
     "drift": _Evidence(("closure",), False),
 }
 """By kind of alert. Where two episodes could explain a disagreement, the kind that is listed first does."""
+DEW, DISAGREEMENT = "dew", "disagreement"
+"""Kinds of alert whose episodes flag all their rows, each with the test of its name."""
+Episodes: TypeAlias = dict[tuple[str, str], Bools]
+"""The rows of the episodes, by kind and channel."""
 
 
-def apply(channels: dict[str, Verdicts], cosine: Floats, windows: Sequence[Window], spans: Sequence[slice]) -> None:
-    """Record the test ``diagnosed`` for each channel that one of the windows' faults names."""
-    named: dict[tuple[str, str], Bools] = {}
+def episodes(channels: dict[str, Verdicts], windows: Sequence[Window], spans: Sequence[slice]) -> Episodes:
+    named: Episodes = {}
     for window, span in zip(windows, spans, strict=True):
         for fault in window.faults:
             name = window.settings.channels.processed_as.get(fault.channel, fault.channel)
-            if fault.kind in EVIDENCE and name in channels:
+            if name in channels:
                 first, last = window.readings["time"].searchsorted((fault.start, fault.end))
-                named.setdefault((fault.kind, name), np.zeros(len(cosine), bool))[span][first:last] = True
-    for kind, name in sorted(named, key=lambda key: (list(EVIDENCE).index(key[0]), key[1])):
+                named.setdefault((fault.kind, name), np.zeros(spans[-1].stop, bool))[span][first:last] = True
+    return named
+
+
+def flag_episodes(channels: dict[str, Verdicts], named: Episodes, cosine: Floats) -> None:
+    """Grade a sensor with dew as bad, and one that disagrees with its twins as suspect."""
+    for (kind, name), during in named.items():
+        if kind in (DEW, DISAGREEMENT):
+            channel = channels[name]
+            rows = during & channel.known & ((cosine > 0) | (not channel.channel.is_light))
+            channel.record(kind, rows, rows, condemning=kind == DEW)
+
+
+def apply(channels: dict[str, Verdicts], cosine: Floats, named: Episodes) -> None:
+    """Record the test ``diagnosed`` for each channel that an episode names."""
+    for kind, name in sorted(
+        (key for key in named if key[0] in EVIDENCE), key=lambda key: (list(EVIDENCE).index(key[0]), key[1])
+    ):
         _apply_one(channels, kind, channels[name], named[kind, name] & channels[name].known & (cosine > 0), cosine)
 
 

@@ -7,7 +7,7 @@ __all__ = ["TESTS", "Limits"]
 TESTS = (
     *("physical_limit", "rare_limit", "closure", "diffuse_ratio", "manual", "tracker_off", "stuck", "spike"),
     *("kn_above_kt", "kn_limit", "kt_limit", "sunny_diffuse", "rayleigh", "dark", "horizon", "obstacle"),
-    *("range", "step", "dew_point", "diagnosed"),
+    *("range", "step", "dew_point", "diagnosed", "dew", "disagreement"),
 )
 """Bit n of a ``…_flags`` column is set where test n failed. Bit n of ``…_tested`` is set where it was run."""
 BITS = {test: 1 << bit for bit, test in enumerate(TESTS)}

@@ -1,5 +1,8 @@
 """Collects the test results for one channel."""
 
+from collections.abc import Callable, Sequence
+from copy import copy
+
 import numpy as np
 
 from processors.arrays import Bools, Floats, Frame
@@ -19,6 +22,19 @@ class Verdicts:
         self.bad = np.zeros(len(values), bool)
         self.flags = np.zeros(len(values), np.int32)
         self._tested = np.zeros(len(values), np.int32)
+
+    @staticmethod
+    def mixed(sensors: Sequence["Verdicts"], choose: Callable[[Sequence[np.ndarray]], np.ndarray]) -> "Verdicts":
+        """Return a copy of the first sensor in which each row is from the sensor that ``choose`` picks."""
+        result = copy(sensors[0])
+        for name in ("values", "known", "_given", "bad", "flags", "_tested"):
+            setattr(result, name, choose([getattr(each, name) for each in sensors]))
+        return result
+
+    def take_results(self, other: "Verdicts", rows: Bools) -> None:
+        self.flags |= other.flags * rows
+        self._tested |= other._tested * rows
+        self.bad |= other.bad & rows
 
     def record(self, test: str, testable: Bools, failing: Bools, condemning: bool | Bools = False) -> None:
         """Record a test on the ``testable`` rows. A failure is ``suspect``, or ``bad`` where ``condemning`` is true."""

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from gateway.admin.check import history_checks
+from gateway.admin.check import history_checks, plane_checks
 from gateway.admin.check.sun_checks import against_each_other, against_the_sun
 from gateway.common.records import MICROSECONDS
 from gateway.formats.stamps import campbell_text
@@ -37,6 +37,8 @@ def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
     for found in against_each_other(pipeline, station):
         if in_place is not False or found[0] is False:
             yield f"components {station}", *found
+    if in_place is not False:
+        yield from plane_checks.findings(pipeline, station)
 
 
 def _column_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
