@@ -43,30 +43,30 @@ def watch(memory: Memory, screened: Screened, step: int, site: Site) -> dict[str
     is_early = (rows["hour_angle"] < 0) & (rows["zenith"] < 89) & (rows["zenith"] > _LATEST_START)
     is_active = any(key.startswith("dew/") for key in memory.latches)
     if not table.twins and not is_active and not (is_early & (at_dawn >= _HUMID)).any():
-        _note_clear_sky(memory, rows, step)
+        _roughness(memory, rows, step)
         return {}
-    is_steady = _note_clear_sky(memory, rows, step)
+    roughness = _roughness(memory, rows, step)
     found = {}
     for group in twin_rows.groups(screened):
         if group.channel.is_light and not group.channel.is_plane:
             may_start = is_early & (~(at_dawn < _DRY) if len(group.names) > 1 else at_dawn >= _HUMID)
-            for name, evidence, recovery, source in _evidence(memory, screened, group, step, site, is_steady):
+            for name, evidence, recovery, source in _evidence(memory, screened, group, step, site, roughness):
                 if not table[table.stand_ins.get(name, name)].heated:
                     found[name] = _feed(memory, screened, name, step, evidence, recovery, may_start, source)
     return found
 
 
-def _note_clear_sky(memory: Memory, rows: Frame, step: int) -> Bools:
-    """Returns the rows in which GHI changes as smoothly as under a clear sky."""
+def _roughness(memory: Memory, rows: Frame, step: int) -> Floats:
+    """Returns how unevenly GHI changes. It is below 1 under a clear sky."""
     ghi, known = rows["ghi"], rows["ghi"] == rows["ghi"]
     change = ghi - memory.latest("dew: ghi", ghi, known)
     bend = np.abs(change - memory.latest("dew: change of ghi", change, change == change))
-    is_steady: Bools = bend < (0.8 + 0.004 * ghi) * (step / MINUTE) ** 0.8
-    return is_steady
+    roughness: Floats = bend / ((0.8 + 0.004 * np.abs(ghi)) * (step / MINUTE) ** 0.8)
+    return roughness
 
 
 def _evidence(
-    memory: Memory, screened: Screened, group: Group, step: int, site: Site, is_steady: Bools
+    memory: Memory, screened: Screened, group: Group, step: int, site: Site, roughness: Floats
 ) -> Iterator[tuple[str, Floats, Floats, str]]:
     """Yields each sensor's evidence and recovery in each row, and what it was compared with."""
     rows, is_beam = screened.rows, group.channel.measures == "dni"
@@ -78,7 +78,7 @@ def _evidence(
             is_clear = (expected > 120) & (difference < -(0.08 if len(values) > 1 else 0.25) * expected - 10)
             is_slight = (expected > 120) & (difference < -(0.03 if len(values) > 1 else 0.1) * expected - 5)
         else:
-            is_clear, is_slight = (np.abs(difference) > a * expected + b for a, b in ((0.15, 20), (0.06, 8)))
+            is_clear, is_slight = (np.abs(difference) > a * expected + b for a, b in ((0.2, 10), (0.06, 8)))
         if len(values) == 1:  # with one sensor of each kind, a low sum is the pyrheliometer's and a high one GHI's
             is_clear &= (difference < 0) & (name != "dhi")
         is_clear &= ~twin_rows.looks_shaded(group, own, expected, rows)
@@ -86,7 +86,7 @@ def _evidence(
         evidence = np.where(is_clear, share(step, _MINUTES_TO_RAISE, 2), is_slight * 1e-5 - agrees * share(step, 5, 1))
         recovery = agrees * share(step, _MINUTES_TO_CLEAR)
         if name == "ghi" and np.isnan(expected).all():
-            yield name, *_by_shape(memory, rows, step, site, is_steady), "the clear sky"
+            yield name, *_by_shape(memory, rows, step, site, roughness), "the clear sky"
         else:
             yield name, evidence, recovery, source
 
@@ -109,17 +109,17 @@ def _expected(screened: Screened, group: Group, values: Floats) -> Floats:
     return np.where((values == values).sum(axis=0) > 1, expected, np.nan)
 
 
-def _by_shape(memory: Memory, rows: Frame, step: int, site: Site, is_steady: Bools) -> tuple[Floats, Floats]:
+def _by_shape(memory: Memory, rows: Frame, step: int, site: Site, roughness: Floats) -> tuple[Floats, Floats]:
     """For a lone pyranometer: a smooth curve that is off the clear sky's, and then joins it.
 
     Mist that clears looks much the same. So the evidence is complete only when the sky has proved to be cloudless.
     """
     index = rows["ghi"] / np.maximum(reference.clear_ghi(rows, site) * (memory.level or 1), 1)
-    is_judged = (rows["zenith"] < 82) & (index == index)
+    is_judged, is_steady = (rows["zenith"] < 82) & (index == index), roughness < 1
     is_off = is_judged & is_steady & (index > 0.35) & (index < 0.78)
     is_clear = is_judged & is_steady & (index > 0.92) & (index < 1.1)
     evidence = np.select([is_off, is_clear, is_judged & ~is_steady], [share(step, 30), 0, -share(step, 8, 1)], 0)
-    return evidence, is_clear * share(step, 15) + (is_judged & ~is_steady) * -1.0
+    return evidence, is_clear * share(step, 15) + (is_judged & (roughness > 4)) * -1.0
 
 
 def _feed(

@@ -47,6 +47,8 @@ def _watch_group(memory: Memory, screened: Screened, group: Group, step: int, si
     rows, table, is_alone = screened.rows, screened.table, len(group.names) == 1
     place = twin_rows.places(rows, site)
     values, is_known = twin_rows.as_usual(group, memory, place)
+    # A sensor that is known to drift has no vote, and needs no second alert.
+    values[[bool((slow := memory.open(f"disagreement/slow {name}")) and slow.channel) for name in group.names]] = np.nan
     highest, witness = side_by_side.highest_of(values), group.witness
     if group.channel.measures == "ghi":
         clear = reference.clear_ghi(rows, site) * (memory.level or 1)

@@ -46,9 +46,17 @@ def groups(table: ChannelTable, minutes: Frame) -> dict[str, tuple[str, ...]]:
 
 
 def compare(channels: Mapping[str, Verdicts], table: ChannelTable, minutes: Frame, step: int) -> Mapping[str, Bools]:
-    """Run the test ``disagreement``. Return, for each sensor, the rows in which the others show it to be wrong."""
+    """Run the test ``disagreement``. Return, for each sensor, the rows in which the others show it to be wrong.
+
+    A sensor that the diagnosis has already named has no vote.
+    """
     twins, outvoted = groups(table, minutes), {}
-    values = {first: np.array([channels[name].usable() for name in names]) for first, names in twins.items()}
+    votes = {
+        name: np.where(channels[name].failed("disagreement"), np.nan, channels[name].usable())
+        for names in twins.values()
+        for name in names
+    }
+    values = {first: np.array([votes[name] for name in names]) for first, names in twins.items()}
     components = {
         name: side_by_side.median_of(values[name]) if name in values else channels[name].usable() for name in COMPONENTS
     }
