@@ -12,6 +12,6 @@ Faults = Annotated[
     typer.Option(
         metavar="KIND[:AFTER[:LASTING]]",
         help="Plant a fault, such as tracker:30min:2h. Kinds: tracker, stuck, spike, soiling, dead, battery, "
-        "clock, gap, garbage.",
+        "dew, clock, gap, garbage.",
     ),
 ]

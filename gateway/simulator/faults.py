@@ -16,6 +16,7 @@ _EFFECTS: dict[str, Callable[[Frame, np.ndarray], Frame]] = {
     "stuck": lambda healthy, _: {"ghi": np.full(len(healthy["ghi"]), 431.7)},
     "spike": lambda healthy, age: {"ghi": np.where(age % (17 * MINUTE) < MINUTE, 3200.0, healthy["ghi"])},
     "soiling": lambda healthy, age: {"ghi": healthy["ghi"] * np.maximum(1 - 0.004 * age / DAY, 0.5)},
+    "dew": lambda healthy, _: _with_dew(healthy),
     "dead": lambda healthy, _: {"ghi": healthy["ghi"] * np.nan},
     "battery": lambda healthy, _: {"battery_voltage": healthy["battery_voltage"] - 2.8},
     "clock": lambda healthy, _: {"time": healthy["time"] + 15 * MINUTE},
@@ -23,6 +24,13 @@ _EFFECTS: dict[str, Callable[[Frame, np.ndarray], Frame]] = {
     "garbage": lambda _, age: {"garbled": age % (10 * MINUTE) < MINUTE},
 }
 KINDS = tuple(_EFFECTS)
+
+
+def _with_dew(healthy: Frame) -> Frame:
+    """Each morning is humid, and drops on the first pyranometer's dome dry by half past eight, solar time."""
+    wetness = np.interp(healthy["solar_time"], [1, 4, 7.8, 8.5], [0, 1, 1, 0])
+    humidity = healthy["relative_humidity"]
+    return {"ghi": healthy["ghi"] * (1 - 0.4 * wetness), "relative_humidity": humidity + (97 - humidity) * wetness}
 
 
 @dataclass(frozen=True)

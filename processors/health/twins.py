@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from processors import side_by_side
-from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats
+from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame
 from processors.channels import ChannelTable
 from processors.columns import COMPONENTS
 from processors.health import messages, reference, twin_rows
@@ -18,7 +18,7 @@ from processors.health.memory import INFO, WARNING, Memory, Rule, Verdict, share
 from processors.health.review import Review
 from processors.health.screening import Screened
 from processors.health.summary import Day, series
-from processors.health.twin_rows import PLACES, Group
+from processors.health.twin_rows import OVERCAST, PLACES, Group
 from processors.site import Site
 
 _KNOWN, _UNKNOWN, _PLANE = (0.05, 10), (0.12, 15), (0.25, 40)
@@ -61,6 +61,7 @@ def _watch_group(memory: Memory, screened: Screened, group: Group, step: int, si
         shares = np.where(is_known[:, None], _KNOWN, _UNKNOWN) if not is_alone else np.array([_PLANE])
         level = np.fmax(highest, expected)
         tolerance = np.where((place >= 0) & (level > _LIT), shares[:, 0] * level + shares[:, 1], np.nan)
+        tolerance += _from_white_ground(group, rows) if is_alone else 0
     else:
         tolerance = np.full(len(place), side_by_side.TOLERANCES[group.channel.measures])
     spread = np.where((values == values).sum(axis=0) > 1, highest + side_by_side.highest_of(-values), np.nan)
@@ -85,6 +86,12 @@ def _watch_group(memory: Memory, screened: Screened, group: Group, step: int, si
             memory, screened, group, values, (spread > tolerance) & np.isnan(expected), spread < tolerance / 2, step
         )
     return found
+
+
+def _from_white_ground(group: Group, rows: Frame) -> Floats:
+    """Returns the most that the ground can add to a plane, in W/m². The estimate knows this part least well."""
+    reflected: Floats = np.maximum(rows["ghi_best"], 0) * (1 - np.cos(np.radians(group.channel.tilt or 0))) / 2
+    return reflected
 
 
 def _watch_undecided(
@@ -112,6 +119,11 @@ def figures(screened: Screened, step: int, site: Site) -> Iterator[tuple[str, fl
     for group in _compared(screened):
         place, is_light = twin_rows.places(screened.rows, site), group.channel.is_light
         values = np.vstack([group.values, group.witness])
+        if len(group.names) == 1:  # only with the sun in front of a plane is its estimate good to a few per cent
+            rows = screened.rows
+            is_sure = (place != OVERCAST) & (rows["zenith"] < 70) & (rows["dni_best"] > 500)
+            is_sure &= (group.witness > 0.8 * rows["ghi_best"]) & (group.witness > 4 * _from_white_ground(group, rows))
+            values[-1, ~is_sure] = np.nan
         if is_light:
             values = np.log(np.where(values > (250 if group.channel.measures == "dni" else _LIT), values, np.nan))
         has_twins = (values[:-1] == values[:-1]).sum(axis=0) > 1
@@ -181,7 +193,7 @@ def _losses(day: Day, names: tuple[str, ...], usual: Mapping[str, float]) -> dic
 
 def _watch_drift(review: Review, table: ChannelTable, names: tuple[str, ...], usual: Mapping[str, float]) -> None:
     memory, is_alone = review.memory, len(names) == 1
-    if is_alone and memory.troubled(_COMPONENT_FAULTS, review.day.start - DAY):
+    if is_alone and (memory.frosty or memory.troubled(_COMPONENT_FAULTS, review.day.start - DAY)):
         return
     limit = _PLANE_DRIFT if is_alone else _DRIFT
     for name, loss in _losses(review.day, names, usual).items():

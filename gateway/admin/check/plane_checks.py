@@ -20,13 +20,10 @@ def findings(pipeline: Pipeline, station: str) -> Iterator[tuple[str, bool | Non
     minutes = concatenate([pipeline.minutes(station, (max(end - _DAYS * DAY, span[0]), end)) for end in ends][::-1])
     max_angle = _MAX_ANGLE if "dhi" in minutes or "dni" in minutes else _MAX_ANGLE_FROM_GHI
     for channel in sensors:
-        subject, found = f"plane {station}/{channel.name}", fit_orientation(minutes, channel)
-        if found is None:
-            yield (
-                subject,
-                None,
-                "its orientation is not tested, as that needs ghi and sunshine at five hours of the day",
-            )
+        subject, faces_down = f"plane {station}/{channel.name}", (channel.tilt or 0) > 90
+        if faces_down or (found := fit_orientation(minutes, channel)) is None:
+            why = "it faces the ground" if faces_down else "that needs ghi, and sunshine at five hours of the day"
+            yield subject, None, f"its orientation is not tested, because {why}"
             continue
         best = f"tilt = {found.tilt:.0f}, azimuth = {found.azimuth:.0f} would fit (mean error {found.error:.0f} W/m²)"
         if not channel.is_plane:

@@ -8,7 +8,7 @@ from itertools import chain
 from gateway.admin.importer import import_files
 from gateway.cli.demo.runner import SOURCE, DemoOptions, DemoService, say
 from gateway.simulator.faults import Fault
-from gateway.simulator.logger import TABLE, SimulatedLogger
+from gateway.simulator.logger import MAST_CHANNELS, TABLE, SimulatedLogger
 from gateway.simulator.pacing import paced
 from gateway.simulator.weather import HUANCAYO
 from processors.arrays import DAY, HOUR
@@ -21,8 +21,8 @@ def run_simulated(options: DemoOptions, speed: float, faults: Sequence[str]) -> 
     # Two days back, in mid-morning: there is sun to see, and it takes a while to catch up with the present.
     midnight = HUANCAYO.day_start(int(time.time())) - 2 * DAY
     start = midnight + 9 * HOUR
-    logger = SimulatedLogger(faults=[Fault.parse(text, start) for text in faults])
-    channels = {channel: column for channel, (column, *_) in TABLE.items()}
+    logger = SimulatedLogger(faults=[Fault.parse(text, start) for text in faults], has_mast=True)
+    channels = {channel: column for channel, (column, *_) in TABLE.items()} | MAST_CHANNELS
     table = asdict(HUANCAYO) | {"day_offset": "-05:00", "timezone": "-05:00", "channels": channels}
     demo = DemoService(options, _STATION, table)
     say("heliogate demo. The data are SIMULATED: a CR1000 at Huancayo, Peru (12.04° S, 75.32° W, 3,350 m).")
