@@ -21,7 +21,7 @@ from gateway.store.database import Store
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode
 from processors.arrays import DAY, Frame, between
 from processors.health import daily_records, diagnosis
-from processors.health.memory import SYMPTOM_REACH, Finding, is_symptom, with_configured_name
+from processors.health.memory import SYMPTOM_REACH, Finding, Memory, is_symptom, with_configured_name
 from processors.health.review import HISTORY
 from processors.health.summary import Day
 
@@ -141,9 +141,10 @@ class DiagnosisRun:
         store = self._pipeline.store
         if self.station in self._pipeline.newer_settings.stations():
             return True  # the work stays pending for the process that has the newer settings
-        if self._inventory.daily_span and not self._inventory.minute_span:
-            return self._commit_days(self._inventory.daily_span)
-        if not self._claims and self._cursor == self._was.cursor:
+        days = None if self._inventory.minute_span else self._inventory.daily_span
+        if days:
+            self._diagnose_days(days)
+        elif not self._claims and self._cursor == self._was.cursor:
             return True
         with store.transaction(durable=False):
             if checkpoints.progress(store, self.station).revision != self._was.revision:
@@ -169,7 +170,7 @@ class DiagnosisRun:
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
             found = [with_configured_name(finding, self._subject.channels) for finding in found]
             current = [self._with_advice(Episode(self.station, *finding), stored) for finding in found]
-            if changed := faults.changed_spans(stored, current):
+            if not days and (changed := faults.changed_spans(stored, current)):
                 change = invalidation.Change.MEASUREMENTS
                 invalidation.invalidate(self._pipeline, self.station, changed, change, diagnose=False)
             self._reconcile(stored, current)
@@ -187,22 +188,13 @@ class DiagnosisRun:
                 return episode._replace(message=before.message)
         return clock_entry.with_entry(self._pipeline, episode)
 
-    def _commit_days(self, span: Span) -> bool:
-        """Diagnoses all daily records again, as there are few of them, and stores the result."""
-        store = self._pipeline.store
-        with store.snapshot():
+    def _diagnose_days(self, span: Span) -> None:
+        """Diagnoses all daily records again, as there are few of them."""
+        with self._pipeline.store.snapshot():
             daily = self._pipeline.daily_window(self.station, span, self._inventory)
-        findings = daily_records.diagnose_days(daily, self._subject)
-        found = [Episode(self.station, *with_configured_name(each, self._subject.channels)) for each in findings]
-        with store.transaction(durable=False):
-            if checkpoints.progress(store, self.station).revision != self._was.revision:
-                return False
-            checkpoints.save_progress(store, self.station, Progress(self._was.revision + 1))
-            stored = episodes.read(store, self.station, EVERYTHING[0])
-            self._reconcile([episode for episode in stored if episode.kind not in WALL_CLOCK_KINDS], found)
-            for claim in self._claims:
-                pending.settle(store, claim)
-        return True
+        self._from = self._cursor = EVERYTHING[0]
+        self._memory = Memory(finished=daily_records.diagnose_days(daily, self._subject))
+        self._memory.note_readings(daily.readings, self._subject.channels)
 
     def _reconcile(self, stored: list[Episode], found: list[Episode]) -> None:
         config, store = self._pipeline.config, self._pipeline.store

@@ -25,6 +25,7 @@ def is_loopback(host: str) -> bool:
 class Web(Section):
     listen: str = "127.0.0.1:8080"
     token: SecretStr | None = None
+    operator_token: SecretStr | None = None
 
     @field_validator("listen")
     @classmethod
@@ -33,7 +34,7 @@ class Web(Section):
             host_and_port(listen)
         return listen
 
-    @field_validator("token")
+    @field_validator("token", "operator_token")
     @classmethod
     def _is_not_blank(cls, token: SecretStr | None) -> SecretStr | None:
         """Treats a blank token, as from an empty environment variable, as no token."""
@@ -41,7 +42,10 @@ class Web(Section):
 
     @model_validator(mode="after")
     def _is_guarded(self) -> "Web":
-        if self.listen != "off" and self.token is None and not is_loopback(host_and_port(self.listen)[0]):
+        if self.token is not None and self.token == self.operator_token:
+            raise ValueError("token and operator_token are the same, so every reader could make changes")
+        has_token = self.token or self.operator_token
+        if self.listen != "off" and not has_token and not is_loopback(host_and_port(self.listen)[0]):
             raise ValueError(
                 f'other machines can reach {self.listen}, so it needs a token: add token = "${{HELIOGATE_WEB_TOKEN}}"'
             )

@@ -17,7 +17,7 @@ def add(pipeline: Pipeline, station: str, channels: Sequence[str], span: Span, r
         if channel not in (known := pipeline.settings(station).channels.names):
             raise UsageError(f"unknown channel {channel!r}; {nearest(channel, known)}")
     if not reason.strip():
-        raise UsageError("--reason is empty: say what was wrong, for whoever uses the data later")
+        raise UsageError("the reason is empty: say with --reason what was wrong, for later users of the data")
     reason = reason.encode(errors="replace").decode()  # a shell can pass bytes that are no text
     store = pipeline.store
     with store.transaction():

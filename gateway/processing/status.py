@@ -29,6 +29,12 @@ def is_running(store: Store) -> bool:
         return not free
 
 
+def latest_readings(store: Store, station: str) -> dict[str, Any] | None:
+    """Returns the time and the values of a station's newest row, before quality control."""
+    values = episodes.latest_readings(store, station)
+    return {"time": iso(values.pop("time")), "values": values} if len(values) > 1 else None
+
+
 def collect(config: Config, store: Store) -> dict[str, Any]:
     """Returns what ``status --json`` prints. A backlog counts the rows not yet sent to an output, including gaps."""
     running = is_running(store)

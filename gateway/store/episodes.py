@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import orjson
+
 from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.common.topics import GATEWAY
@@ -70,6 +72,12 @@ def read(store: Store, station: str | None, cleared_after: int = EVERYTHING[1]) 
 def diagnosed_until(store: Store, station: str) -> int:
     """Returns the end of the minutes that the diagnosis has read."""
     return int(state.get(store, PROGRESS, station, (0, EVERYTHING[0]))[1])
+
+
+def latest_readings(store: Store, station: str) -> dict[str, Any]:
+    """Returns the values of the newest row that the diagnosis has read, with its ``time`` in seconds."""
+    _, _, memory = state.get(store, PROGRESS, station, (0, 0, ""))
+    return dict(orjson.loads(memory).get("readings", {})) if memory else {}
 
 
 def save(store: Store, episode: Episode) -> Episode:

@@ -84,6 +84,7 @@ def advance(memory: Memory, minutes: Frame, station: Station) -> None:
     if memory.coldest is None and "temp_air" not in minutes:
         memory.coldest = reference.guessed_coldest(site, site.day_start(int(time[0])))
     screened = screen(minutes, step, site, _maintenance(station, minutes), station.channels)
+    memory.note_readings(minutes, station.channels)
     sensors.watch_records(memory, minutes, step, site, station.maintenance)
     since = sensors.watch_channels(memory, minutes, screened, step)
     sensors.watch_battery(memory, screened.rows, step, station.low_battery)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Ints
+from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
 from processors.channels import ChannelTable
 from processors.columns import COMPONENTS
 from processors.health.reference import FROST_BELOW
@@ -145,6 +145,8 @@ class Memory:
     marks: dict[str, float] = field(default_factory=dict)
     """The values that `latest` keeps from one batch to the next."""
     last_record: int | None = None
+    readings: dict[str, float] = field(default_factory=dict)
+    """The values of the newest row that has any, with its ``time``. ``status`` shows them."""
     level: float | None = None
     """The station's usual clear-sky GHI divided by `reference.clear_ghi`."""
     late: float = 0.0
@@ -166,6 +168,14 @@ class Memory:
     def restored(values: dict[str, Any]) -> "Memory":
         latches = {key: Latch(**latch) for key, latch in values["latches"].items()}
         return replace(Memory(**values), latches=latches)
+
+    def note_readings(self, rows: Frame, channels: ChannelTable) -> None:
+        """Keeps the values of the last row that has a record."""
+        if rows["present"].any():
+            last = len(rows["present"]) - 1 - int(rows["present"][::-1].argmax())
+            values = ((each.name, float(rows[each.name][last])) for each in channels.measured(rows))
+            self.readings = {channels.stand_ins.get(name, name): round(v, 3) for name, v in values if v == v}
+            self.readings["time"] = int(rows["time"][last])
 
     def without_finished(self) -> "Memory":
         return replace(self, finished=[])

@@ -84,9 +84,15 @@ def test_a_visit_from_the_live_day_to_a_download(browser, service):
         page.fill("#date", "2021-03-02")
         day_shown(page, "2021-03-02")
         drawn = traces(page)
-        assert {"Global", "Direct", "Diffuse", "Clear sky", "Clear minutes", "Diffuse, estimated", "90 % band"} <= set(
-            drawn
-        )
+        assert {
+            "Global",
+            "Direct normal",
+            "Diffuse",
+            "Clear sky",
+            "Clear minutes",
+            "Diffuse, estimated",
+            "90 % band",
+        } <= set(drawn)
         exported = project.export(MARKUP, "minute", "--from", "2021-03-02", "--to", "2021-03-03")
         assert drawn["Global"]["y"] == pytest.approx(exported.ghi.tolist()) and drawn["Flagged bad"]["y"].count(0) == 60
 

@@ -4,14 +4,18 @@ from gateway.cli.options import DEFAULT_CONFIG, AsJson, ConfigFile, print_json, 
 
 
 def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> None:
-    """Show the service's health, each station's records and the backlog."""
+    """Show the service's health, each station's records and latest readings, and the backlog."""
     from gateway.config.root import load
-    from gateway.processing.status import DIFFERS, collect
+    from gateway.processing.status import DIFFERS, collect, latest_readings
     from gateway.store.location import open_store
+    from processors.quantities import symbol
 
     loaded = load(config)
     gc.freeze()  # otherwise garbage collection at exit takes a tenth of this command's time
-    status = collect(loaded, open_store(loaded.data_dir, loaded.path, create=False))
+    opened = open_store(loaded.data_dir, loaded.path, create=False)
+    status = collect(loaded, opened)
+    for name, station in status["stations"].items():
+        station["latest"] = latest_readings(opened, name)
     if as_json:
         print_json(status)
         return
@@ -28,6 +32,14 @@ def command(as_json: AsJson = False, config: ConfigFile = DEFAULT_CONFIG) -> Non
         extent = f"{station['first']} to {station['last']}" if station["first"] else "no records yet"
         counts = ", ".join(f"{station[key]} {key}" for key in ("stored", "repeated", "conflicting", "rejected"))
         print(f"{printable(name)}: {extent}; {counts}")
+        if latest := station["latest"]:
+            table = loaded.stations[name].channel_table
+            values = (
+                f"{key} {value:g} {symbol(table[key].unit)}".rstrip()
+                for key, value in latest["values"].items()
+                if key in table
+            )
+            print(printable(f"  latest, at {latest['time']}: {', '.join(values)}"))
     for stray in status["not_configured"]:
         print(printable(f"note: {stray['message']}"))
     for alert in status["alerts"]:

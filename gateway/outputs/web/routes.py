@@ -17,8 +17,8 @@ from gateway.common.timetext import parse_moment
 from gateway.config.base import nearest
 from gateway.formats.csv_writer import write_csv
 from gateway.outputs.column_choice import chosen_columns
-from gateway.outputs.web import assets, documents
-from gateway.outputs.web.access import Access
+from gateway.outputs.web import actions, assets, documents
+from gateway.outputs.web.access import Access, check_origin
 from gateway.outputs.web.health import health
 from gateway.outputs.web.replies import RefusedError, Reply, as_json
 from gateway.processing.pipeline import Pipeline
@@ -32,6 +32,12 @@ _Query = dict[str, str]
 _DEFAULT_DAYS, _MAX_DAYS = 60, 3660
 _ROWS_PER_BATCH = 256
 _YEARS = range(1800, 2200)
+_LONGEST_PERIOD = {"hour": 32, "day": _MAX_DAYS}
+NOT_ALLOWED = as_json(
+    {"error": "this route is read-only; changes need [web] operator_token and have routes of their own"},
+    405,
+    {"Allow": "GET, HEAD"},
+)
 
 
 class Routes:
@@ -45,14 +51,38 @@ class Routes:
             "/api/stations": lambda _: as_json(documents.overview(pipeline)),
             "/api/day": self._day,
             "/api/totals": self._totals,
+            "/api/period": self._period,
+            "/api/network": lambda query: as_json(documents.network(pipeline, self._station(query))),
             "/api/models": lambda query: as_json(documents.models(pipeline, self._station(query))),
             "/api/export.csv": self._export,
         }
 
     def answer(self, target: str, headers: Message) -> Reply:
         path, _, query = target.partition("?")
+        return self._reply(path, lambda: self._answer(path, dict(parse_qsl(query)), headers))
+
+    def change(self, path: str, headers: Message, read_body: Callable[[], bytes]) -> Reply:
+        """Answers a POST."""
+        return self._reply(path, lambda: self._change(path, headers, read_body))
+
+    def _change(self, path: str, headers: Message, read_body: Callable[[], bytes]) -> Reply:
+        if not self._access.has_operator_token or path not in (*actions.ACTIONS, "/api/sign-in", "/api/sign-out"):
+            return NOT_ALLOWED
+        body = read_body()
+        check_origin(headers)
+        if path == "/api/sign-in":
+            cookie = self._access.signed_in(actions.parsed(actions.SignIn, body).token)
+            return as_json({"operator": True}, headers={"Set-Cookie": cookie})
+        if path == "/api/sign-out":
+            return as_json({"operator": False}, headers={"Set-Cookie": self._access.signed_out()})
+        if not self._access.is_operator(headers):
+            raise RefusedError(403, "changes need the [web] operator_token")
+        with self._lock:
+            return as_json(actions.parsed(actions.ACTIONS[path], body).carry_out(self._pipeline))
+
+    def _reply(self, path: str, make: Callable[[], Reply]) -> Reply:
         try:
-            return self._answer(path, dict(parse_qsl(query)), headers)
+            return make()
         except RefusedError as refusal:
             return refusal.reply
         except UsageError as error:
@@ -71,6 +101,10 @@ class Routes:
             return Reply(303, "text/plain", headers={"Location": "./", "Set-Cookie": cookie})
         if not allowed:
             raise self._access.refusal()
+        if path == "/api/rights":
+            return as_json(
+                {"can_sign_in": self._access.has_operator_token, "operator": self._access.is_operator(headers)}
+            )
         if path in assets.PATHS:
             return assets.asset(path, headers.get("If-None-Match"))
         with self._lock:
@@ -126,6 +160,15 @@ class Routes:
         if end - start > _MAX_DAYS * DAY:
             raise UsageError(f"ask for {_MAX_DAYS} days or fewer, or use /api/export.csv")
         return as_json(documents.totals(self._pipeline, station, start, end))
+
+    def _period(self, query: _Query) -> Reply:
+        station, level = self._station(query), query.get("level", "day")
+        if level not in _LONGEST_PERIOD:
+            raise UsageError("'level' must be hour or day")
+        start, end = self._span(query, station, EVERYTHING)
+        if end - start > _LONGEST_PERIOD[level] * DAY:
+            raise UsageError(f"give 'from' and 'to', {_LONGEST_PERIOD[level]} days apart or less")
+        return as_json(documents.period(self._pipeline, station, level, (start, end)))
 
     def _export(self, query: _Query) -> Reply:
         station, level = self._station(query), query.get("level", "minute")

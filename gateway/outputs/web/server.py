@@ -1,24 +1,28 @@
 """Serving HTTP."""
 
+import io
 import logging
 import socket
 import threading
+import time
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any
 
 from gateway.common.errors import GatewayError
 from gateway.config.web import host_and_port
-from gateway.outputs.web.replies import Reply, as_json
-from gateway.outputs.web.routes import Routes
+from gateway.outputs.web.replies import RefusedError, Reply
+from gateway.outputs.web.routes import NOT_ALLOWED, Routes
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
 
 NAME = "web"
 _log = logging.getLogger(__name__)
 _MAX_CONNECTIONS = 64
+_MAX_BODY = 65536
 _HEADERS = {
     "Cache-Control": "no-store",
     # Plotly styles its charts inline; scripts come from this server alone.
@@ -42,6 +46,7 @@ class _Handler(BaseHTTPRequestHandler):
     server: "_Server"
     protocol_version = "HTTP/1.1"
     timeout = 20
+    rfile: io.BufferedReader
 
     def do_GET(self) -> None:
         self._send(self.server.routes.answer(self.path, self.headers))
@@ -49,9 +54,27 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def do_POST(self) -> None:
-        self._send(as_json({"error": "this server is read-only"}, 405, {"Allow": "GET, HEAD"}))
+        self._send(self.server.routes.change(self.path, self.headers, self._body))
 
-    do_PUT = do_PATCH = do_DELETE = do_POST
+    def do_PUT(self) -> None:
+        self._send(NOT_ALLOWED)
+
+    do_PATCH = do_DELETE = do_OPTIONS = do_PUT
+
+    def _body(self) -> bytes:
+        length = self.headers.get("Content-Length", "")
+        if not (length.isascii() and length.isdecimal()):
+            raise RefusedError(411, "the request needs a Content-Length")
+        if len(length) > 9 or int(length) > _MAX_BODY:
+            raise RefusedError(413, f"the request is larger than the limit of {_MAX_BODY} bytes")
+        body, deadline = b"", time.monotonic() + self.timeout
+        while len(body) < int(length):
+            with suppress(OSError):
+                if time.monotonic() < deadline and (piece := self.rfile.read1(int(length) - len(body))):
+                    body += piece
+                    continue
+            raise RefusedError(408, f"the request did not arrive whole within {self.timeout} s")
+        return body
 
     def _send(self, reply: Reply) -> None:
         body, headers = reply.body, _HEADERS | {"Content-Type": reply.content_type} | dict(reply.headers)

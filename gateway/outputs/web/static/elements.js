@@ -45,3 +45,10 @@ export function when(time, now, offset) {
   if (minutes < 120) return `${minutes} min ago`;
   return minutes < 2880 ? `${Math.floor(minutes / 60)} h ago` : clock(time, offset).slice(0, 10);
 }
+
+// A Map from each key to the items that have it. Older phones lack Map.groupBy.
+export function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
+}

@@ -1,42 +1,59 @@
-// Asks the API what has changed, and shows it. The address's fragment holds the chosen station and day.
+// Asks the API what has changed, and shows it. The address's fragment holds the chosen station, day and view.
 
-import { COMPONENTS, drawMinutes, drawTotals, reasons } from "./charts.js";
-import {
-  addDays, byId, clock, counted, element, fill, fixed, significant, table, when, words, zoneName,
-} from "./elements.js";
+import { get } from "./api.js";
+import { drawChannels } from "./channels.js";
+import { COMPONENTS, drawHours, drawMinutes, drawTotals, reasons } from "./charts.js";
+import { addDays, byId, clock, counted, element, fill, fixed, table, when, words, zoneName } from "./elements.js";
+import { STATES, drawNetwork } from "./map.js";
+import { showModels } from "./models.js";
+import { actionButton, listenForSelection, offerActions, selecting, startOperator } from "./operator.js";
+import { rangeOf, shifted } from "./periods.js";
 
 const POLL_MS = 2000;
 // Flags, roll-ups and models can change with no new record.
 const REFRESH_MS = 15000;
-const STATES = {
-  ok: "OK", info: "Notice", warning: "Warning", critical: "Critical", imported: "Imported", empty: "No data",
-};
 
 let overview = null;
 let shown = {};
 let requests = 0;
 
-async function get(route, query = {}) {
-  const url = new URL(`api/${route}?${new URLSearchParams(query)}`, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(120000) });
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.error);
-  return body;
-}
-
 function choice() {
   const asked = new URLSearchParams(location.hash.slice(1));
   const station = overview.stations.find((one) => one.station === asked.get("station")) ?? overview.stations[0];
-  return { station, date: asked.get("date") };
+  return { station, date: asked.get("date"), view: ["week", "month", "year"].find((one) => one === asked.get("view")) ?? "day" };
 }
 
-const link = (station, date) => `#${new URLSearchParams(date ? { station, date } : { station })}`;
-const chooseDate = (date) => (location.hash = link(choice().station.station, date));
+const link = (station, date, view = "day") =>
+  `#${new URLSearchParams({ station, ...(date && { date }), ...(view !== "day" && { view }) })}`;
+const chooseDate = (date, view = choice().view) => (location.hash = link(choice().station.station, date, view));
+
+function during(start, end, offset) {
+  const [from, to] = [clock(start, offset), end && clock(end, offset)];
+  const until = to?.startsWith(from.slice(0, 10)) ? to.slice(11) : to;
+  return `${to ? `${from} to ${until}` : `since ${from}`} ${zoneName(offset)}`;
+}
 
 function alertItems(alerts, offset) {
   return alerts.map((alert) => element("li", { class: alert.severity },
     element("strong", {}, words(alert.kind)), ` ${alert.message} `,
-    element("small", {}, `since ${clock(alert.start, offset)} ${zoneName(offset)}`)));
+    element("small", {}, during(alert.start, alert.end, offset), alert.acknowledged ? ", acknowledged" : ""),
+    alert.end || alert.acknowledged ? null : actionButton("Acknowledge", "acknowledge", alert.id)));
+}
+
+// What operators have entered for the period.
+function entryItems(rows) {
+  const offset = rows.day_offset;
+  const item = (title, text, time, button) =>
+    element("li", { class: "entry" }, element("strong", {}, title), ` ${text} `, element("small", {}, time), button);
+  return [
+    ...rows.maintenance.map((each) => item("maintenance", each.reason, during(each.start, each.end, offset),
+      actionButton("Withdraw", "maintenance/withdraw", each.id))),
+    ...rows.logbook.map((each) => item(each.channel ? `${each.event} (${each.channel})` : each.event,
+      `${each.text} ${each.result}`, `${clock(each.time, offset)} ${zoneName(offset)}`,
+      actionButton("Withdraw", "log/withdraw", each.id))),
+    ...rows.operator_flags.map((each) => item(`flag (${each.channel})`, each.reason, during(each.start, each.end, offset),
+      actionButton("Withdraw", "flag/withdraw", each.id))),
+  ];
 }
 
 function showStations() {
@@ -82,7 +99,6 @@ function showHeading(station) {
     `${degrees(station.latitude, "NS")}, ${degrees(station.longitude, "EW")}`,
     `${station.altitude.toLocaleString("en")} m`, counted(station.stored, "record"),
   ].join(" · ");
-  fill(byId("alerts"), alertItems(station.alerts, station.day_offset));
 }
 
 const tile = (name, value, note, kind = null) =>
@@ -125,47 +141,69 @@ function showFlags(day) {
   const time = (moment) => clock(moment, day.day_offset).slice(11);
   byId("flagged").hidden = !day.flags.length;
   byId("flagged").firstElementChild.textContent = `${counted(day.flags.length, "flagged period")}, with reasons`;
-  fill(byId("flags"), [table(["Time", "Component", "Quality", "Reason"],
-    day.flags.map((flag) => [`${time(flag.start)}–${time(flag.end)}`, COMPONENTS[flag.channel], flag.qc, reasons(flag)]))]);
+  fill(byId("flags"), [table(["Time", "Channel", "Quality", "Reason"],
+    day.flags.map((flag) => [`${time(flag.start)}–${time(flag.end)}`, COMPONENTS[flag.channel] ?? flag.channel, flag.qc, reasons(flag)]))]);
 }
 
-function showModels({ families }) {
-  const open = new Set([...byId("models").querySelectorAll("[open]")].map((details) => details.dataset.family));
-  const scores = (test) => [test.n.toLocaleString("en"), significant(test.mbe), significant(test.rmse), fixed(test.r2, 3)];
-  const coefficients = (model) => Object.entries(model.coefficients)
-    .filter(([, value]) => typeof value === "number").map(([name, value]) => `${name} ${significant(value)}`).join(", ");
-  const entries = Object.entries(families).map(([family, { active, test, unit, models }]) =>
-    element("details", { "data-family": family, open: open.has(family) ? "" : null },
-      element("summary", {}, element("span", {}, words(family)), element("strong", {}, active ?? "none in force"),
-        element("small", {}, test ? `RMSE ${significant(test.rmse)} ${unit ?? ""}, R² ${fixed(test.r2, 2)}` : "not scored here")),
-      models.length
-        ? element("div", { class: "scroll" }, table(["Last fit, best first", "n", "MBE", "RMSE", "R²", "Coefficients"],
-          models.map((model) => [model.name, ...scores(model.test), coefficients(model)])))
-        : element("p", { class: "quiet" }, "Not fitted at this station yet.")));
-  fill(byId("models"), entries.length ? entries : [element("p", { class: "quiet" }, "No model has been fitted yet.")]);
+// Sums of the best values of the days or hours shown.
+function periodTiles({ rows, level }) {
+  return Object.entries(COMPONENTS).map(([name, label]) => {
+    const known = (rows[`${name}_best_mj`] ?? []).filter((value) => value !== null);
+    const sum = known.reduce((total, value) => total + value, 0);
+    return tile(label, fixed(known.length ? sum / 3.6 : null, 1), `kWh/m², best values of ${counted(known.length, level)}`, name);
+  });
 }
 
-async function showCharts(day, totals) {
+function showMainChart(isDrawn, otherwise) {
+  byId("minutes").hidden = !isDrawn;
+  byId("no-minutes").hidden = isDrawn;
+  byId("no-minutes").textContent = otherwise;
+  if (byId("minutes").dataset.view !== shown.view) Plotly.purge(byId("minutes"));
+  byId("minutes").dataset.view = shown.view;
+}
+
+async function showBars(target, totals, date) {
+  const chart = await drawTotals(target, totals, date);
+  chart.removeAllListeners("plotly_click");
+  chart.on("plotly_click", (event) => chooseDate(String(event.points[0].x).slice(0, 10), "day"));
+}
+
+async function showDay(day, totals, following) {
   const anyTotals = totals.days.time.length > 0;
-  byId("minutes").hidden = !day.minutes;
-  byId("no-minutes").hidden = Boolean(day.minutes);
-  byId("no-minutes").textContent = day.step < 86400 ? "No records on this day." : "This station has no records shorter than a day.";
+  fill(byId("tiles"), tiles(day, totals, following));
+  showFlags(day);
+  showMainChart(Boolean(day.minutes), day.step < 86400 ? "No records on this day." : "This station has no records shorter than a day.");
   byId("totals").hidden = !anyTotals;
   byId("no-totals").hidden = anyTotals;
-  if (day.minutes) await drawMinutes(byId("minutes"), day);
-  if (anyTotals) {
-    const chart = await drawTotals(byId("totals"), totals, day.date);
-    chart.removeAllListeners("plotly_click");
-    chart.on("plotly_click", (event) => chooseDate(String(event.points[0].x).slice(0, 10)));
-  }
+  if (day.minutes) listenForSelection(await drawMinutes(byId("minutes"), day, selecting()));
+  if (anyTotals) await showBars(byId("totals"), totals, day.date);
+  // A station with daily records has no minutes, so its channels are shown for the days around.
+  await (day.step < 86400 ? drawChannels(day, day.minutes, day.step) : drawChannels(day, totals.days, 86400));
+}
+
+async function showPeriod(period, date) {
+  const isDrawn = period.rows.time.length > 0;
+  fill(byId("tiles"), periodTiles(period));
+  byId("flagged").hidden = true;
+  showMainChart(isDrawn, "No hour or day has been closed in this period.");
+  if (isDrawn && period.level === "hour") listenForSelection(await drawHours(byId("minutes"), period, selecting()));
+  if (isDrawn && period.level === "day") await showBars(byId("minutes"), { ...period, days: period.rows }, date);
+  await drawChannels(period, period.rows, period.level === "hour" ? 3600 : 86400);
+}
+
+async function getPeriod(station, date, view) {
+  const [from, to] = rangeOf(date, view);
+  return { ...await get("period", { station, from, to, level: view === "year" ? "day" : "hour" }), from, to };
 }
 
 async function showStation() {
-  const { station, date } = choice();
+  const { station, date, view } = choice();
   const name = station.station;
   showHeading(station);
-  const moved = shown.name !== name || shown.asked !== date;
-  const stale = Date.now() - shown.at >= REFRESH_MS;
+  drawNetwork(overview.stations, station, (other) => (location.hash = link(other)));
+  const moved = shown.name !== name || shown.asked !== date || shown.view !== view;
+  const alerts = JSON.stringify(station.alerts.map((alert) => [alert.id, alert.severity, alert.acknowledged]));
+  const stale = Date.now() - shown.at >= REFRESH_MS || alerts !== shown.alerts;
   const newest = clock(station.last ?? overview.time, station.day_offset).slice(0, 10);
   const grown = shown.stored !== station.stored && (!date || date >= addDays(newest, -1));
   if (!moved && !stale && !grown) return;
@@ -174,24 +212,34 @@ async function showStation() {
   const day = await get("day", date ? { station: name, date } : { station: name });
   const rest = moved || stale || day.date !== shown.date;
   const to = [addDays(day.date, 16), addDays(newest, 1)].sort()[day.date > newest ? 1 : 0];
-  const [totals, models] = rest
-    ? await Promise.all([get("totals", { station: name, to }), get("models", { station: name })])
-    : [shown.totals, shown.models];
+  const [totals, models, period] = rest
+    ? await Promise.all([get("totals", { station: name, to }), get("models", { station: name }),
+      view === "day" ? null : getPeriod(name, day.date, view)])
+    : [shown.totals, shown.models, shown.period];
   if (request !== requests) return;
 
   if (moved || day.date !== shown.date) {
     const form = byId("download").elements;
-    [form.station.value, form.from.value, form.to.value] = [name, day.date, addDays(day.date, 1)];
+    [form.station.value, form.from.value, form.to.value] = [name, ...rangeOf(day.date, view)];
     if (day.step >= 86400) form.level.value = "day";
     byId("date").value = day.date;
+    byId("view").value = view;
   }
-  shown = { name, asked: date, date: day.date, stored: station.stored, at: rest ? Date.now() : shown.at, totals, models };
+  shown = {
+    name, view, asked: date, date: day.date, stored: station.stored, at: rest ? Date.now() : shown.at,
+    alerts, totals, models, period,
+  };
   byId("newest").setAttribute("aria-pressed", String(!date));
-  fill(byId("tiles"), tiles(day, totals, !date));
-  showFlags(day);
+  byId("recent").hidden = Boolean(period);
+  const events = period ?? day;
+  // The latest day also shows open alerts that began after its last record, such as a silent logger.
+  const later = date ? [] : station.alerts.filter((open) => !events.alerts.some((each) => each.id === open.id));
+  fill(byId("alerts"), alertItems([...events.alerts, ...later], station.day_offset));
+  fill(byId("entries"), entryItems(events));
+  offerActions(day);
   showModels(models);
-  await showCharts(day, totals);
-  byId("day").dataset.shown = day.date;
+  await (period ? showPeriod(period, day.date) : showDay(day, totals, !date));
+  Object.assign(byId("day").dataset, { shown: day.date, view });
 }
 
 async function show() {
@@ -228,7 +276,14 @@ async function poll() {
 addEventListener("hashchange", show);
 byId("search").addEventListener("input", showStations);
 byId("date").addEventListener("change", (event) => event.target.value >= "1800" && chooseDate(event.target.value));
-byId("earlier").addEventListener("click", () => shown.date && chooseDate(addDays(choice().date ?? shown.date, -1)));
-byId("later").addEventListener("click", () => shown.date && chooseDate(addDays(choice().date ?? shown.date, 1)));
+byId("view").addEventListener("change", (event) => chooseDate(choice().date, event.target.value));
+for (const [id, steps] of [["earlier", -1], ["later", 1]]) {
+  byId(id).addEventListener("click", () => shown.date && chooseDate(shifted(choice().date ?? shown.date, choice().view, steps)));
+}
 byId("newest").addEventListener("click", () => chooseDate(null));
+await startOperator(async () => {
+  overview = await get("stations");
+  shown.at = 0;
+  await show();
+});
 poll();
