@@ -13,6 +13,7 @@ from gateway.config.parsing import ReadingOptions, TimeColumns
 from gateway.formats import stamps
 from gateway.formats.clock import TIME_OF_DAY, Clock, Roles
 from gateway.formats.stamps import DAY_US, SECOND_US, AmbiguousTimeError, Moment
+from gateway.formats.station_tables import id_column
 from gateway.formats.time_names import is_time_name, order_in, role_after, role_of
 
 Rows = Sequence[Sequence[str]]
@@ -50,9 +51,12 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
     searched = searched[:_SEARCHED]
     roles: dict[str, list[int]] = {}
     role = None
+    # Station numbers beside a date look like times of day.
+    never_time = options.mapped_columns() | {(id_column(names[:_SEARCHED]) or "(none)").casefold()}
     for index in searched:
         role = role_after(role, names[index])
-        roles.setdefault(role or "", []).append(index)
+        if role or names[index].casefold() not in never_time:
+            roles.setdefault(role or "", []).append(index)
     expected = [index for index in searched if options.time or is_time_name(names[index])]
     clock = _best(list(_by_name(roles, sample.rows)), sample, options, named=True)
     # One damaged row must not move the time to another column, such as that of a maximum.

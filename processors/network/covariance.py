@@ -89,11 +89,12 @@ def _likelihood_terms(covariance: Covariance, groups: list[_Group]) -> tuple[flo
     return variance, determinants + freedom * np.log(variance)
 
 
-def fit(places: Places, values: Floats, typical: Covariance) -> Covariance:
+def fit(places: Places, values: Floats, typical: Covariance, spread: float = 1.0) -> Covariance:
     """Fits a covariance by restricted maximum likelihood: Patterson and Thompson (1971), Biometrika 58, 545.
 
     ``values`` has a row for each day and a column for each place, with NaN where a value is missing. A large
     network is split into groups of neighbours. ``typical`` is the prior, and the result if there are no data.
+    A ``spread`` below 1 keeps the result closer to the prior.
     """
     from scipy.optimize import minimize
 
@@ -108,7 +109,7 @@ def fit(places: Places, values: Floats, typical: Covariance) -> Covariance:
 
     def cost(logarithms: Floats) -> float:
         misfit = _likelihood_terms(Covariance(*np.exp(logarithms).tolist(), 1.0), groups)[1]  # type: ignore[call-arg]
-        return float(independent_days * misfit + (((logarithms - prior) / _PRIOR_SPREAD) ** 2).sum())
+        return float(independent_days * misfit + (((logarithms - prior) / (spread * _PRIOR_SPREAD)) ** 2).sum())
 
     options = {"maxiter": 25, "eps": 1e-4, "ftol": 1e-6}
     best = minimize(cost, prior, method="L-BFGS-B", bounds=np.column_stack([_LOWEST, _HIGHEST]), options=options).x

@@ -15,12 +15,24 @@ from processors.network.covariance import Covariance
 from processors.network.places import Places
 
 NEIGHBOURS = 30
+HISTORY_MONTHS, _MIN_HISTORY_DAYS = 3, 28
+_FOLDS = 4
+"""The covariances are fitted this many times, each time without one group of stations."""
 _MISSING_NOISE = 1e9
 """The relative variance of a missing value. It gives that value no weight."""
 _OUTLIER_Z = 4.0
 """Standard deviations from its own neighbours, beyond which a value loses weight."""
 _MIN_VALUES_FOR_OUTLIERS = 3
-_NOISY = 1.0
+_NOISY = 2.0
+"""A station whose variance from its neighbours is more than this many times the usual one gets less weight."""
+_COMPARED, _MIN_DAYS_COMPARED = 5, 14
+_FAULTY = 2.5
+"""A station is not used while it differs from its neighbours by this many times the usual amount."""
+_SHAPES = ((0, 1, 0), (0, 1, 0.4), *((direction, 2.5, 0.2) for direction in (0, 45, 90, 135)))
+"""A direction in degrees, how much further the covariance reaches along it, and an increase in its power."""
+_SMOOTHEST = 1.9
+_LONG_TERM_SPREAD = 0.4
+"""There is only one mean for each station, which says little about five parameters."""
 MAX_CLEARNESS = 0.9
 
 
@@ -48,9 +60,18 @@ def station_means(values: Floats) -> Floats:
     return np.where(days > 0, means, np.nan)
 
 
+def _distinct_rows(values: Floats) -> tuple[Floats, Ints]:
+    """Returns the different rows, and for each row its place among them."""
+    places: dict[bytes, int] = {}
+    of_row = np.array([places.setdefault(row.tobytes(), len(places)) for row in values], np.int64)
+    return values[np.unique(of_row, return_index=True)[1]], of_row
+
+
 def _inverses(matrix: Floats, noise: Floats) -> Floats:
     """Returns, for each row of ``noise``, the inverse of the matrix with that noise on its diagonal."""
-    return np.linalg.inv(matrix + noise[:, :, None] * np.eye(len(matrix)))
+    distinct, of_row = _distinct_rows(noise)
+    inverses: Floats = np.linalg.inv(matrix + distinct[:, :, None] * np.eye(len(matrix)))[of_row]
+    return inverses
 
 
 def _left_out(inverses: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -93,18 +114,67 @@ def krige(model: Covariance, places: Places, values: Floats, targets: Places, no
     return Estimate(np.where(has_data, value, np.nan), np.where(has_data, np.sqrt(np.maximum(variance, 0)), np.nan))
 
 
+def krige_weather(model: Covariance, places: Places, values: Floats, target: Places, noise: Floats) -> Floats:
+    """Estimates each day at one place, with the shape of covariance that suits that day's weather.
+
+    Fronts and bands of cloud make values alike along one direction. Several shapes are tried, and their estimates
+    are averaged by their likelihood: Hoeting et al. (1999), Statistical Science 14, 382.
+    """
+    known = np.isfinite(values)
+    counts = known.sum(axis=1)
+    level = np.nansum(values, axis=1) / np.maximum(counts, 1)
+    centred = values - level[:, None]
+    noises = robust_noise(model.between(places, places), centred, model.nugget + noise, model.variance)
+    distinct, of_day = _distinct_rows(noises)
+    filled, estimates, costs = np.nan_to_num(centred), [], []
+    for direction, factor, smoother in _SHAPES:
+        shaped = model._replace(power=min(model.power + smoother, _SMOOTHEST))
+        there, here = (each.stretched(target, direction, factor) for each in (places, target))
+        matrices = shaped.between(there, there) + distinct[:, :, None] * np.eye(len(noise))
+        solved = np.linalg.solve(matrices[of_day], filled[:, :, None])[:, :, 0]
+        estimates.append(solved @ shaped.between(there, here)[:, 0])
+        squares = np.maximum((solved * filled).sum(axis=1), 0) + model.variance
+        costs.append(np.linalg.slogdet(matrices)[1][of_day] + counts * np.log(squares))
+    weights = np.exp((np.min(costs, axis=0) - np.array(costs)) / 2)
+    return np.where(counts > 0, level + np.average(estimates, axis=0, weights=weights), np.nan)
+
+
 def fit_long_term(places: Places, means: Floats) -> Covariance:
     """Fits the covariance of the stations' means, and fits it again without the stations that are far off."""
-    model = covariance.fit(places, means[None], covariance.LONG_TERM)
+    model = covariance.fit(places, means[None], covariance.LONG_TERM, _LONG_TERM_SPREAD)
     noise = robust_noise(model.between(places, places), means[None], np.asarray(model.nugget), model.variance)[0]
     is_outlier: Bools = np.isfinite(means) & (noise > 4 * model.nugget)
     if not is_outlier.any():
         return model
-    return covariance.fit(places, np.where(is_outlier, np.nan, means)[None], covariance.LONG_TERM)
+    return covariance.fit(places, np.where(is_outlier, np.nan, means)[None], covariance.LONG_TERM, _LONG_TERM_SPREAD)
+
+
+def faulty_stations(places: Places, history: Floats) -> Bools:
+    """Returns which stations follow the median of their nearest neighbours far less well than the others do.
+
+    A least-squares fit cannot find them, because one such station changes the covariance that would show it.
+    """
+    count = len(places.height)
+    if count <= _COMPARED + 1 or not len(history):
+        return np.zeros(count, bool)
+    distances = places.distances(places) + np.diag(np.full(count, np.inf))
+    distances[:, ~np.isfinite(history).any(axis=0)] = np.inf
+    nearest = np.argsort(distances, axis=1, kind="stable")[:, :_COMPARED]
+    around = np.sort(history[:, nearest], axis=2)
+    known = np.isfinite(around).sum(axis=2, keepdims=True)
+    middle = sum(np.take_along_axis(around, at, 2)[:, :, 0] for at in (np.maximum(known - 1, 0) // 2, known // 2)) / 2
+    compared = np.isfinite(differences := history - middle)
+    days = compared.sum(axis=0)
+    if (judged := days >= _MIN_DAYS_COMPARED).sum() <= _COMPARED:
+        return np.zeros(count, bool)
+    errors = np.sqrt((np.nan_to_num(differences) ** 2).sum(axis=0) / np.maximum(days, 1))
+    faulty: Bools = judged & (errors > _FAULTY * np.median(errors[judged]))
+    return faulty
 
 
 def fit(places: Places, history: Floats) -> Fitted:
     """Fits both covariances to clearness indices with a row for each day and a column for each station."""
+    history = np.where(faulty_stations(places, history), np.nan, history)
     means = station_means(history)
     departures = (history - means)[:, np.isfinite(history).sum(axis=0) > 1]
     daily = covariance.fit(places.take(np.isfinite(history).sum(axis=0) > 1), departures, covariance.DAILY)
@@ -129,6 +199,8 @@ def _extra_noise(model: Covariance, places: Places, departures: Floats) -> Float
 
 def estimate_from(fitted: Fitted, neighbours: Places, history: Floats, values: Floats, target: Places) -> Floats:
     """Estimates the days of ``values`` at one place. ``history`` gives the neighbours' means and reliability."""
+    if (faulty := faulty_stations(neighbours, history)).any():
+        neighbours, history, values = neighbours.take(~faulty), history[:, ~faulty], values[:, ~faulty]
     means = station_means(history)
     new = np.isnan(means)
     if new.all():
@@ -140,28 +212,46 @@ def estimate_from(fitted: Fitted, neighbours: Places, history: Floats, values: F
         noise = _extra_noise(fitted.daily, neighbours, history - means)
         noise = np.where(new, kriged.deviation[0, :-1] ** 2 / fitted.daily.variance, noise)
         means, target_mean = np.where(new, kriged.value[0, :-1], means), kriged.value[0, -1]
-    departure = krige(fitted.daily, neighbours, values - means, target, noise).value[:, 0]
+    departure = krige_weather(fitted.daily, neighbours, values - means, target, noise)
     estimate: Floats = np.clip(target_mean + departure, 0.01, MAX_CLEARNESS)
     return estimate
 
 
 def leave_one_out(places: Places, history: Floats, values: Floats) -> Floats:
-    """Estimates every station from the others.
+    """Estimates every station from the others. Its own values do not even enter the covariances that are used for it.
 
     ``values`` are the clearness indices to estimate, with a row for each day and a column for each station, and NaN
     where one is missing. ``history`` has the same columns, for the days to which the covariances are fitted.
     The result has the shape of ``values``, and is NaN where no other station has a value.
     """
-    fitted, estimates = fit(places, history), np.full(values.shape, np.nan)
+    estimates, folds = np.full(values.shape, np.nan), np.arange(values.shape[1]) % _FOLDS
     reporting = np.flatnonzero(np.isfinite(values).any(axis=0))
     days = np.isfinite(values).any(axis=1)
-    history = history[np.isfinite(history).any(axis=1)]
-    separation = fitted.daily.separation(places, places.take(reporting))
-    for station in range(values.shape[1]):
-        nearest: Ints = reporting[np.argsort(separation[station], kind="stable")]
-        if len(nearest := nearest[nearest != station][:NEIGHBOURS]):
-            target = places.take(slice(station, station + 1))
-            estimates[days, station] = estimate_from(
-                fitted, places.take(nearest), history[:, nearest], values[days][:, nearest], target
-            )
+    history, values = history[np.isfinite(history).any(axis=1)], values[days]
+    for fold in np.unique(folds):
+        fitted = fit(places.take(folds != fold), history[:, folds != fold])
+        for station in np.flatnonzero(folds == fold):
+            target, others = places.take(slice(station, station + 1)), reporting[reporting != station]
+            separation = fitted.daily.separation(target, places.take(others))[0]
+            if len(nearest := others[np.argsort(separation, kind="stable")[:NEIGHBOURS]]):
+                estimates[days, station] = estimate_from(
+                    fitted, places.take(nearest), history[:, nearest], values[:, nearest], target
+                )
     return estimates
+
+
+def months_needed(month: int) -> range:
+    """Returns the month numbers whose values the estimates of a month can depend on."""
+    return range(month - HISTORY_MONTHS, month + 1)
+
+
+def estimate_month(places: Places, months: Ints, values: Floats, month: int) -> Floats:
+    """Returns `leave_one_out` for the rows of one month. ``months`` is the month number of each row of ``values``.
+
+    The covariances are fitted to the months before it, so a new day does not change the estimates of earlier days.
+    Only a network with too little history uses the month itself too.
+    """
+    history = np.isin(months, months_needed(month)[:-1])
+    if np.count_nonzero(np.isfinite(values[history]).sum(axis=1) > 1) < _MIN_HISTORY_DAYS:
+        history |= months == month
+    return leave_one_out(places, values[history], values[months == month])

@@ -37,6 +37,18 @@ class Places(NamedTuple):
         distances: Floats = np.sqrt(squared)
         return distances
 
+    def stretched(self, centre: "Places", direction: float, factor: float) -> "Places":
+        """Returns the places with distances along a direction made shorter, and those across it longer.
+
+        ``direction`` is in degrees from north at ``centre``. ``factor`` is the ratio of the two scales.
+        """
+        up = centre.points[0] / EARTH_RADIUS_KM
+        east = np.array([-up[1], up[0], 0]) / np.hypot(*up[:2]) if up[:2].any() else np.array([0.0, 1, 0])
+        angle = np.radians(direction)
+        along = np.cos(angle) * np.cross(up, east) + np.sin(angle) * east
+        axes = np.column_stack([along / np.sqrt(factor), np.cross(up, along) * np.sqrt(factor), up])
+        return Places(self.points @ axes, self.height)
+
     def groups(self, largest: int) -> list[Ints]:
         """Splits the places into groups of neighbours, and returns the indices of each group."""
         groups, waiting = [], [np.arange(len(self.height))]
