@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from processors import calibration, directions, solar
 from processors.arrays import DAY, Frame, Ints, column, nans
 from processors.columns import COMPONENTS, FROM_HELIOGRAPH, GOOD
+from processors.models.neighbours import KRIGED
 from processors.quality.assess import assess_days
 from processors.quality.usable import usable
 from processors.quantities import OTHER
@@ -52,6 +53,8 @@ def join_days(rolled: Frame | None, daily: Window) -> Frame:
     sun = sun_by_day(daily.readings["time"], daily.site.latitude)
     days = (rolled or _empty(len(sun["time"]))) | sun
     days["present"] = days["present"] | daily.readings["present"]
+    if KRIGED in daily.readings:
+        days[KRIGED] = daily.readings[KRIGED]
     records = daily.readings | sun
     if daily.settings.ring and "dhi" in records:
         records["dhi"] = calibration.ring_corrected(records, daily.settings.ring, daily.site.latitude)

@@ -12,8 +12,9 @@ from processors.arrays import Bools, Floats, Frame, Ints, column, take
 from processors.columns import LABELS
 from processors.models import intervals
 from processors.models.base import Coefficients, FitError, Model, shown
-from processors.models.catalogue import CATALOGUE, DEFAULTS
+from processors.models.catalogue import CATALOGUE, DEFAULTS, NETWORK_DEFAULT
 from processors.models.families import Family
+from processors.models.neighbours import KRIGED
 from processors.models.splits import Split
 from processors.sky import escobedo_class
 
@@ -122,15 +123,17 @@ def _ranked_presets(model: Model) -> list[str]:
     """Return the presets to rank. Most daily global presets are for single stations in Peru, and are left out."""
     if model.family != "daily_global":
         return list(model.presets)
-    defaults = {version.label for version in DEFAULTS if version.family == model.family}
+    defaults = {version.label for version in (*DEFAULTS, NETWORK_DEFAULT) if version.family == model.family}
     return [name for name in model.presets if f"{model.name}@{name}" in defaults]
 
 
 def _compete(contest: Contest, train: Frame) -> None:
     family, test = contest.family, contest.test
     for model in CATALOGUE.values():
-        if model.family != family.name or model.tier not in contest.tiers or model.superseded:
+        if model.family != family.name or not (model.tier in contest.tiers or model.in_every_tier) or model.superseded:
             continue
+        if KRIGED in model.inputs and not _known(contest.rows, (KRIGED,)).any():
+            continue  # the station has no neighbours
         if not _known(test, model.inputs).any():
             contest.skipped[model.name] = f"the test days lack {_lacking(test, model)}"
             continue
@@ -139,9 +142,12 @@ def _compete(contest: Contest, train: Frame) -> None:
             sets = {None: fit(family, model, train), **sets} if model.fit else sets
         except FitError as error:
             contest.skipped[model.name] = str(error)
+        can_lack_inputs = model.fit or model.in_every_tier
         for preset, coefficients in sets.items():
             estimates = family.estimate(model, test, coefficients)
-            if not np.isfinite(estimates).any() or (model.fit and np.isfinite(estimates).mean() < _MIN_ESTIMATED_SHARE):
+            if not np.isfinite(estimates).any() or (
+                can_lack_inputs and np.isfinite(estimates).mean() < _MIN_ESTIMATED_SHARE
+            ):
                 contest.skipped[model.name] = "too few test days have all of its inputs"
                 continue
             refused = None if model.live else "it needs the rest of the day or hour, so it cannot run live"
@@ -178,7 +184,8 @@ def held_out_interval(contest: Contest, entry: Entry) -> Coefficients:
 
 def ranking(held: list[Contest]) -> list[dict[str, Any]]:
     """Return the entries of a family's contests as JSON, lowest RMSE first."""
-    pairs = sorted(((e, contest) for contest in held for e in contest.entries), key=lambda pair: pair[0].scores["rmse"])
+    pairs = [(entry, contest) for contest in held for entry in contest.entries if entry.model.tier in contest.tiers]
+    pairs.sort(key=lambda pair: pair[0].scores["rmse"])
     if not pairs:
         return []
     differences = metrics.delta_aic([entry.scores["aic"] for entry, _ in pairs])

@@ -15,6 +15,7 @@ from gateway.common.records import MICROSECONDS, Parsed, Records
 from gateway.common.spans import Span
 from gateway.common.timetext import parse_zone
 from gateway.config.base import nearest
+from gateway.config.processing import Channel
 from gateway.config.station import IMPORTED
 from gateway.formats import station_column, station_tables
 from gateway.formats.files import read_file
@@ -78,7 +79,10 @@ class Importer:
         if source is not None and source not in configured.sources:
             remedy = nearest(source, configured.sources) if configured.sources else "leave --source out"
             raise UsageError(f"{names[0]} has no source {source!r}; {remedy}")
-        self._feed = configured.feed(source or IMPORTED)
+        self._feed = self._reading = configured.feed(source or IMPORTED)
+        if station_column:  # a mapped column is never taken for a part of the time
+            channels = self._feed.channels | {"(station)": Channel.model_construct(column=station_column)}
+            self._reading = self._feed.model_copy(update={"channels": channels})
         self._spare = [] if source else list(configured.sources.values())
         self._targets: dict[tuple[str, str], _Target] = {}
         self._numbers: list[int] = []
@@ -95,7 +99,7 @@ class Importer:
     def store(self, path: Path, progress: Callable[[int], None] = lambda done: None) -> str:
         """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
         file = _File(path)
-        for parsed in read_file(path, self._feed, progress, file.metadata, self._spare):
+        for parsed in read_file(path, self._reading, progress, file.metadata, self._spare):
             self._accept(file, parsed)
             for records in parsed.records:
                 file.is_on_our_clock |= records.layout.timezone is None

@@ -10,10 +10,10 @@ An episode that names a faulty instrument changes grades and best values, so the
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from gateway.alerts import checkpoints, clock_entry, dispatch, gains
+from gateway.alerts import checkpoints, clock_entry, dispatch, gains, network_update
 from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
-from gateway.processing import faults, invalidation, maintenance, newest, reconfigure, status, timelines
+from gateway.processing import faults, invalidation, maintenance, networks, newest, reconfigure, status, timelines
 from gateway.processing.catch_up import roll_up
 from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import episodes, logbook, pending
@@ -163,17 +163,20 @@ class DiagnosisRun:
             stored = [
                 episode
                 for episode in episodes.read(store, self.station, self._from)
-                if episode.kind not in WALL_CLOCK_KINDS and (episode.cleared or EVERYTHING[1]) <= until
+                if episode.kind not in WALL_CLOCK_KINDS
+                and not episode.from_network
+                and (episode.cleared or EVERYTHING[1]) <= until
             ]
             for cause in (each for each in found if each.kind == "clock" and each.raised > self._from):
                 earlier = episodes.read(store, self.station, cause.start - SYMPTOM_REACH)
+                earlier = [each for each in earlier if not each.from_network]
                 stored += [each for each in earlier if each not in stored and is_symptom(Finding(*each[1:9]), cause)]
             found = [with_configured_name(finding, self._subject.channels) for finding in found]
             current = [self._with_advice(Episode(self.station, *finding), stored) for finding in found]
             if not days and (changed := faults.changed_spans(stored, current)):
                 change = invalidation.Change.MEASUREMENTS
                 invalidation.invalidate(self._pipeline, self.station, changed, change, diagnose=False)
-            self._reconcile(stored, current)
+            dispatch.reconcile(self._pipeline.config, store, stored, current, self._is_live, self._live is not None)
             gains.save(self._pipeline, self.station, self._gains)
             for claim in self._claims:
                 pending.settle(store, claim)
@@ -196,23 +199,6 @@ class DiagnosisRun:
         self._memory = Memory(finished=daily_records.diagnose_days(daily, self._subject))
         self._memory.note_readings(daily.readings, self._subject.channels)
 
-    def _reconcile(self, stored: list[Episode], found: list[Episode]) -> None:
-        config, store = self._pipeline.config, self._pipeline.store
-        pairs = []
-        # Open episodes are matched first, so that one that is still open is never notified twice.
-        for episode in sorted(found, key=lambda each: each.end is not None):
-            alike = [each for each in stored if _is_same(each, episode)]
-            before = min(
-                alike, key=lambda each: (each.end != episode.end, abs(each.start - episode.start)), default=None
-            )
-            if before:
-                stored.remove(before)
-            pairs.append((before, episode))
-        for episode in stored:
-            dispatch.withdraw(config, store, episode, live=self._live is not None)
-        for before, episode in sorted(pairs, key=lambda pair: pair[1].raised):
-            dispatch.record(config, store, before, episode, self._is_live(before, episode))
-
     def _is_live(self, before: Episode | None, episode: Episode) -> bool:
         """Whether to notify. An episode that began and ended within imported records is not notified."""
         if self._live is None:
@@ -220,11 +206,6 @@ class DiagnosisRun:
         if episode.cleared is None or (before is not None and before.end is None):
             return True
         return episode.cleared >= self._live[0] and episode.start <= self._live[1]
-
-
-def _is_same(one: Episode, other: Episode) -> bool:
-    overlaps = max(one.start, other.start) <= min(one.end or EVERYTHING[1], other.end or EVERYTHING[1])
-    return overlaps and (one.kind, one.channel) == (other.kind, other.channel)
 
 
 def advance(pipeline: Pipeline, runs: Sequence[DiagnosisRun]) -> None:
@@ -279,10 +260,15 @@ def bring_up_to_date(pipeline: Pipeline, stations: Sequence[str]) -> None:
 
     Call it before reading results, because grades and best values depend on the diagnosis.
     """
-    is_alone = not status.is_running(pipeline.store)
+    is_alone, with_neighbours = (
+        not status.is_running(pipeline.store),
+        networks.with_neighbours(pipeline.config, stations),
+    )
     if is_alone:  # a running service keeps the settings that it started with, and does its own roll-ups
-        reconfigure.notice_changes(pipeline, list(stations))
-    for station in stations:
+        reconfigure.notice_changes(pipeline, with_neighbours)
+    waiting = {claim.station for task in (LIVE_TASK, QUIET_TASK) for claim in pending.claims(pipeline.store, task)}
+    for station in (name for name in with_neighbours if name in stations or name in waiting):
         catch_up(pipeline, station)
-        if is_alone:
+        if is_alone and station in stations:
             roll_up(pipeline, station)
+    network_update.catch_up(pipeline, stations)

@@ -1,8 +1,10 @@
 """Stores a change to an episode, and queues its notifications once. Call these functions inside a transaction."""
 
+from collections.abc import Callable
 from typing import Any
 
 from gateway.alerts import notifier, reminders
+from gateway.common.spans import EVERYTHING
 from gateway.common.timetext import iso
 from gateway.config.root import Config
 from gateway.processing import invalidation
@@ -48,6 +50,34 @@ def record(config: Config, store: Store, before: Episode | None, episode: Episod
     if ending:
         _publish_those_open(config, store, episode)
     return episode
+
+
+def reconcile(
+    config: Config,
+    store: Store,
+    stored: list[Episode],
+    found: list[Episode],
+    is_live: Callable[[Episode | None, Episode], bool],
+    notify_withdrawals: bool,
+) -> None:
+    """Replaces ``stored`` episodes by those ``found``. ``is_live`` gets an episode's old and new state."""
+    pairs, stored = [], list(stored)
+    # Open episodes are matched first, so that one that is still open is never notified twice.
+    for episode in sorted(found, key=lambda each: each.end is not None):
+        alike = [each for each in stored if _is_same(each, episode)]
+        before = min(alike, key=lambda each: (each.end != episode.end, abs(each.start - episode.start)), default=None)
+        if before:
+            stored.remove(before)
+        pairs.append((before, episode))
+    for episode in stored:
+        withdraw(config, store, episode, notify_withdrawals)
+    for before, episode in sorted(pairs, key=lambda pair: pair[1].raised):
+        record(config, store, before, episode, is_live(before, episode))
+
+
+def _is_same(one: Episode, other: Episode) -> bool:
+    overlaps = max(one.start, other.start) <= min(one.end or EVERYTHING[1], other.end or EVERYTHING[1])
+    return overlaps and (one.kind, one.channel) == (other.kind, other.channel)
 
 
 def withdraw(config: Config, store: Store, episode: Episode, live: bool) -> None:

@@ -12,7 +12,7 @@ from processors.window import Fault
 
 
 def _as_faults(found: Iterable[Episode]) -> list[Fault]:
-    return as_faults(Finding(*episode[1:9]) for episode in found)
+    return as_faults(Finding(*episode[1:9]) for episode in found if not episode.from_network)
 
 
 def during(store: Store, station: str, span: Span) -> list[Fault]:

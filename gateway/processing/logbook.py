@@ -13,6 +13,7 @@ from gateway.store.database import Store
 from gateway.store.episodes import QUIET_TASK
 from gateway.store.events import Event
 from gateway.store.logbook import EVENTS, Entry
+from gateway.store.network_days import DRIFT_TASK
 from processors.arrays import DAY
 
 _MAX_TEXT = 2000
@@ -79,4 +80,5 @@ def publish(config: Config, store: Store, station: str, entry: Entry) -> None:
 def _changed(pipeline: Pipeline, station: str, entry: Entry) -> None:
     publish(pipeline.config, pipeline.store, station, entry)
     if entry.event != "note":
-        pending.add(pipeline.store, [QUIET_TASK], station, [(entry.time, entry.time + 1)])
+        tasks = [QUIET_TASK, *[DRIFT_TASK] * bool(pipeline.config.stations[station].network)]
+        pending.add(pipeline.store, tasks, station, [(entry.time, entry.time + 1)])

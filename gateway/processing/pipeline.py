@@ -6,20 +6,23 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from gateway.common.spans import EVERYTHING, Span, within
+import numpy as np
+
+from gateway.common.spans import EVERYTHING, Span, hull, within
 from gateway.config.root import Config
 from gateway.processing import channels, faults, invalidation, minute_cache, newest, readings, segments, timelines
 from gateway.processing.dated_records import Reader
 from gateway.processing.inventory import Inventory, Position, Segment, build_inventory
 from gateway.processing.stored_settings import NewerSettings
-from gateway.store import layouts, raw, state
+from gateway.store import derived, layouts, network_days, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 from gateway.store.record_cache import RecordCache
-from processors.arrays import DAY, Frame, between, concatenate, month_number, take
+from processors.arrays import DAY, Frame, between, column, concatenate, month_number, nans, take
 from processors.channels import ChannelTable
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
+from processors.models.neighbours import KRIGED, KRIGING
 from processors.periods import derive_months, derive_periods
 from processors.settings import Settings
 from processors.site import Site
@@ -42,6 +45,12 @@ def recorded(frame: Frame) -> Frame:
     if "present" not in frame or frame["present"].all():
         return frame
     return take(frame, frame["present"])
+
+
+def _days_per_chunk(inventory: Inventory) -> int:
+    step = inventory.grid.step if inventory.minute_span else DAY
+    fastest = min((base.interval for _, base in inventory.entries), default=step)
+    return min(_ROWS_PER_BATCH * step // DAY, _MAX_DAYS_PER_BATCH, max(16 * _ROWS_PER_BATCH * fastest // DAY, 1))
 
 
 class Pipeline:
@@ -139,8 +148,8 @@ class Pipeline:
         together = [window for of_request in windows for window in of_request]
         if not with_faults:  # the diagnosis must not read its own results
             together = [replace(window, faults=()) for window in together]
-        derived = iter(derive_minutes(together))
-        return [self._joined(request, derived) if request.inventory.segments else next(derived) for request in requests]
+        frames = iter(derive_minutes(together))
+        return [self._joined(request, frames) if request.inventory.segments else next(frames) for request in requests]
 
     def _minute_windows(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> list[Window]:
         """Returns a window for each segment that the range touches."""
@@ -154,11 +163,11 @@ class Pipeline:
             windows.append(replace(window, site=segments.placed(window.site, segment.position)))
         return segments.with_same_columns(windows)
 
-    def _joined(self, request: Request, derived: Iterator[Frame]) -> Frame:
-        """Takes the minutes of a request's segments from ``derived``, and puts them on the station's grid."""
+    def _joined(self, request: Request, frames: Iterator[Frame]) -> Frame:
+        """Takes the minutes of a request's segments from ``frames``, and puts them on the station's grid."""
         grid, table = request.inventory.grid, self.settings(request.station).channels
         parts = request.inventory.split(grid.covering(request.span))
-        return concatenate([segments.spread(next(derived), each.grid.step, part, grid, table) for part, each in parts])
+        return concatenate([segments.spread(next(frames), each.grid.step, part, grid, table) for part, each in parts])
 
     def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
         station, span, inventory = request
@@ -230,12 +239,41 @@ class Pipeline:
             first = inventory.grid.ceil(padded[0] - inventory.grid.step // 2)
             minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), inventory)], model)[0]
         daily = self.daily_window(station, padded, inventory, model)
+        if self.config.stations[station].network:
+            daily = self._with_neighbours(station, daily, padded, self._span_of_days(station, model))
         if at:
             daily = replace(daily, site=segments.placed(daily.site, at))
         frames = derive_periods(minutes, inventory.grid.step, daily, levels)
         if minutes is not None and "minute" in levels:
             frames["minute"] = minutes
         return {level: recorded(between(frame, start, end)) for level, frame in frames.items()}
+
+    def _with_neighbours(self, station: str, daily: Window, span: Span, filled: Span | None) -> Window:
+        """Adds the estimates from the network. In the range ``filled``, a day that has one counts as recorded."""
+        time, kriged = daily.readings["time"], derived.read(self.store, station, network_days.ESTIMATED, span)
+        values, (start, end) = nans(len(time)), filled or (0, 0)
+        _, wanted, known = np.intersect1d(time, kriged["time"], assume_unique=True, return_indices=True)
+        values[wanted] = column(kriged, "kt")[known]
+        present = daily.readings["present"] | (np.isfinite(values) & (time >= start) & (time < end))
+        return replace(daily, readings=daily.readings | {KRIGED: values, "present": present})
+
+    def _span_of_days(self, station: str, model: str | None) -> Span | None:
+        """Returns the days that can have rows: those of the records, and for ``kriging`` all that it estimates."""
+        inventory = self.inventory(station)
+        is_kriging = model is not None and model.partition("@")[0] == KRIGING
+        kriged = derived.extent(self.store, station, network_days.ESTIMATED) if is_kriging else None
+        span = hull([inventory.span, kriged])
+        return span and inventory.days.covering(span)
+
+    def period_chunks(self, station: str, span: Span = EVERYTHING, model: str | None = None) -> Iterator[Span]:
+        """Yields `chunks` for hours and days. In a network they include the gaps, which the neighbours can fill."""
+        if not self.config.stations[station].network:
+            yield from self.chunks(station, span)
+            return
+        inventory = self.inventory(station)
+        for wanted in within([span], self._span_of_days(station, model) or (0, 0)):
+            (first, end), size = inventory.days.covering(wanted), _days_per_chunk(inventory) * DAY
+            yield from ((start, min(start + size, end)) for start in range(first, end, size))
 
     def months(self, station: str, days: Frame, model: str | None = None) -> Frame:
         """Returns the months for these days. ``days`` must have all the day rows of those months."""
@@ -258,9 +296,7 @@ class Pipeline:
     def chunks(self, station: str, span: Span = EVERYTHING) -> Iterator[Span]:
         """Yields ranges of whole station days that cover the records in a range. Each one fits in memory."""
         inventory = self.inventory(station)
-        step = inventory.grid.step if inventory.minute_span else DAY
-        fastest = min((base.interval for _, base in inventory.entries), default=step)
-        days = min(_ROWS_PER_BATCH * step // DAY, _MAX_DAYS_PER_BATCH, max(16 * _ROWS_PER_BATCH * fastest // DAY, 1))
+        days = _days_per_chunk(inventory)
         for wanted in within([span], inventory.span or (0, 0)):
             start, end = inventory.days.covering(wanted)
             while (start := max(start, self._next_day_with_records(inventory, start))) < end:
@@ -287,7 +323,9 @@ class Pipeline:
             parts = (part for chunk in chunks for part in within([chunk], span))
             frames = (between(recorded(self.minutes(station, part, model)), *part) for part in parts)
         else:
-            periods = (self.periods(station, chunk, [level], model) for chunk in self.chunks(station, span))
+            periods = (
+                self.periods(station, chunk, [level], model) for chunk in self.period_chunks(station, span, model)
+            )
             frames = (found[level] for found in periods if level in found)
         for frame in frames:
             if len((wanted := between(frame, *span))["time"]):

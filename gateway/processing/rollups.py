@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gateway.common.spans import Span, merged, split, within
+from gateway.common.spans import EVERYTHING, Span, merged, split, within
 from gateway.processing import invalidation
 from gateway.processing.inventory import Grid
 from gateway.processing.pipeline import NEIGHBOUR_DAYS, Pipeline
-from gateway.store import derived, pending, raw, state
+from gateway.store import derived, network_days, pending, raw, state
 from gateway.store.pending import Claim
 from processors.arrays import DAY, HOUR, Frame, Ints, between, month_number, month_start
+from processors.models.inputs import valid_clearness
 
 _NO_ROWS: Frame = {"time": np.empty(0, np.int64)}
 _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
@@ -31,6 +32,7 @@ class RollupUpdater:
         self._station = station
         self._bulk = bulk
         self._ended = pipeline.horizon(station, 0 if bulk else 5)
+        self._is_in_network = bool(pipeline.config.stations[station].network)
         self.changed = dict.fromkeys(_LENGTHS, 0)
 
     def hours(self) -> None:
@@ -39,10 +41,22 @@ class RollupUpdater:
 
     def days(self) -> None:
         """Roll up the changed days that have ended, with their hours and months."""
+        if self._is_in_network:
+            self._mark_filled_days()
         hourly = pending.claims(self._store, invalidation.HOURS, self._station)
         self._update(invalidation.DAYS, ["hour", "day"], hourly)
         self.hours()
         raw.pack_loose(self._store, self._station)
+
+    def _mark_filled_days(self) -> None:
+        """Neighbours fill the gaps between a station's first and last record, so mark the days where that has moved."""
+        inventory, store, station = self._pipeline.inventory(self._station), self._store, self._station
+        start, end = inventory.days.covering(inventory.span) if inventory.span else (0, 0)
+        stored = derived.read(store, station, network_days.MEASURED, EVERYTHING)["time"]
+        lacking = np.setdiff1d(derived.read(store, station, network_days.ESTIMATED, (start, end))["time"], stored)
+        if len(days := np.union1d(lacking[lacking + DAY <= self._ended], stored[(stored < start) | (stored >= end)])):
+            with store.transaction(durable=False):
+                pending.add(store, [invalidation.DAYS], station, [(day, day + DAY) for day in days.tolist()])
 
     def _update(self, task: str, levels: list[str], covered: list[Claim] | None = None) -> None:
         inventory = self._pipeline.inventory(self._station)
@@ -65,7 +79,7 @@ class RollupUpdater:
     def _parts(self, span: Span) -> Iterator[tuple[Span, bool]]:
         """Yield the range in chunks. Also yield gaps that still have stored rows, although their records are gone."""
         at = span[0]
-        for chunk in [*self._pipeline.chunks(self._station, span), (span[1], span[1])]:
+        for chunk in [*self._pipeline.period_chunks(self._station, span), (span[1], span[1])]:
             for start, end in within([chunk], span) or [(span[1], span[1])]:
                 for level in ("hour", "day") if at < start else ():
                     stale = derived.read(self._store, self._station, level, (at, start))["time"]
@@ -103,6 +117,10 @@ class RollupUpdater:
         with self._store.transaction(durable=False):
             if len(times := derived.replace(self._store, self._station, level, span, rows)):
                 self._queue_for_outputs(level, rows, times)
+            if level == "day" and self._is_in_network:
+                measured = {"time": rows["time"], "kt": valid_clearness(rows)}
+                changed = network_days.replace(self._store, self._station, network_days.MEASURED, span, measured)
+                pending.add(self._store, [network_days.ESTIMATE_TASK], self._station, changed)
 
     def _queue_for_outputs(self, level: str, rows: Frame, times: Ints) -> None:
         self.changed[level] += len(times)

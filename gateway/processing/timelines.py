@@ -9,12 +9,13 @@ from gateway.config.root import Config
 from gateway.store import versions
 from gateway.store.database import Store
 from processors.models.base import ALWAYS, PUBLISHED, Model, Timeline, Version
-from processors.models.catalogue import CATALOGUE, DEFAULTS, MINUTE_DEFAULT, preset
+from processors.models.catalogue import CATALOGUE, DEFAULTS, MINUTE_DEFAULT, NETWORK_DEFAULT, preset
 from processors.models.splits import Split
 from processors.quality.selections import SELECTIONS
 
 LATEST = "latest"
 _NOT_LENT = "clear_sky"
+_OWN_PRESETS = {each.name: each.label.partition("@")[2] for each in (MINUTE_DEFAULT, NETWORK_DEFAULT)}
 _kept: dict[tuple[Store, str, str | None], tuple[Config, tuple[int, ...], Timeline]] = {}
 
 
@@ -32,6 +33,8 @@ def _with_choice(config: Config, store: Store, station: str, choice: str | None)
     current = uncached(config, store, station)
     if choice is None:
         return current
+    if choice.startswith(NETWORK_DEFAULT.name) and not config.stations[station].network:
+        raise UsageError(f'{station} cannot use {choice!r}: give it and its neighbours the same network = "NAME"')
     if choice == LATEST:
         chosen = [version for family in {v.family for v in current.versions} for version in current.chain(family)]
     else:
@@ -44,7 +47,8 @@ def uncached(config: Config, store: Store, station: str) -> Timeline:
     chosen = [*given(config, store, station), *own(store, station)]
     # Estimates fall back to the defaults by themselves. They are listed to say what a family without versions uses.
     families = {version.family for version in chosen}
-    return Timeline([*(version for version in DEFAULTS if version.family not in families), *chosen])
+    defaults = [version for version in DEFAULTS if version.family not in families]
+    return Timeline([*defaults, *[NETWORK_DEFAULT] * bool(config.stations[station].network), *chosen])
 
 
 def own(store: Store, station: str) -> list[Version]:
@@ -76,13 +80,26 @@ def from_preset(entry: Preset, latitude: float) -> list[Version]:
     """Return a preset for every family that has it. Sunshine and temperature models keep their tiers."""
     name, _, which = entry.model.partition("@")
     models = _models_called(name, entry.family)
-    which = which or (MINUTE_DEFAULT.label.partition("@")[2] if name == MINUTE_DEFAULT.name else PUBLISHED)
+    which = which or _OWN_PRESETS.get(name, PUBLISHED)
     found = [preset(m.family, name, which) for m in models if which in m.presets]
     if not found:
         sets = dict.fromkeys(f"{name}@{known}" for model in models for known in model.presets)
         remedy = nearest(entry.model, sets) if sets else "it must first be fitted and promoted"
         raise UsageError(f"{name} has no published set {which!r}; {remedy}")
     return [_adjusted(version, entry, latitude) for version in found]
+
+
+def warnings(config: Config, station: str, choice: str | None = None) -> list[str]:
+    """Return the known problems of the station's configured presets, or of the one that ``choice`` names."""
+    labels = [choice] if choice else [entry.model for entry in config.stations[station].presets]
+    found = (
+        f"{label}: {model.warnings[which]}"
+        for label in labels
+        for name, _, which in [label.partition("@")]
+        for model in CATALOGUE.values()
+        if model.name == name and which in model.warnings
+    )
+    return list(dict.fromkeys(found))
 
 
 def _adjusted(version: Version, entry: Preset, latitude: float) -> Version:
@@ -97,7 +114,7 @@ def _adjusted(version: Version, entry: Preset, latitude: float) -> Version:
         raise UsageError(f"{model.name} needs the rest of the day or hour: 'fit' scores it, but it gives no estimates")
     if model.refusal and (reason := model.refusal(version.coefficients, latitude)):
         raise UsageError(f"{model.name} cannot be used here: {reason}")
-    return version if version.family == "daily_global" else replace(version, tier=0)
+    return version if version.family == "daily_global" and not model.in_every_tier else replace(version, tier=0)
 
 
 def _named(config: Config, store: Store, station: str, choice: str, current: Timeline) -> list[Version]:

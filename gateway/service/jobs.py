@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -15,6 +15,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.cron import CronTrigger
 
+from gateway.alerts.network_update import update_networks
 from gateway.common.errors import GatewayError
 from gateway.common.timetext import parse_period
 from gateway.config.schedule import cron_fields, is_crontab
@@ -88,7 +89,7 @@ class Jobs:
     def start(self) -> None:
         schedule = self._pipeline.config.schedule
         self.add("hourly", schedule.hourly, partial(self._changed, invalidation.HOURS), self._hourly)
-        self.add("daily", schedule.daily, partial(self._changed, invalidation.DAYS), self._daily, at_start=True)
+        self.add("daily", schedule.daily, self._with_changed_days, self._daily, at_start=True)
         self.add("refit", schedule.refit, self._with_new_records, self._refit)
         if any(station.cams for station in self._pipeline.config.stations.values()):
             from gateway.ingest import cams
@@ -102,7 +103,7 @@ class Jobs:
         self,
         name: str,
         when: str,
-        stations: Callable[[], list[str]],
+        stations: Callable[[], Iterable[str]],
         work: Callable[[str], None],
         at_start: bool = False,
     ) -> None:
@@ -138,14 +139,14 @@ class Jobs:
         for thread in list(self._running.values()):
             thread.join(max(deadline - time.monotonic(), 0))
 
-    def _begin(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
+    def _begin(self, part: str, stations: Callable[[], Iterable[str]], work: Callable[[str], None]) -> None:
         # Not in APScheduler's pool, whose threads Python waits for at exit.
         if part not in self._running or not self._running[part].is_alive():
             thread = threading.Thread(target=self._run, args=(part, stations, work), name=part, daemon=True)
             thread.start()
             self._running[part] = thread
 
-    def _run(self, part: str, stations: Callable[[], list[str]], work: Callable[[str], None]) -> None:
+    def _run(self, part: str, stations: Callable[[], Iterable[str]], work: Callable[[str], None]) -> None:
         """A failure at one station does not affect the others."""
         failures: list[str] = []
         began = time.time()
@@ -176,6 +177,12 @@ class Jobs:
     def _changed(self, task: str) -> list[str]:
         claims = pending.claims(self._pipeline.store, task)
         return [claim.station for claim in claims if claim.station in self._pipeline.config.stations]
+
+    def _with_changed_days(self) -> Iterator[str]:
+        """Once those days are rolled up, the networks are kriged, which changes the days of the neighbours."""
+        yield from self._changed(invalidation.DAYS)
+        update_networks(self._pipeline, live=True, step=self._check_stop)
+        yield from (name for name in self._changed(invalidation.DAYS) if self._pipeline.config.stations[name].network)
 
     def _hourly(self, station: str) -> None:
         self._roll(station, RollupUpdater.hours)

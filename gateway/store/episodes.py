@@ -18,7 +18,7 @@ WALL_CLOCK_KINDS = ("silent",)
 """A station's alerts that come from the host's clock and not from its records."""
 PROGRESS = "diagnosis"
 """The state key of a station's diagnosis: its revision, the end of the rows that it has read, and its memory."""
-_COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id"
+_COLUMNS = "station, kind, channel, severity, start, raised, stop, message, cleared, told, id, from_network"
 
 
 class Episode(NamedTuple):
@@ -35,6 +35,7 @@ class Episode(NamedTuple):
     cleared: int | None = None
     notified: int = NOT_NOTIFIED
     id: int | None = None
+    from_network: bool = False
 
     def overlaps(self, span: Span) -> bool:
         return self.start < span[1] and (self.end is None or self.end > span[0])
@@ -81,7 +82,7 @@ def latest_readings(store: Store, station: str) -> dict[str, Any]:
 
 
 def save(store: Store, episode: Episode) -> Episode:
-    cursor = store.execute(f"INSERT OR REPLACE INTO episodes ({_COLUMNS}) VALUES (?{', ?' * 10})", *episode)
+    cursor = store.execute(f"INSERT OR REPLACE INTO episodes ({_COLUMNS}) VALUES (?{', ?' * 11})", *episode)
     return episode._replace(id=cursor.lastrowid)
 
 

@@ -59,6 +59,8 @@ class Model:
         ``refusal(coefficients, latitude)`` returns the reason why a site cannot use these coefficients, or None.
     superseded : bool
         True if a newer model replaces this one in fits. Versions that a station already has still run.
+    in_every_tier : bool
+        True if the model needs none of the station's own inputs, and so is ranked against the models of every tier.
     """
 
     name: str
@@ -77,6 +79,7 @@ class Model:
     interval: Callable[[Frame, Coefficients, Floats], tuple[Floats, Floats]] | None = None
     refusal: Callable[[Coefficients, float], str | None] | None = None
     superseded: bool = False
+    in_every_tier: bool = False
 
     def predict(self, rows: Frame, coefficients: Coefficients) -> Floats:
         """Return the fraction, limited to the range 0 to 1. Several published equations leave that range.
@@ -84,7 +87,8 @@ class Model:
         Parameters
         ----------
         rows : Frame
-            The columns named in ``inputs``, and those that ``prepare`` returns.
+            The columns named in ``inputs``, and those that ``prepare`` returns. If there is a column ``clearest``,
+            it is the upper limit in place of 1.
         coefficients : mapping
             A preset, or the result of ``fit``.
 
@@ -93,7 +97,7 @@ class Model:
         numpy.ndarray
             The fraction, without unit. NaN where an input is missing.
         """
-        return np.clip(self.equation(rows, coefficients), 0, 1)
+        return np.clip(self.equation(rows, coefficients), 0, rows.get("clearest", 1))
 
 
 @dataclass(frozen=True, eq=False)

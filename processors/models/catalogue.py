@@ -7,6 +7,7 @@ from processors.models import (
     hour_ratios,
     learned_day,
     learned_minute,
+    neighbours,
     pretrained,
     separation,
 )
@@ -14,7 +15,17 @@ from processors.models.base import PUBLISHED, Model, Version
 
 __all__ = ["CATALOGUE", "DEFAULTS", "preset"]
 
-_MODULES = (pretrained, separation, learned_minute, diffuse_curves, daily_global, learned_day, hour_ratios, clear_sky)
+_MODULES = (
+    pretrained,
+    separation,
+    learned_minute,
+    diffuse_curves,
+    daily_global,
+    learned_day,
+    neighbours,
+    hour_ratios,
+    clear_sky,
+)
 CATALOGUE: dict[tuple[str, str], Model] = {
     (model.family, model.name): model for module in _MODULES for model in module.MODELS
 }
@@ -40,6 +51,8 @@ def preset(family: str, name: str, which: str = PUBLISHED) -> Version:
 
 
 MINUTE_DEFAULT = preset("minute_diffuse", pretrained.SHIPPED, pretrained.WEIGHTS)
+NETWORK_DEFAULT = preset("daily_global", neighbours.KRIGING, neighbours.PRESET)
+"""The last fallback of a station that is in a network."""
 DEFAULTS = (
     MINUTE_DEFAULT,
     preset("hourly_diffuse", "summed_minutes"),

@@ -16,7 +16,7 @@ from processors.models.base import PUBLISHED, Coefficients, FitError, Model
 from processors.models.citations import BAIGORRIA, FASHE, MOHAMMADI
 from processors.models.regression import Terms, design_matrix, linear_equation, linear_fit, nonlinear_fit, solve
 
-SUNSHINE, WEATHER, TEMPERATURE = range(3)
+SUNSHINE, WEATHER, TEMPERATURE, NEIGHBOURS = range(4)
 """The tiers of ``daily_global``."""
 SUN_INPUTS, TEMPERATURE_INPUTS = ("sunshine", "day_length"), ("temp_air_max", "temp_air_min")
 MOSTLY = 0.8
@@ -25,6 +25,14 @@ _EXTRA = "ghi_extra_mj"
 _FAO = "Allen et al. (1998), FAO Irrigation and Drainage Paper 56"
 _FAO_SUNSHINE = {"a": 0.25, "b": 0.5}
 _WELL_ABOVE_FREEZING = 2.0
+
+
+def clearest(altitude: float) -> float:
+    """Return H/H0 of a very clear day at an altitude in metres. No daily estimate may be higher.
+
+    This is Eq. 37 of Allen et al. (1998), FAO Irrigation and Drainage Paper 56, plus 0.03 for dry and clean air.
+    """
+    return 0.78 + 2e-5 * altitude
 
 
 def sunshine_fraction(rows: Frame) -> Floats:
@@ -87,13 +95,13 @@ _fit_bristow_campbell = nonlinear_fit(_bristow_campbell, {"a": 0.75, "b": 0.05, 
 def _fit_tied(rows: Frame, transmissivity: Floats) -> Coefficients:
     if not np.isfinite(sunshine_fraction(rows)).any():
         raise FitError("it needs sunshine to find its coefficient a")
-    clearest = sum(linear_fit(_ANGSTROM, _EXTRA)(rows, transmissivity).values())
+    highest = sum(linear_fit(_ANGSTROM, _EXTRA)(rows, transmissivity).values())
 
     def equation(rows: Frame, c: Coefficients) -> Floats:
-        return _bristow_campbell(rows, {"a": clearest, **c})
+        return _bristow_campbell(rows, {"a": highest, **c})
 
     return {
-        "a": clearest,
+        "a": highest,
         **nonlinear_fit(equation, {"b": 0.05, "c": 1.2}, _EXTRA, _BRISTOW_BOUNDS)(rows, transmissivity),
     }
 
@@ -179,7 +187,7 @@ def _from_temperature(
         linear_equation(terms),
         linear_fit(terms, _EXTRA),
         presets or {},
-        warnings or {},
+        {**(warnings or {}), **peru.WARNINGS.get(name, {})},
         tier=WEATHER if "precipitation" in also else TEMPERATURE,
     )
 
@@ -316,6 +324,7 @@ MODELS = (
         linear_equation(_REGRESSION),
         _fit_regression,
         peru.MOHAMMADI,
+        peru.WARNINGS["mohammadi"],
         tier=WEATHER,
     ),
 )

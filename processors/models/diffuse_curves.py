@@ -13,6 +13,8 @@ from processors.models.regression import linear_equation, linear_fit, logistic, 
 _POWERS = "abcde"
 _WHOLE_YEAR = 0b1111_1111_1111
 _FEWEST_ON_A_PLATEAU = 10
+_USUAL_OVERCAST_KD = 0.97
+"""Stations measure 0.93 to 0.98. Fashé-Raymundo et al. (2024), Eq. 6, fix it at 0.98."""
 _SOUZA_LIMIT, _SOUZA_BREAK = 0.82, 0.55
 
 
@@ -57,17 +59,22 @@ def _with_plateaus(rows: Frame, c: Coefficients) -> Floats:
 
 
 def _plateau_fit(degree: int, low: float, high: float) -> Fit:
-    """Return a fit of a polynomial between two plateaus. The breaks move inward to where the data end."""
+    """Return a fit of a polynomial between two plateaus. The upper break moves inward to where the data end.
+
+    With few overcast rows, the lower plateau stays near its usual value, and the polynomial is made to meet it.
+    """
 
     def fit(rows: Frame, kd: Floats) -> Coefficients:
         kt = rows["kt"]
-        first, last = max(low, float(kt.min())), min(high, float(kt.max()))
-        middle = (kt >= first) & (kt <= last)
-        c = _fit_polynomial(kt[middle], kd[middle], degree)
-        for name, edge, beyond in (("overcast", first, kt < first), ("clear", last, kt > last)):
-            measured = beyond.sum() >= _FEWEST_ON_A_PLATEAU
-            c[name] = float(kd[beyond].mean() if measured else _polynomial(np.array(edge), c))
-        return c | {"kt_low": first, "kt_high": last}
+        last = min(high, float(kt.max()))
+        middle, below, above = (kt >= low) & (kt <= last), kd[kt < low], kd[kt > last]
+        if middle.sum() <= 2 * degree + 1:
+            raise FitError(f"too little data: {middle.sum()} rows have a Kt between {low} and {high}")
+        lacking = max(_FEWEST_ON_A_PLATEAU - len(below), 0)
+        overcast = float(np.append(below, [_USUAL_OVERCAST_KD] * lacking).mean())
+        c = _fit_polynomial(np.append(kt[middle], [low] * lacking), np.append(kd[middle], [overcast] * lacking), degree)
+        clear = above.mean() if len(above) >= _FEWEST_ON_A_PLATEAU else _polynomial(np.array(last), c)
+        return c | {"overcast": overcast, "clear": float(clear), "kt_low": low, "kt_high": last}
 
     return fit
 

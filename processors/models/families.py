@@ -10,10 +10,12 @@ import numpy as np
 from processors.arrays import Floats, Frame, ratio, take
 from processors.models.base import Coefficients, Model
 from processors.models.daily_global import SUN_INPUTS, TEMPERATURE_INPUTS, temperature_range
+from processors.models.neighbours import KRIGED
 
 __all__ = ["FAMILIES", "Family", "Tier"]
 
 _SWEEP_POINTS = 41
+_OVERCAST_KT, _LOWEST_OVERCAST_KD = 0.15, 0.75
 _TOLERANCE = 0.1
 """A fitted fraction may pass 0 or 1 by this much. Estimates are limited to 0 to 1 afterwards."""
 
@@ -140,6 +142,10 @@ class Family:
         swept = model.equation(self.sweep(rows, model), coefficients).reshape(-1, _SWEEP_POINTS)
         if not (np.abs(swept - 0.5) <= 0.5 + _TOLERANCE).all():
             return f"it runs from {swept.min():.2f} to {swept.max():.2f} over its range, and must stay within 0 to 1"
+        if self.measured.startswith("dhi") and self.level != "month":
+            lowest = swept[:, np.linspace(0, 1, _SWEEP_POINTS) <= _OVERCAST_KT].min()
+            if lowest < _LOWEST_OVERCAST_KD:
+                return f"it gives a Kd of {lowest:.2f} under an overcast sky, where nearly all light is diffuse"
         overcast, clear = (part.mean(axis=1) for part in np.array_split(swept, 2, axis=1))
         if ((clear > overcast) != self.rises).any():
             return f"it must {'rise' if self.rises else 'fall'} as the sky clears, and does not"
@@ -155,9 +161,11 @@ def _weather(rows: Frame, model: Model) -> Frame:
     """Return the station's median day, varied from no sunshine to full sunshine, or over its ranges of temperature."""
     known = {name: values[np.isfinite(values)] for name, values in rows.items() if values.dtype.kind in "fi"}
     day = {name: np.full(_SWEEP_POINTS, np.median(values) if len(values) else np.nan) for name, values in known.items()}
+    if KRIGED in model.inputs:
+        day[KRIGED] = np.linspace(known[KRIGED].min(), known[KRIGED].max(), _SWEEP_POINTS)
     if "sunshine" in model.inputs:
         day["sunshine"] = np.linspace(0, 1, _SWEEP_POINTS) * day["day_length"]
-    else:
+    elif "temp_air_max" in model.inputs:
         narrowest, widest = np.nanquantile(temperature_range(rows), [0.005, 0.995]).tolist()
         half = np.linspace(narrowest, widest, _SWEEP_POINTS) / 2
         middle = (day["temp_air_max"] + day["temp_air_min"]) / 2
@@ -173,6 +181,7 @@ _SUN_FIRST = (
     Tier("sunshine", SUN_INPUTS),
     Tier("weather", TEMPERATURE_INPUTS),
     Tier("temperature", TEMPERATURE_INPUTS),
+    Tier("neighbours", (KRIGED,)),
 )
 
 # Families are fitted in this order, so that sums of minutes are scored with the best minute model of the same fit.

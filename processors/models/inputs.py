@@ -9,6 +9,8 @@ from processors.arrays import DAY, HOUR, Bools, Floats, Frame, column, month_num
 from processors.models import clear_sky
 from processors.models.base import Model
 from processors.models.catalogue import CATALOGUE
+from processors.models.daily_global import clearest
+from processors.models.neighbours import KRIGED
 from processors.quality.selections import select
 from processors.quality.usable import passed
 from processors.site import Site
@@ -49,10 +51,10 @@ def diffuse_inputs(periods: Frame, site: Site, ghi_mj: Floats | None = None) -> 
 def global_inputs(days: Frame, site: Site) -> Frame:
     """Return the inputs of the global models. Sunshine that was derived from GHI is left out."""
     sunshine = column(days, "sunshine_measured")
-    constants = {"latitude": site.latitude, "altitude": site.altitude}
+    constants = {"latitude": site.latitude, "altitude": site.altitude, "clearest": clearest(site.altitude)}
     return (
         calendar(days, site)
-        | {name: column(days, name) for name in (*WEATHER, "ghi_extra_mj", "day_length")}
+        | {name: column(days, name) for name in (*WEATHER, "ghi_extra_mj", "day_length", KRIGED)}
         | {name: np.full(len(sunshine), value) for name, value in constants.items()}
         | {"sunshine": sunshine}
     )
@@ -93,6 +95,12 @@ def _valid(periods: Frame, *names: str) -> Bools:
     for name in names:
         valid &= (column(periods, f"{name}_passed") >= _VALID) & (column(periods, f"{name}_mj") >= 0)
     return valid
+
+
+def valid_clearness(days: Frame) -> Floats:
+    """Return each day's measured Kt, or NaN if too little of its GHI passed quality control."""
+    kt = column(days, "kt")
+    return np.where(_valid(days, "ghi") & (kt > 0) & (kt < 1), kt, np.nan)
 
 
 def minute_sample(minutes: Frame, step: int, site: Site, selections: Sequence[str]) -> Frame:

@@ -58,6 +58,17 @@ WU = _sets(
         "cajamarca": (0.044, 0.223, -0.015, -0.122),
     },
 )
+_IMPOSSIBLE = (
+    "unreliable: on ordinary days in its region it gives more than a clear sky, or almost nothing. "
+    "Estimates are limited to a very clear day"
+)
+WARNINGS = {
+    "garcia": {"southern_highlands": _IMPOSSIBLE},
+    "wu": dict.fromkeys(("cusco", "arequipa", "junin", "cajamarca"), _IMPOSSIBLE),
+    "jahani_1": {"huanuco": _IMPOSSIBLE},
+    "mohammadi": dict.fromkeys(("arequipa", "cusco", "huanuco"), _IMPOSSIBLE),
+}
+"""The sets whose H/H0 is above 0.9 or below 0.03 in more than 5 % of their region's plausible weather."""
 JAHANI_1 = _sets("abcd", {"huanuco": (-0.002, 0.05, 0.002, -0.000093)})
 JAHANI_2 = _sets("abcd", {"tumbes": (-0.827, 0.644, -0.017, 0.000063)})
 

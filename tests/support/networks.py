@@ -17,7 +17,9 @@ FOLDER = data.FOLDER / "networks"
 def netherlands():
     """KNMI, 2020 to 2024."""
     stations = pd.read_csv(FOLDER / "netherlands" / "stations.csv", index_col="station")
-    return stations, pd.DataFrame({number: knmi(number)["Q"] / 100 for number in stations.index})
+    return stations, pd.DataFrame({number: knmi(number)["Q"] / 100 for number in stations.index}).sort_index().loc[
+        "2020":"2024"
+    ]
 
 
 @cache

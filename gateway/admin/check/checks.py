@@ -8,7 +8,7 @@ from gateway.admin.check.data_checks import Finding, data_findings
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Influx
 from gateway.ingest.sources import registry
-from gateway.processing import status, stored_names
+from gateway.processing import status, stored_names, timelines
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.workers import EXPECTED_ERRORS
 
@@ -56,6 +56,7 @@ def findings(pipeline: Pipeline) -> Iterator[Finding]:
         except EXPECTED_ERRORS as error:
             yield subject, False, str(error)
     for station in config.stations:
+        yield from ((f"presets {station}", None, warning) for warning in timelines.warnings(config, station))
         yield from data_findings(pipeline, station)
 
 

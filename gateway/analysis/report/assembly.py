@@ -37,7 +37,7 @@ def assemble(pipeline: Pipeline, stations: Mapping[str, Span], only_comparison: 
     with drawing.style():
         for station, span in stations.items():
             reconfigure.notice_changes(pipeline, [station])
-            diagnosis.catch_up(pipeline, station)
+            diagnosis.bring_up_to_date(pipeline, [station])
             catch_up.roll_up(pipeline, station)
             found = survey(pipeline, station, span)
             if found is None:

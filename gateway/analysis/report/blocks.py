@@ -119,6 +119,8 @@ class Part:
     subtitle: str
     chapters: Sequence[Chapter]
     facts: Sequence[Fact] = field(default_factory=tuple)
+    summary: Sequence[str] = ()
+    """The paragraphs with which it opens."""
 
     def tables(self) -> list[Table]:
         blocks = (block for chapter in self.chapters for found in chapter.sections for block in found.blocks)

@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from gateway.analysis.report.blocks import Picture
@@ -80,6 +80,10 @@ def density(
     norm = LogNorm(1, max(counts.max(), 10))
     axes.set(xlim=limits[:2], ylim=limits[2:])
     return axes.pcolormesh(x_edges, y_edges, np.ma.masked_equal(counts.T, 0), cmap=colours, norm=norm, rasterized=True)
+
+
+def one_colour(colour: str) -> ListedColormap:
+    return ListedColormap([colour])
 
 
 def colour_bar(figure: Figure, shown: Any, axes: Any, label: str) -> None:

@@ -56,6 +56,7 @@ def command(
     """Write minutes or roll-ups to standard output, or to a file."""
     from gateway.formats.csv_writer import write_csv
     from gateway.outputs.column_choice import chosen_columns
+    from gateway.processing import timelines
 
     if form == "bsrn" and (level != "minute" or columns or model):
         raise UsageError(
@@ -78,6 +79,8 @@ def command(
         return
     frames = pipeline.rows(station, level, span, model)
     first = list(islice(frames, 1))  # before the header, so that a wrong --model writes nothing
+    for warning in timelines.warnings(pipeline.config, station, model) if model else ():
+        print(printable(warning), file=sys.stderr)
     if not first:
         print(printable(f"No rows: {station} {_why_empty(pipeline.inventory(station), level)}."), file=sys.stderr)
     interval = {"minute": pipeline.inventory(station).grid.step, "15min": 900, "hour": 3600, "day": 86400}.get(level)

@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gateway.cli.fit_text import say
 from gateway.cli.options import DEFAULT_CONFIG, AnyStation, AsJson, ConfigFile, open_pipeline, print_json
 from gateway.common.daytext import station_days
 from gateway.common.errors import UsageError
@@ -70,7 +71,8 @@ def _show_catalogue(only: str | None, as_json: bool) -> None:
 def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json: bool) -> None:
     from gateway.processing import timelines
     from gateway.store import versions
-    from processors.models.base import ALWAYS
+    from processors.models.base import ALWAYS, shown
+    from processors.models.descriptions import described
     from processors.models.families import FAMILIES
 
     current, history = (
@@ -86,6 +88,8 @@ def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json
         families[family] = {
             "active": chain[0].name if chain else None,
             "in_force": list(dict.fromkeys(version.label for version in chain)),
+            "equations": [described(version) for version in {each.label: each for each in chain}.values()],
+            "coefficients": shown(chain[0].coefficients) if chain else None,
             "versions": [version for version in history if version["family"] == family],
         }
     if as_json:
@@ -93,6 +97,10 @@ def _show_versions(pipeline: "Pipeline", station: str, only: str | None, as_json
         return
     for family, listed in families.items():
         print(f"{family}: {', then '.join(listed['in_force']) or 'none'}")
+        for active in listed["equations"]:
+            say(f"{active['label']}: {active['equation']}", 2)
+            if active["coefficients"]:
+                say(active["coefficients"], 6)
         for version in listed["versions"]:
             marks = [mark for mark in ("pinned", "withdrawn") if version[mark]]
             marks += ["outdated: its training data have changed, so run 'heliogate fit'"] * version["outdated"]
