@@ -142,13 +142,13 @@ class Family:
         swept = model.equation(self.sweep(rows, model), coefficients).reshape(-1, _SWEEP_POINTS)
         if not (np.abs(swept - 0.5) <= 0.5 + _TOLERANCE).all():
             return f"it runs from {swept.min():.2f} to {swept.max():.2f} over its range, and must stay within 0 to 1"
+        overcast, clear = (part.mean(axis=1) for part in np.array_split(swept, 2, axis=1))
+        if ((clear > overcast) != self.rises).any():
+            return f"it must {'rise' if self.rises else 'fall'} as the sky clears, and does not"
         if self.measured.startswith("dhi") and self.level != "month":
             lowest = swept[:, np.linspace(0, 1, _SWEEP_POINTS) <= _OVERCAST_KT].min()
             if lowest < _LOWEST_OVERCAST_KD:
                 return f"it gives a Kd of {lowest:.2f} under an overcast sky, where nearly all light is diffuse"
-        overcast, clear = (part.mean(axis=1) for part in np.array_split(swept, 2, axis=1))
-        if ((clear > overcast) != self.rises).any():
-            return f"it must {'rise' if self.rises else 'fall'} as the sky clears, and does not"
         return None
 
 

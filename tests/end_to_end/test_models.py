@@ -40,8 +40,9 @@ def test_the_catalogue_needs_no_configuration(project):
 
 
 def test_estimates_take_over_from_a_stopped_tracker(real_data, project, mosquitto):
-    """Cachoeira Paulista (INPE, SONDA network): the service learns from 20 days, and the tracker stops on the next."""
-    lines = gzip.decompress(data.cachoeira_file(9).read_bytes()).decode().splitlines()
+    """Cachoeira Paulista (INPE, SONDA): the service learns from 20 days of August; the tracker stops in September."""
+    august, lines = (gzip.decompress(data.cachoeira_file(month).read_bytes()).decode().splitlines() for month in (8, 9))
+    lines[: 20 * 1440] = august[: 20 * 1440]
     first, stop = 20 * 1440 + 11 * 60, 20 * 1440 + 13 * 60
     truth = data.cachoeira([9])[first : first + 6 * 60]
     messages = lines[first:stop]

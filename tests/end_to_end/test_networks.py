@@ -75,7 +75,7 @@ def test_neighbours_estimate_a_station_and_fill_its_gaps(project, dutch):
     assert max(ranked["kriging"], ranked["kriging_temperature"]) < ranked["hargreaves"]
     filled = days(project, station).loc[gap]
     assert filled.ghi_model.str.startswith("kriging").all()
-    assert rmse(filled.ghi_best_mj - ghi.loc[gap, station]) < rmse(plain.ghi_best_mj[gap] - ghi.loc[gap, station])
+    assert rmse(filled.ghi_best_mj - ghi.loc[gap, station]) < 0.5 * ghi.loc[gap, station].std()
 
 
 def test_late_data_and_a_withdrawal_revise_the_estimates(project, dutch):

@@ -32,9 +32,9 @@ def test_a_minute_is_the_same_whenever_it_is_asked_for():
 def test_a_fault_changes_rows_only_while_it_lasts(kind):
     start = int(seconds(MINUTES)[0])
     sound = dict(SimulatedLogger().rows(start, start + 86_400))
-    faulty = dict(SimulatedLogger(faults=[Fault.parse(f"{kind}:10h:3h", start)]).rows(start, start + 86_400))
+    faulty = dict(SimulatedLogger(faults=[Fault.parse(f"{kind}:7h:3h", start)]).rows(start, start + 86_400))
     changed = [(time - start) / 3600 for time, line in sound.items() if faulty.get(time) != line]
-    assert changed and min(changed) >= 10 and max(changed) < 13
+    assert changed and min(changed) >= 7 and max(changed) < 10
 
 
 @pytest.mark.slow

@@ -36,6 +36,8 @@ TRUTH = {
     ("daily_global", "jahani_1"): {"a": 0.05, "b": 0.05, "c": 0.001, "d": -0.0001},
     ("daily_global", "jahani_2"): {"a": -0.2, "b": 0.26, "c": -0.004, "d": 0.00005},
     ("daily_global", "mohammadi"): {"constant": 0.3, "ln_range": 0.15, "rh": -0.2, "rain": -0.004},
+    ("daily_global", "kriging_sunshine"): {"a": 0.05, "b": 0.5, "c": 0.1, "d": 0.15},
+    ("daily_global", "kriging_temperature"): {"a": -0.03, "b": 0.9, "c": 0.03},
 }
 TESTED_APART = {"souza_by_range", "souza_by_season", "bristow_campbell_tied", "site_adapted", "per_hour"}
 TESTED_APART |= {"collares_pereira_rabl", "liu_jordan", "boosted_trees", "boosted_trees_sunshine", "fine_tuned"}
@@ -45,6 +47,7 @@ MINUTE_FORMULAS = ("engerer2", "brl", "starke_2018", "starke_2021", "yang4")
 def rows_for(family, count=730):
     if family.endswith("_global"):
         rows = inputs.global_inputs(made_up.days(count), made_up.PLACE)
+        rows["kt_neighbours"] = np.random.default_rng(1).uniform(0.1, 0.75, count)
         return inputs.prepared(rows, [CATALOGUE["daily_global", "boosted_trees"]], DAY)
     kt = np.random.default_rng(0).permutation(np.linspace(0.02, 0.9, count))
     return inputs.with_seasons(
