@@ -1,6 +1,6 @@
 """Fitting a family's models on some of a station's days, and ranking them on the others."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -84,11 +84,12 @@ def fit(family: Family, model: Model, rows: Frame) -> Coefficients:
 
 
 def contests(
-    family: Family, rows: Frame, split: Split, day_offset: int = 0, days: Ints | None = None
+    family: Family, rows: Frame, split: Split, day_offset: int = 0, days: Ints | None = None, only: Collection[str] = ()
 ) -> Iterator[Contest]:
     """Yield one contest for each group of tiers with the same needs, if any row meets those needs.
 
     ``rows`` come from `processors.models.inputs`. Give ``days`` if two families must split the same list of days.
+    ``only`` limits the contests to the models with these names.
     """
     for needs, tiers in groupby(enumerate(family.tiers), lambda pair: pair[1].needs):
         own = take(rows, _known(rows, needs)) if needs else rows
@@ -104,7 +105,7 @@ def contests(
         elif min(tested, len(own_days) - tested) < _MIN_DAYS_PER_PART:
             contest.problem = f"the split {split} leaves {len(own_days) - tested} {unit} to fit and {tested} to test"
         else:
-            _compete(contest, take(own, ~held))
+            _compete(contest, take(own, ~held), only)
         yield contest
 
 
@@ -127,10 +128,12 @@ def _ranked_presets(model: Model) -> list[str]:
     return [name for name in model.presets if f"{model.name}@{name}" in defaults]
 
 
-def _compete(contest: Contest, train: Frame) -> None:
+def _compete(contest: Contest, train: Frame, only: Collection[str]) -> None:
     family, test = contest.family, contest.test
     for model in CATALOGUE.values():
         if model.family != family.name or not (model.tier in contest.tiers or model.in_every_tier) or model.superseded:
+            continue
+        if only and model.name not in only:
             continue
         if KRIGED in model.inputs and not _known(contest.rows, (KRIGED,)).any():
             continue  # the station has no neighbours
@@ -164,9 +167,13 @@ def _count(value: Any) -> int:
     return sum(map(_count, value)) if isinstance(value, list) else int(isinstance(value, float | int))
 
 
+def _parameters(coefficients: Coefficients) -> int:
+    return int(coefficients.get("leaves") or _count(coefficients))
+
+
 def _scores(family: Family, model: Model, coefficients: Coefficients, test: Frame, estimates: Floats) -> metrics.Scores:
     scores = metrics.scores(test[family.measured], estimates)
-    scores["aic"] = metrics.aic(scores["mse"], scores["n"], coefficients.get("leaves") or _count(coefficients))
+    scores["aic"] = metrics.aic(scores["mse"], scores["n"], _parameters(coefficients))
     if model.interval:
         measured = family.fraction(test)
         low, high = model.interval(test, coefficients, estimates / test[family.scale])
@@ -216,6 +223,7 @@ def _described(entry: Entry, contest: Contest) -> dict[str, Any]:
         "tier": contest.family.tiers[entry.model.tier].name,
         "refused": entry.refused,
         "coefficients": shown(entry.coefficients),
+        "parameters": _parameters(entry.coefficients),
         "refitted": _on_all_rows(entry, contest),
         "by_sky": {LABELS["sky_class"][int(code)]: scores for code, scores in by_class.items() if int(code)},
         "by_season": metrics.scores_by(measured, estimates, test["season"]),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from gateway.alerts import diagnosis
-from gateway.analysis.report import climate, drawing, models, quality, weather
+from gateway.analysis.report import climate, drawing, models, quality, summary, totals, weather
 from gateway.analysis.report.blocks import Block, Chapter, LackingError, Part, section
 from gateway.analysis.report.comparison import Profile, comparison, profile
 from gateway.analysis.report.satellite import validation_blocks
@@ -20,7 +20,8 @@ from gateway.processing.pipeline import Pipeline
 
 _CLIMATE = {
     "Basis": quality.caveat,
-    "Daily values": climate.daily_values,
+    "Daily values": totals.daily_values,
+    "Annual totals": totals.annual_totals,
     "Diurnal cycles": climate.diurnal_cycles,
     "Month by hour": climate.month_by_hour,
     "Transmissivity": climate.transmissivity,
@@ -28,6 +29,7 @@ _CLIMATE = {
     "Sky classes": climate.sky_classes,
     "Weather": weather.summary,
     "Psychrometric diagram": weather.psychrometric,
+    "Other channels": weather.other_channels,
 }
 
 
@@ -53,7 +55,7 @@ def assemble(pipeline: Pipeline, stations: Mapping[str, Span], only_comparison: 
         return [comparison(profiles, empty), *parts] if len(stations) > 1 or only_comparison else parts
 
 
-def _station(found: Survey, summary: Profile, rankings: models.Rankings, origin: str) -> Part:
+def _station(found: Survey, figures: Profile, rankings: models.Rankings, origin: str) -> Part:
     chapters = [
         Chapter("Data quality", [section(title, analysis, found) for title, analysis in quality.ANALYSES.items()]),
         Chapter("Climate", [section(title, analysis, found) for title, analysis in _CLIMATE.items()]),
@@ -61,7 +63,14 @@ def _station(found: Survey, summary: Profile, rankings: models.Rankings, origin:
     ]
     if found.pipeline.config.station(found.station).cams:
         chapters.append(Chapter("Satellite", [section("CAMS against the station", _satellite, found)]))
-    return Part(found.station, found.station, _subtitle(found), chapters, summary.facts())
+    return Part(
+        found.station,
+        found.station,
+        _subtitle(found),
+        chapters,
+        figures.facts(),
+        summary.paragraphs(found, figures, rankings),
+    )
 
 
 def _satellite(found: Survey) -> Iterator[Block]:

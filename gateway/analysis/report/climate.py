@@ -7,26 +7,25 @@ import numpy as np
 
 from gateway.analysis.report import drawing
 from gateway.analysis.report.blocks import Block, Column, LackingError, Table
+from gateway.analysis.report.means import period_means, season_names
 from gateway.analysis.report.survey import Survey, has
 from processors import climatology
-from processors.arrays import Floats, Frame, Ints, column, month_number, ratio, take
+from processors.arrays import Floats, Frame, Ints, column, ratio, take
 from processors.columns import COMPONENTS, LABELS
 
-_ENERGIES = {
+ENERGIES = {
     "ghi_extra_mj": "Extraterrestrial",
     "ghi_mj": "Global",
     "dhi_mj": "Diffuse",
     "beam_mj": "Global − diffuse",
     "dni_mj": "Direct normal",
 }
+_BEAM = "Beam on horizontal"
 _INDICES = {"kt": "Kt", "kd": "Kd", "kd_extra": "Diffuse / extraterrestrial"}
 _SKY_COLOURS = ("#6b7a8a", "#aab7c4", "#f7d58b", "#f0a020")
+_MONTHS_AND_ALL = [*range(12), -1]
 _LOWEST_SUN_ZENITH = 85
 """Ratios mean little in an hour whose sun is lower."""
-
-
-def season_names(survey: Survey) -> list[str]:
-    return [name[:1].upper() + name[1:] for name in survey.seasons]
 
 
 def groupings(survey: Survey, rows: Frame) -> list[tuple[Sequence[str], Ints]]:
@@ -49,20 +48,20 @@ def _spreads(rows: Frame, names: Sequence[str], labels: Sequence[str], group: In
     ]
 
 
-def _measured(rows: Frame, labels: dict[str, str]) -> dict[str, str]:
+def measured_among(rows: Frame, labels: dict[str, str]) -> dict[str, str]:
     return {name: label for name, label in labels.items() if has(rows, name)}
 
 
 def _colour(name: str) -> str:
-    return drawing.COLOURS[{"kt": "ghi", "kd": "dhi"}.get(name, name.removesuffix("_mj"))]
+    return drawing.COLOURS[{"kt": "ghi", "kd": "dhi", "horizontal_mj": "beam"}.get(name, name.removesuffix("_mj"))]
 
 
-def _band(panel: Any, x: Floats, mean: Floats, deviation: Floats, name: str, label: str) -> None:
+def band(panel: Any, x: Floats, mean: Floats, deviation: Floats, name: str, label: str) -> None:
     if name == "ghi_extra_mj":
         panel.plot(x, mean, "--", color=_colour(name), linewidth=1, label=label)
         return
     panel.plot(x, mean, marker="o", markersize=2.5, color=_colour(name), label=label)
-    if name != "dni_mj":
+    if name not in ("dni_mj", "beam_mj", "horizontal_mj"):
         panel.fill_between(
             x, np.maximum(mean - deviation, 0), mean + deviation, color=_colour(name), alpha=0.14, linewidth=0
         )
@@ -81,7 +80,7 @@ def diurnal_cycles(survey: Survey) -> Iterator[Block]:
     high = hours["zenith"] < _LOWEST_SUN_ZENITH
     hours = hours | {name: np.where(high, column(hours, name), np.nan) for name in _INDICES}
     season, sunlit = survey.season_of(hours), _sunlit_clock_hours(survey)
-    energies, indices = _measured(hours, _ENERGIES), _measured(hours, _INDICES)
+    energies, indices = measured_among(hours, ENERGIES | {"horizontal_mj": _BEAM}), measured_among(hours, _INDICES)
     cycles = {name: climatology.diurnal_cycles(hours, name, season, count, survey.site) for name in energies | indices}
     present = {index: name for index, name in enumerate(season_names(survey)) if (season == index).any()}
 
@@ -90,18 +89,22 @@ def diurnal_cycles(survey: Survey) -> Iterator[Block]:
         for name, cycle in cycles.items():
             if name not in ("beam_mj", "kd_extra"):
                 values = cycle.mean[index, sunlit], cycle.deviation[index, sunlit]
-                _band(upper if name in energies else lower, sunlit + 0.5, *values, name, (energies | indices)[name])
+                band(upper if name in energies else lower, sunlit + 0.5, *values, name, (energies | indices)[name])
         upper.set_title(title)
         lower.set(xlabel="Hour", xticks=range(0, 25, 3), xlim=(sunlit[0], sunlit[-1] + 1), ylim=(0, 1.05))
     axes[0].set(ylabel="MJ/m² in the hour", ylim=(0, None))
     axes[len(present)].set_ylabel("Kt and Kd")
     drawing.legend_above(figure, axes[0], axes[-1])
-    yield drawing.picture(figure, "The mean day of each season, on the station's clock, with one standard deviation.")
+    yield drawing.picture(
+        figure,
+        "The mean day of each season, with one standard deviation. Here Kt and Kd are means of each hour's ratio.",
+    )
 
     noon = take(hours, (hours["hour_angle"] > -7.5) & (hours["hour_angle"] <= 7.5))
     yield Table(
         "noon",
-        "The hour that holds solar noon: irradiation in MJ/m² and its ratios, as mean ± standard deviation.",
+        "The hour that holds solar noon: irradiation in MJ/m², as mean ± standard deviation. "
+        "Here Kt and Kd are means of each hour's ratio, not ratios of sums.",
         [Column("Season"), Column("Hours", 0), *(Column(label, 2, True) for label in (energies | indices).values())],
         [row for by in groupings(survey, noon)[1:] for row in _spreads(noon, list(cycles), *by)],
     )
@@ -118,7 +121,7 @@ def diurnal_cycles(survey: Survey) -> Iterator[Block]:
 
 def month_by_hour(survey: Survey) -> Iterator[Block]:
     hours, sunlit = survey.sunlit_hours(), _sunlit_clock_hours(survey)
-    names = [name for name in COMPONENTS if has(hours, f"{name}_mj")]
+    names = [name for name in (*COMPONENTS, "horizontal") if has(hours, f"{name}_mj")]
     means = {
         name: climatology.diurnal_cycles(hours, name, survey.month_of(hours), 12, survey.site).mean for name in names
     }
@@ -130,7 +133,12 @@ def month_by_hour(survey: Survey) -> Iterator[Block]:
             cmap="inferno", vmin=0, vmax=top,
         )  # fmt: skip
         drawing.by_month(panel)
-        panel.set(title=name.upper(), yticks=range(0, 25, 3), ylim=(sunlit[0], sunlit[-1] + 1), xlim=(-0.5, 11.5))
+        panel.set(
+            title=name.upper() if name in COMPONENTS else _BEAM,
+            yticks=range(0, 25, 3),
+            ylim=(sunlit[0], sunlit[-1] + 1),
+            xlim=(-0.5, 11.5),
+        )
         panel.grid(False)
     axes[0].set_ylabel("Hour of the station's day")
     drawing.colour_bar(figure, shown, axes, "W/m²")
@@ -141,43 +149,6 @@ def month_by_hour(survey: Survey) -> Iterator[Block]:
         [Column("Hour"), *(Column(month, 0) for month in drawing.MONTHS)],
         [[_hour_label(hour), *means[names[0]][:, hour]] for hour in sunlit],
     )
-
-
-def daily_values(survey: Survey) -> Iterator[Block]:
-    days = survey.days
-    energies = _measured(days, _ENERGIES)
-    if len(energies) < 2:
-        raise LackingError("no day has enough measured irradiance for a total")
-    figure, (panel,) = drawing.panels(1, 3.2)
-    for name, label in energies.items():
-        if name != "beam_mj":
-            found = climatology.spread(days[name], survey.month_of(days), 12)
-            _band(panel, np.arange(12.0), found.mean, found.deviation, name, label)
-    panel.set(ylabel="MJ/m² in the day", ylim=(0, None), xlim=(-0.3, 11.3))
-    panel.set_xticks(range(12), drawing.MONTHS)
-    drawing.legend_above(figure, panel)
-    yield drawing.picture(figure, "The mean daily irradiation of each month, with one standard deviation.")
-    shown = energies | _measured(days, {"kt": "Kt", "kd": "Kd"})
-    yield Table(
-        "daily",
-        "Daily irradiation in MJ/m² and its ratios, as mean ± standard deviation. "
-        "Each is over the days on which it was measured, so the parts need not add up.",
-        [
-            Column("Period"),
-            Column("Days", 0),
-            *(Column(label, 1 if name in energies else 2, True) for name, label in shown.items()),
-        ],
-        [row for by in groupings(survey, days) for row in _spreads(days, list(shown), *by)],
-    )
-    year = month_number(days["time"] + survey.site.day_offset) // 12
-    if len(days["time"]) > 400:
-        years = [str(1970 + number) for number in range(year[0], year[-1] + 1)]
-        yield Table(
-            "yearly",
-            "The same for each year. One with few days may be mostly of one season.",
-            [Column("Year"), Column("Days", 0), *(Column(label, 2, True) for label in shown.values())],
-            _spreads(days, list(shown), years, year - year[0]),
-        )
 
 
 def _boxes(panel: Any, values: Floats, month: Ints, colour: str) -> None:
@@ -201,17 +172,12 @@ def transmissivity(survey: Survey) -> Iterator[Block]:
     _boxes(panel, 100 * days["kt"], survey.month_of(days), drawing.COLOURS["ghi"])
     panel.set(ylabel="Transmissivity, %", ylim=(0, 100))
     yield drawing.picture(figure, "Daily transmissivity: the median, the quartiles, and the 5th and 95th percentiles.")
-    by = groupings(survey, days)[::2]
+    means = period_means(survey, ["kt"])
     yield Table(
         "transmissivity",
-        "Transmissivity: global irradiation in per cent of the extraterrestrial.",
-        [Column("Quantity"), *(Column(label, 1) for labels, _ in by for label in labels)],
-        [
-            [
-                "Transmissivity %",
-                *(v for labels, group in by for v in climatology.transmissivity(days, group, len(labels))),
-            ]
-        ],
+        f"Global irradiation in per cent of the extraterrestrial. {means.method}",
+        [Column("Quantity"), *(Column(means.labels[i], 1) for i in _MONTHS_AND_ALL)],
+        [["Transmissivity %", *100 * means.mean["kt"][_MONTHS_AND_ALL]]],
     )
 
 
@@ -232,16 +198,13 @@ def sunshine(survey: Survey) -> Iterator[Block]:
         f"{words[str(s)]} on {n:,} days" for s, n in zip(LABELS["sunshine_source"], counts, strict=False) if s and n
     )
     yield drawing.picture(figure, f"Daily sunshine, under the length of the day. It comes from {sources}.")
-    by = groupings(survey, days)[::2]
-    hours, length = (
-        np.concatenate([climatology.spread(days[name], group, len(labels)).mean for labels, group in by])
-        for name in ("sunshine", "day_length")
-    )
+    means = period_means(survey, ["sunshine", "day_length", "relative_sunshine"])
+    hours, length, share = (values[_MONTHS_AND_ALL] for values in means.mean.values())
     yield Table(
         "sunshine",
-        "Mean daily sunshine.",
-        [Column("Quantity"), *(Column(label, 1) for labels, _ in by for label in labels)],
-        [["Sunshine, h", *hours], ["Day length, h", *length], ["Relative sunshine %", *(100 * ratio(hours, length))]],
+        f"Mean daily sunshine, and relative sunshine. {means.method}",
+        [Column("Quantity"), *(Column(means.labels[i], 1) for i in _MONTHS_AND_ALL)],
+        [["Sunshine, h", *hours], ["Day length, h", *length], ["Relative sunshine %", *100 * share]],
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from gateway.analysis.report.blocks import Part, Picture, Table
+from gateway.analysis.report.terms import Glossary
 from gateway.common.errors import UsageError
 from gateway.common.timetext import iso
 
@@ -53,6 +54,7 @@ def write_html(path: Path, title: str, parts: Sequence[Part]) -> None:
     html = environment.get_template("report.html").render(
         title=title,
         parts=list(zip(_prefixes(parts), parts, strict=True)),
+        glossary=Glossary(),
         made=iso(time.time())[:10],
         version=version("heliogate"),
     )

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from gateway.analysis.report.blocks import Picture
 from processors.arrays import Floats
 
-INK, GREY = "#16283c", "#7b8896"
-COLOURS = {"ghi": "#e08700", "dni": "#a63d6f", "dhi": "#1f74b8", "ghi_extra": GREY}
+INK, GREY, PALE = "#16283c", "#7b8896", "#8fa3b8"
+COLOURS = {"ghi": "#e08700", "dni": "#a63d6f", "dhi": "#1f74b8", "ghi_extra": GREY, "beam": "#1b9e77"}
 PALETTE = ("#d95f02", "#1b9e77", "#1f74b8", "#a63d6f", "#7570b3", "#a6761d", "#666666", "#66a61e")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WIDTH_INCHES = 10
@@ -62,7 +62,18 @@ def panels(count: int, height: float, across: int | None = None, **sharing: Any)
 
 def legend_above(figure: Figure, *axes: Any) -> None:
     entries = {label: handle for one in axes for handle, label in zip(*one.get_legend_handles_labels(), strict=True)}
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(max(len(entries), 1), 6))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(max(len(entries), 1), 7))
+
+
+def legend_inside(axes: Any, corner: str) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc=corner)
+
+
+def dots(axes: Any, x: Floats, y: Floats, colour: str = "#1f74b8", darkest: float = 0.7) -> None:
+    """A scatter plot. The more points it has, the smaller and lighter they are."""
+    many, alpha = len(x) > 300, min(max(1200 / max(len(x), 1), 0.05), darkest)
+    axes.scatter(x, y, 4 if many else 14, colour, alpha=alpha, linewidths=0, rasterized=many)
 
 
 def by_month(axes: Any) -> None:

@@ -1,6 +1,6 @@
 """The chapter on models. It shows a ranking, and never promotes or stores anything."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -8,34 +8,27 @@ import numpy as np
 from scipy.special import ndtri
 
 from gateway.analysis.fitting import refit
-from gateway.analysis.report import drawing
+from gateway.analysis.report import drawing, hour_shares, papers, relations, seasonal
 from gateway.analysis.report.blocks import Block, Column, LackingError, Line, Section, Table, section
 from gateway.analysis.report.survey import Survey
 from gateway.common.daytext import station_days
+from gateway.processing import timelines
 from gateway.store import versions
-from processors import climatology
-from processors.arrays import Frame, column
+from processors.models.base import Version
 from processors.models.catalogue import CATALOGUE
+from processors.models.descriptions import FAMILY_TITLES, coefficient_text, described
 
 Rankings: TypeAlias = Mapping[str, Mapping[str, Any]]
-TITLES = {
-    "minute_diffuse": "Minute diffuse",
-    "hourly_diffuse": "Hourly diffuse",
-    "daily_diffuse": "Daily diffuse",
-    "monthly_diffuse": "Monthly diffuse",
-    "daily_global": "Daily global",
-    "monthly_global": "Monthly global",
-    "hourly_global_ratio": "Hourly share of global",
-    "hourly_diffuse_ratio": "Hourly share of diffuse",
-    "clear_sky": "Clear sky",
-}
-_FITTED_CURVES = 3
-_MODELS_SHOWN = 10
-_MIN_PASSED = 0.9
-_SCORES = {"n": Column("n", 0), "mbe": Column("MBE", 2), "rmse": Column("RMSE", 2), "rrmse": Column("rRMSE %", 1)} | {
+_SCORES = {
+    "n": Column("n", 0),
+    "mbe": Column("MBE", 2),
+    "rmse": Column("RMSE", 2),
+    "rrmse": Column("rRMSE %", 1),
     "r2": Column("R²", 3),
     "d": Column("d", 3),
+    "aic": Column("AIC", 2),
     "delta_aic": Column("ΔAIC", 2),
+    "position": Column("Position", 0),
 }
 
 
@@ -45,7 +38,7 @@ def rankings_of(survey: Survey) -> tuple[Rankings, str]:
     if any(outcome["models"] for outcome in stored.values()):
         return stored, "The rankings are those of the station's last fit."
     made = refit.rank(survey.pipeline, survey.station)
-    return made, "The station has not been fitted, so the models were ranked for this report; none was put in force."
+    return made, "The station has not been fitted, so the models were ranked for this report; none was made active."
 
 
 def _usable(rankings: Rankings, family: str) -> list[Mapping[str, Any]]:
@@ -53,100 +46,47 @@ def _usable(rankings: Rankings, family: str) -> list[Mapping[str, Any]]:
 
 
 def winners(rankings: Rankings) -> dict[str, Mapping[str, Any]]:
-    """Each family's best model among those that could be put in force."""
-    return {family: entries[0] for family in TITLES if (entries := _usable(rankings, family))}
+    """Each family's best model among those that could be made active."""
+    return {family: entries[0] for family in FAMILY_TITLES if (entries := _usable(rankings, family))}
 
 
 def chapter(survey: Survey, rankings: Rankings, origin: str) -> list[Section]:
-    ranked = [family for family in TITLES if rankings.get(family, {}).get("models")]
+    own = papers.Papers(survey)
+    ranked = [family for family in FAMILY_TITLES if rankings.get(family, {}).get("models")]
     return [
-        section("Kd against Kt", partial(_diffuse_fraction, survey), rankings),
         section("Best models", partial(_overview, origin), rankings),
-        *(section(TITLES[family], partial(_family, survey, family), rankings[family]) for family in ranked),
+        section("Active models", _active, survey),
+        section("Kd against Kt", relations.diffuse_fraction, own),
+        section("Kd by season", seasonal.by_season, own),
+        section("Kt against sunshine", relations.sunshine, own),
+        section("Kt against temperature", relations.temperature, own),
+        *(section(FAMILY_TITLES[family], partial(_family, own, family), rankings[family]) for family in ranked),
     ]
 
 
-def _valid(rows: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """Kt and Kd where both components passed quality control."""
-    kt, kd = column(rows, "kt"), column(rows, "kd")
-    passed = np.minimum(column(rows, "ghi_passed"), column(rows, "dhi_passed")) >= _MIN_PASSED
-    kept = passed & np.isfinite(kt + kd) & ~(column(rows, "zenith") >= 85)
-    return kt[kept], kd[kept]
+def active_versions(survey: Survey, family: str) -> list[Version]:
+    """The versions that give the station's newest estimates, with the fallbacks last."""
+    return timelines.timeline(survey.pipeline.config, survey.pipeline.store, survey.station).chain(family)
 
 
-def _diffuse_fraction(survey: Survey, rankings: Rankings) -> Iterator[Block]:
-    levels = {"hourly_diffuse": ("Hours", *_valid(survey.hours)), "daily_diffuse": ("Days", *_valid(survey.days))}
-    levels = {family: level for family, level in levels.items() if len(level[1])}
-    if not levels:
-        raise LackingError("it needs GHI and DHI that passed quality control")
-    figure, axes = drawing.panels(len(levels), 4.3, sharey=True)
-    blocks = []
-    for panel, (family, (title, kt, kd)) in zip(axes, levels.items(), strict=True):
-        panel.scatter(
-            kt,
-            kd,
-            4 if len(kt) > 600 else 10,
-            "#8fa3b8",
-            alpha=min(max(1200 / len(kt), 0.05), 0.6),
-            linewidths=0,
-            rasterized=True,
-        )
-        middles, found = climatology.block_means(kt, kd)
-        panel.errorbar(
-            middles,
-            found.mean,
-            found.deviation,
-            fmt="o",
-            color=drawing.INK,
-            elinewidth=0.7,
-            label="Block mean ± SD",
-            zorder=5,
-        )
-        blocks += [
-            [title, *block]
-            for block in zip(middles, found.n, zip(found.mean, found.deviation, strict=True), strict=True)
-        ]
-        x = np.linspace(kt.min(), np.quantile(kt, 0.998), 200)
-        for colour, (name, curve) in zip(drawing.PALETTE, _curves(family, rankings, x), strict=False):
-            panel.plot(x, curve, color=colour, label=name)
-        panel.set(title=title, xlabel="Kt", xlim=(0, 1), ylim=(0, 1.1))
-        panel.legend(loc="lower left")
-    axes[0].set_ylabel("Kd")
-    yield drawing.picture(figure, "The diffuse fraction against the clearness index, with the best curves of Kt alone.")
-    by_level = [{row[1]: row[2:] for row in blocks if row[0] == title} for title, *_ in levels.values()]
+def _active(survey: Survey) -> Iterator[Block]:
     yield Table(
-        "kd-blocks",
-        "Kd in blocks of Kt 0.05 wide that hold five values or more, as mean ± standard deviation.",
+        "active-models",
+        "The models that give the station's estimates now. Where a family has several, each is the fallback of the "
+        "one before it.",
+        [Column(heading) for heading in ("Family", "Version", "Model", "Equation", "Coefficients")],
         [
-            Column("Kt", 3),
-            *(
-                c
-                for title, *_ in levels.values()
-                for c in (Column(title, 0), Column(f"Kd of {title.lower()}", 3, True))
-            ),
-        ],
-        [
-            [middle, *(cell for level in by_level for cell in level.get(middle, (None, (None, None))))]
-            for middle in sorted({row[1] for row in blocks})
+            [title, *(text or None for text in described(version).values())]
+            for family, title in FAMILY_TITLES.items()
+            for version in active_versions(survey, family)
         ],
     )
-
-
-def _curves(family: str, rankings: Rankings, kt: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """The best curves fitted here, and the best published one."""
-    entries = _usable(rankings, family)
-    models = {entry["name"]: CATALOGUE[family, entry["name"].partition("@")[0]] for entry in entries}
-    entries = [entry for entry in entries if models[entry["name"]].inputs == ("kt",)]
-    for fitted, most in ((True, _FITTED_CURVES), (False, 1)):
-        for entry in [entry for entry in entries if entry["fitted"] == fitted][:most]:
-            label = f"{entry['name']}, {'fitted' if fitted else 'as published'}"
-            yield label, models[entry["name"]].predict({"kt": kt}, entry["coefficients"])
 
 
 def _overview(origin: str, rankings: Rankings) -> Iterator[Block]:
     best = winners(rankings)
     if not best:
-        raise LackingError("no family of models has its inputs on enough sound days")
+        raise LackingError("no family of models has its inputs on enough valid days")
     yield Line(origin)
     yield Table(
         "best-models",
@@ -154,7 +94,7 @@ def _overview(origin: str, rankings: Rankings) -> Iterator[Block]:
         [Column("Family"), Column("Model"), Column("Unit"), *list(_SCORES.values())[:5]],
         [
             [
-                TITLES[family],
+                FAMILY_TITLES[family],
                 entry["name"],
                 rankings[family]["unit"],
                 *(entry["test"].get(key) for key in list(_SCORES)[:5]),
@@ -162,41 +102,40 @@ def _overview(origin: str, rankings: Rankings) -> Iterator[Block]:
             for family, entry in best.items()
         ],
     )
-    if lacking := [title.lower() for family, title in TITLES.items() if family not in best]:
+    if lacking := [title.lower() for family, title in FAMILY_TITLES.items() if family not in best]:
         yield Line(f"Not shown, for lack of their inputs or of enough days: {', '.join(lacking)}.")
 
 
-def _written(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{name}={_written(part)}" for name, part in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_written, value)) + "]"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+def coefficients_of(entry: Mapping[str, Any], active: Sequence[Version]) -> str | None:
+    """Those of the station's own active version if it is this model, else those fitted to all days."""
+    for version in active:
+        presets = CATALOGUE[version.family, version.name].presets.values()
+        is_fitted = version.scores and version.coefficients not in presets
+        if is_fitted and entry["fitted"] and version.name == entry["name"]:
+            return coefficient_text(version.coefficients) or None
+    return coefficient_text(entry.get("refitted") or entry["coefficients"]) or None
 
 
-def _coefficients(entry: Mapping[str, Any]) -> str | None:
-    """Without the table of the 90 % interval, which is no part of the equation."""
-    return _written({name: value for name, value in entry["coefficients"].items() if name != "interval"})[1:-1] or None
-
-
-def _family(survey: Survey, family: str, outcome: Mapping[str, Any]) -> Iterator[Block]:
-    unit, days = outcome["unit"], station_days(outcome["from"], outcome["to"], survey.site.day_offset)
-    dagger = " † is scored but never put in force: it needs later data or fails a physical check." * any(
+def _family(own: papers.Papers, family: str, outcome: Mapping[str, Any]) -> Iterator[Block]:
+    unit, days = outcome["unit"], station_days(outcome["from"], outcome["to"], own.survey.site.day_offset)
+    dagger = " † is scored but never made active: it needs later data or fails a physical check." * any(
         entry["refused"] for entry in outcome["models"]
     )
+    active = active_versions(own.survey, family)
     yield Table(
         family.replace("_", "-"),
-        f"Best first, on the held-out part ({outcome['split']}) of {days}; errors in {unit}.{dagger}",
-        [Column("Model"), *_SCORES.values(), Column("Coefficients", longest=90)],
+        f"Best first, on the held-out part ({outcome['split']}) of {days}; errors in {unit}, and Willmott's d. "
+        f"The coefficients are those of the active version, or else of a fit to all days.{dagger}",
+        [Column("Model"), *_SCORES.values(), Column("Parameters", 0), Column("Coefficients", longest=90)],
         [
             [
                 entry["name"] + " †" * bool(entry["refused"]),
                 *(entry["test"].get(key) for key in _SCORES),
-                _coefficients(entry),
+                entry.get("parameters"),
+                coefficients_of(entry, active),
             ]
             for entry in outcome["models"]
         ],
-        most=_MODELS_SHOWN,
     )
     if sample := outcome.get("sample"):
         measured, estimated = (np.array(sample[name], float) for name in ("measured", "estimated"))
@@ -204,26 +143,22 @@ def _family(survey: Survey, family: str, outcome: Mapping[str, Any]) -> Iterator
             _diagnostics(measured, estimated, unit),
             f"{sample['model']} on {len(measured):,} unseen values. Normal errors follow the line at right.",
         )
+    yield from papers.against_measurements(own, family)
+    if family in hour_shares.SYMBOLS:
+        yield from hour_shares.by_hour(own, family)
 
 
 def _diagnostics(measured: np.ndarray, estimated: np.ndarray, unit: str) -> Any:
     figure, (observed, residual, normal) = drawing.panels(3, 2.9)
-    errors, many = estimated - measured, len(measured) > 300
-    dots = {
-        "s": 4 if many else 14,
-        "color": "#1f74b8",
-        "alpha": 0.35 if many else 0.7,
-        "linewidths": 0,
-        "rasterized": many,
-    }
+    errors = estimated - measured
     line = {"color": drawing.INK, "linewidth": 0.9}
-    observed.scatter(estimated, measured, **dots)
+    drawing.dots(observed, estimated, measured)
     observed.axline((measured.mean(), measured.mean()), slope=1, **line)
     observed.set(title="Observed against estimated", xlabel=f"Estimated, {unit}", ylabel=f"Observed, {unit}")
-    residual.scatter(estimated, errors, **dots)
+    drawing.dots(residual, estimated, errors)
     residual.axhline(0, **line)
     residual.set(title="Residuals", xlabel=f"Estimated, {unit}", ylabel=f"Estimated − observed, {unit}")
-    normal.scatter(ndtri((np.arange(len(errors)) + 0.5) / len(errors)), np.sort(errors), **dots)
+    drawing.dots(normal, ndtri((np.arange(len(errors)) + 0.5) / len(errors)), np.sort(errors))
     normal.axline((0, errors.mean()), slope=errors.std(), **line)
     normal.set(title="Normal plot", xlabel="Standard normal quantile", ylabel=f"Residual, {unit}")
     return figure

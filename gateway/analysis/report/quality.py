@@ -8,12 +8,10 @@ from matplotlib import dates
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
-from gateway.analysis.report import drawing
+from gateway.analysis.report import drawing, events
 from gateway.analysis.report.blocks import Block, Column, LackingError, Line, Table
 from gateway.analysis.report.survey import Survey, has
 from gateway.analysis.report.tallies import CLOSURE_TOP, QUALITIES
-from gateway.common.timetext import iso
-from gateway.store import episodes, flags
 from processors import climatology, solar
 from processors.arrays import DAY, Floats, Ints, column, month_number, month_start, ratio
 from processors.columns import BAD, CHANNELS, COMPONENTS, GOOD, MISSING, SUSPECT, TESTS
@@ -296,49 +294,12 @@ def closure(survey: Survey) -> Iterator[Block]:
     )
 
 
-def _minute(time: int) -> str:
-    return iso(time)[:16].replace("T", " ")
-
-
-def faults(survey: Survey) -> Iterator[Block]:
-    store, (start, end) = survey.pipeline.store, survey.span
-    found = [
-        alert
-        for alert in episodes.read(store, survey.station, start)
-        if alert.start < end and (alert.end or end) > start
-    ]
-    if found:
-        yield Table(
-            "alerts",
-            "Alert episodes, the longest first. Times are UTC.",
-            [Column(heading) for heading in ("Start", "End", "Kind", "Severity", "Message")],
-            [
-                [
-                    _minute(alert.start),
-                    _minute(alert.end) if alert.end else "open",
-                    alert.kind,
-                    alert.severity,
-                    alert.message,
-                ]
-                for alert in sorted(found, key=lambda alert: alert.start - (alert.end or end))
-            ],
-            most=12,
-        )
-    else:
-        yield Line("No alert was raised in this period.")
-    manual = [flag for flag in flags.of_station(store, survey.station) if not flag.withdrawn]
-    if rows := [
-        [_minute(f.start), _minute(f.end), f.channel, f.reason] for f in manual if f.start < end and f.end > start
-    ]:
-        columns = [Column(heading) for heading in ("Start", "End", "Channel", "Reason")]
-        yield Table("flags", "Periods that an operator flagged as bad. Times are UTC.", columns, rows, most=12)
-
-
 ANALYSES = {
     "Availability": availability,
     "Tests and filters": tests_and_filters,
     "Day by hour": day_by_hour,
     "Sun path": sun_path,
     "Closure": closure,
-    "Alerts": faults,
+    "Alerts": events.faults,
+    "Logbook": events.work,
 }

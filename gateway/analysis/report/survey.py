@@ -10,13 +10,14 @@ from gateway.analysis.report.blocks import LackingError
 from gateway.analysis.report.tallies import Tallies, filter_counts, hour_qualities
 from gateway.common.spans import Span, within
 from gateway.processing.pipeline import Pipeline
+from gateway.store import derived
 from processors import climatology
-from processors.arrays import DAY, Frame, Ints, between, column, concatenate, ratio
+from processors.arrays import DAY, HOUR, Frame, Ints, between, column, concatenate, ratio
 from processors.site import Site
 
 _HOUR_COLUMNS = (
     *("time", "ghi", "dhi", "dni", "ghi_mj", "dhi_mj", "dni_mj", "ghi_extra_mj", "kt", "kd", "sky_class"),
-    *("zenith", "hour_angle", "ghi_passed", "dhi_passed"),
+    *("zenith", "hour_angle"),
 )
 
 
@@ -30,6 +31,7 @@ class Survey:
     span: Span
     step: int
     seasons: Mapping[str, Sequence[int]]
+    months: Frame
     days: Frame
     hours: Frame
     tallies: Tallies
@@ -62,13 +64,24 @@ def has(rows: Frame, name: str) -> bool:
 
 def _with_derived(rows: Frame) -> Frame:
     ghi, dhi = column(rows, "ghi_mj"), column(rows, "dhi_mj")
-    return rows | {"beam_mj": np.maximum(ghi - dhi, 0), "kd_extra": ratio(dhi, column(rows, "ghi_extra_mj"))}
+    return rows | {
+        "beam_mj": np.maximum(ghi - dhi, 0),
+        "kd_extra": ratio(dhi, column(rows, "ghi_extra_mj")),
+        "relative_sunshine": ratio(column(rows, "sunshine"), column(rows, "day_length")),
+    }
+
+
+def _with_beam(hours: Frame) -> Frame:
+    """Adds the beam on the horizontal. DNI comes first, because a faulty shade leaves DHI only in overcast hours."""
+    from_dni = column(hours, "dni_mj") * np.cos(np.radians(column(hours, "zenith"))).clip(0)
+    horizontal = np.where(np.isnan(from_dni), hours["beam_mj"], from_dni)
+    return hours | {"horizontal_mj": horizontal, "horizontal": horizontal * 1e6 / HOUR}
 
 
 def survey(pipeline: Pipeline, station: str, span: Span) -> Survey | None:
-    """Of the whole station days in a range; None if it has no records."""
+    """Of the whole station days in a range; None if it has no records. The stored months must be up to date."""
     site, inventory = pipeline.site(station), pipeline.inventory(station)
-    tallies, days, hours = Tallies(site), [], []
+    tallies, days, hours = Tallies(site, pipeline.channel_table(station)), [], []
     hour_filters: Counter[str] = Counter()
     for chunk in pipeline.chunks(station, span):
         found = pipeline.periods(station, chunk, ("minute", "hour"))
@@ -94,8 +107,9 @@ def survey(pipeline: Pipeline, station: str, span: Span) -> Survey | None:
         surveyed,
         inventory.grid.step if hours else DAY,
         pipeline.config.station(station).seasons_at(site.latitude),
+        _with_derived(derived.read(pipeline.store, station, "month", span)),
         _with_derived(between(every_day, *whole)),
-        _with_derived(between(every_hour, *whole)),
+        _with_beam(_with_derived(between(every_hour, *whole))),
         tallies,
         hour_filters,
     )

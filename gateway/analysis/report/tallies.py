@@ -6,7 +6,8 @@ import numpy as np
 
 from processors import climatology
 from processors.arrays import HOUR, Floats, Frame, Ints, column, month_number, ratio, take
-from processors.columns import BAD, CHANNELS, COMPONENTS, MISSING, SUSPECT
+from processors.channels import ChannelTable
+from processors.columns import BAD, COMPONENTS, MISSING, SUSPECT
 from processors.quality import outcomes
 from processors.quality.selections import SELECTIONS, select
 from processors.site import Site
@@ -40,8 +41,8 @@ def hour_qualities(minutes: Frame, hours: Ints) -> Ints:
 class Tallies:
     """Months are numbered as by `month_number`."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, channels: ChannelTable) -> None:
+        self._site, self._channels = site, channels
         self.daytime: dict[tuple[str, int], Ints] = defaultdict(lambda: np.zeros(QUALITIES, np.int64))
         """For each component and month, the daytime records of each quality."""
         self.others: dict[str, Ints] = defaultdict(lambda: np.zeros(QUALITIES, np.int64))
@@ -57,7 +58,7 @@ class Tallies:
         """For each month: records, those within the limits, then GHI and the components' sum before and after noon."""
 
     def add(self, minutes: Frame) -> None:
-        for name in CHANNELS:
+        for name in (channel.name for channel in self._channels.measured(minutes)):
             if name not in COMPONENTS and f"{name}_qc" in minutes:
                 self.others[name] += np.bincount(minutes[f"{name}_qc"], minlength=QUALITIES)
         self.filters.update(filter_counts(minutes))

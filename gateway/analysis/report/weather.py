@@ -1,4 +1,4 @@
-"""The sections on the weather."""
+"""The sections on the weather and the other channels."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,12 +7,15 @@ import numpy as np
 
 from gateway.analysis.report import drawing
 from gateway.analysis.report.blocks import Block, Column, LackingError, Table
-from gateway.analysis.report.climate import groupings, season_names
+from gateway.analysis.report.means import DAYS_IN_MONTH, Means, period_means, season_names
 from gateway.analysis.report.survey import Survey, has
 from processors import climatology, solar
-from processors.arrays import Floats, Frame, column, month_number
+from processors.arrays import Frame, column, month_number
+from processors.columns import COMPONENTS
+from processors.months import Months
 
-_DAYS_IN_MONTH = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_LINE_COLOURS = {"temp_air_min": "#1f74b8", "temp_air": drawing.INK, "temp_air_max": "#c0281e"}
+_SUM_UNITS = {"_mj": "MJ/m² a day", "_mol": "mol/m² a day"}
 _COLUMNS = {
     "temp_air_min": Column("Daily minimum °C", 1),
     "temp_air": Column("Mean °C", 1),
@@ -45,48 +48,78 @@ def _days(survey: Survey) -> Frame:
     }
 
 
+def _months(survey: Survey, days: Frame) -> Frame:
+    """The month rows, with each column as a mean of its days."""
+    months, own = survey.months, Months(days, survey.site)
+    at = own.time.searchsorted(months["time"]).clip(0, len(own.time) - 1)
+    is_surveyed = np.where(own.time[at] == months["time"], 1, np.nan)
+    return months | {
+        **{name: column(months, f"{name}_mean") for name in ("temp_air_min", "temp_air_max")},
+        "specific_humidity": is_surveyed * own.mean(days["specific_humidity"])[at],
+        "precipitation": is_surveyed * column(months, "precipitation") / own.lengths[at],
+    }
+
+
 def summary(survey: Survey) -> Iterator[Block]:
     days = _days(survey)
     names = [name for name in _COLUMNS if has(days, name)]
     if not names:
         raise LackingError("no day has enough temperature, humidity, pressure, wind or rain records")
-
-    def monthly(name: str) -> Floats:
-        return climatology.spread(days[name], survey.month_of(days), 12).mean
-
-    temperatures = [name for name in names if name.startswith("temp_air")]
-    others = [name for name in ("relative_humidity", "precipitation") if name in names]
-    if temperatures or others:
-        figure, axes = drawing.panels(bool(temperatures) + len(others), 2.7)
-        for name in temperatures:
-            colour = {"temp_air_min": "#1f74b8", "temp_air_max": "#c0281e"}.get(name, drawing.INK)
-            axes[0].plot(monthly(name), marker="o", color=colour, label=_COLUMNS[name].heading.removesuffix(" °C"))
-            axes[0].set_title("Air temperature, °C")
-        for panel, name in zip(axes[bool(temperatures) :], others, strict=True):
-            if name == "precipitation":
-                panel.bar(range(12), monthly(name) * _DAYS_IN_MONTH, color="#1f74b8")
-                panel.set_title("Rain, mm in the month")
-            else:
-                panel.plot(monthly(name), marker="o", color="#1b9e77")
-                panel.set(title="Relative humidity, %", ylim=(0, 100))
-        for panel in axes:
-            drawing.by_month(panel)
-        if temperatures:
-            figure.legend(loc="outside lower left", ncols=len(temperatures))
-        scaled = " Rain is scaled from the days measured to the whole month." * ("precipitation" in names)
-        yield drawing.picture(figure, f"Monthly means of the daily values.{scaled}")
+    means = period_means(survey, names, days, _months(survey, days))
+    if means.of_months:
+        yield _panels(survey, days, means)
     yield Table(
         "weather",
-        "Means of the daily values.",
+        f"Means of the daily values. {means.method}",
         [Column("Period"), *(_COLUMNS[name] for name in names)],
-        [
-            [label, *means]
-            for labels, group in groupings(survey, days)
-            for label, *means in zip(
-                labels, *(climatology.spread(days[n], group, len(labels)).mean for n in names), strict=True
-            )
-            if np.isfinite(means).any()
-        ],
+        [[means.labels[i], *(means.mean[name][i] for name in names)] for i in means.shown()],
+    )
+
+
+def _panels(survey: Survey, days: Frame, means: Means) -> Block:
+    monthly = {name: values[:12] for name, values in means.mean.items()}
+    lines = {"Air temperature, °C": [name for name in monthly if name.startswith("temp_air")]}
+    lines |= {_COLUMNS[name].heading: [name] for name in monthly if name not in _LINE_COLOURS}
+    lines, bars = {title: names for title, names in lines.items() if names not in ([], ["precipitation"])}, {}
+    if "precipitation" in monthly:
+        wettest = np.full(12, np.nan)
+        np.fmax.at(wettest, survey.month_of(days), days["precipitation"])
+        bars = {"Rain, mm in the month": monthly["precipitation"] * DAYS_IN_MONTH, "The wettest day, mm": wettest}
+    figure, axes = drawing.panels(len(lines) + len(bars), 2.3, 3)
+    for panel, title in zip(axes, [*lines, *bars], strict=True):
+        for name in lines.get(title, ()):
+            mean, deviation, colour = monthly[name], means.deviation[name][:12], _LINE_COLOURS.get(name, "#1b9e77")
+            panel.plot(mean, marker="o", color=colour)
+            panel.fill_between(range(12), mean - deviation, mean + deviation, color=colour, alpha=0.14, linewidth=0)
+        if title in bars:
+            panel.bar(range(12), bars[title], color="#1f74b8")
+        panel.set_title(title)
+        drawing.by_month(panel)
+    extremes = " Red and blue are the daily maximum and minimum." * ("temp_air_max" in monthly)
+    return drawing.picture(figure, f"Monthly means, with one standard deviation of the days.{extremes}")
+
+
+def other_channels(survey: Survey) -> Iterator[Block]:
+    """Second sensors, tilted planes and every channel that no other section shows."""
+    columns = {}
+    for channel in survey.pipeline.channel_table(survey.station):
+        if channel.name in (*COMPONENTS, *_COLUMNS, "sunshine"):
+            continue
+        unit = _SUM_UNITS.get(channel.integral or "", channel.unit)
+        columns[channel.name + (channel.integral or "")] = f"{channel.label}, {unit}"
+        if channel.is_plane:
+            columns[f"{channel.name}_est_mj"] = f"{channel.label}, estimated, {unit}"
+    level = "Month" if any(has(survey.months, name) for name in columns) else "Day"
+    rows = survey.months if level == "Month" else survey.days
+    if not (columns := {name: label for name, label in columns.items() if has(rows, name)}):
+        raise LackingError("the station has no other channel with a complete day")
+    dates = (rows["time"] + survey.site.day_offset).astype("datetime64[s]").astype(f"datetime64[{level[0]}]")
+    yield Table(
+        "channels",
+        f"The other channels in every {level.lower()}, as in the export.",
+        [Column(level), *(Column(label, 2) for label in columns.values())],
+        list(zip(dates.astype(str).tolist(), *(rows[name] for name in columns), strict=True)),
+        most=24,
     )
 
 

@@ -46,6 +46,7 @@ def reported(tmp_path_factory):
     feed(project.pipeline(), "north", days, {"temp_air": days.month, "precipitation": 2})
     night = ("--from", "2021-02-26T06:00", "--to", "2021-02-26T07:00")
     project.run("flag", f"--station={MARKUP}", "--channel", "temp_air", *night, f"--reason={MARKUP}")
+    project.run("log", f"--station={MARKUP}", "--event", "note", "--at", "2021-02-27", f"--text={MARKUP}")
     project.run("report", "--out", "all.html")
     return project
 
@@ -61,7 +62,9 @@ def test_the_climate_tables_are_those_of_the_exported_rows(reported):
     daily, noon = table(reported, "1-1*-daily"), table(reported, "1-1*-noon")
     summer = days[days.index.month == 2]
     found = daily.rename(str.lower).loc["summer", ["Days", "Global", "Global SD", "Kd"]]
-    assert found.tolist() == pytest.approx([4, summer.ghi_mj.mean(), summer.ghi_mj.std(), summer.kd.mean()], abs=1e-5)
+    kd = summer.dhi_mj.sum() / summer.ghi_mj.sum()
+    assert found.tolist() == pytest.approx([4, summer.ghi_mj.mean(), summer.ghi_mj.std(), kd], abs=1e-5)
+    assert "Feb" not in daily.index  # the export has no value for four days of a month
     assert noon.Diffuse["All"] == pytest.approx(hours.at_time("12:00").dhi_mj.mean(), abs=1e-5)
     by_hour = table(reported, "1-1*-month-by-hour")
     assert by_hour.Mar["09–10"] == pytest.approx(hours.loc["2021-03"].at_time("09:00").ghi.mean(), abs=1e-4)
@@ -79,7 +82,14 @@ def test_seasons_follow_the_hemisphere_and_what_is_lacking_is_said(reported):
     north = (reported.folder / "all.html").read_text().partition('<article id="north">')[2]
     sections = re.findall(r"<h3>(.*?)</h3>(.*?)</section>", north, re.DOTALL)
     lacking = {title for title, body in sections if re.fullmatch(r'\s*<p class="line">Not shown: .*</p>\s*', body)}
-    assert {title for title, _ in sections} - lacking == {"Tests and filters", "Alerts", "Basis", "Weather"}
+    assert {title for title, _ in sections} - lacking == {
+        "Tests and filters",
+        "Alerts",
+        "Logbook",
+        "Basis",
+        "Weather",
+        "Active models",
+    }
 
 
 @pytest.mark.slow
@@ -89,7 +99,11 @@ def test_it_stands_alone_prints_and_keeps_names_as_text(reported):
         page.goto(path.as_uri())
         assert page.locator("h1").all_inner_texts() == ["Stations compared", MARKUP, "north"]
         assert page.evaluate("document.images.length > 12 && [...document.images].every(one => one.naturalWidth)")
-        assert page.locator("td").all_inner_texts().count(MARKUP) == 3
+        assert page.locator("td").all_inner_texts().count(MARKUP) == 4
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("[...document.querySelectorAll('html, div')].every(e => e.scrollWidth <= e.clientWidth)")
+        defined = page.locator("dfn").all_inner_texts()
+        assert {"GHI", "Kt", "Kd", "Transmissivity"} <= set(defined) and len(defined) == len(set(defined))
         assert page.pdf().startswith(b"%PDF")
         links = page.evaluate("[...document.querySelectorAll('a.csv')].map(link => [link.download, link.href])")
     files = {file.name: file.read_bytes() for file in (reported.folder / "all-tables").iterdir()}
@@ -165,12 +179,21 @@ def test_a_real_station_gets_its_models_ranked_but_not_promoted(project, real_da
     pipeline = project.configure(station_table("bilt", NORTHERN_DAYS)).pipeline()
     columns = {"ghi": days.Q / 8.64, "sunshine": days.SQ.clip(0) / 10}
     feed(pipeline, "bilt", pd.to_datetime(days.YYYYMMDD.astype(str), format="%Y%m%d"), columns)
-    write_tables(project.folder / "bilt-tables", assemble(pipeline, {"bilt": EVERYTHING}))
+    (part,) = assemble(pipeline, {"bilt": EVERYTHING})
+    write_tables(project.folder / "bilt-tables", [part])
     ranked = table(project, "bilt-daily-global")
     assert ranked.RMSE["angstrom_prescott"] == pytest.approx(1.32, abs=0.05)
     assert re.match(r"a=0\.20\d*, b=0\.5[56]", ranked.Coefficients["angstrom_prescott"])
     assert table(project, "bilt-yearly").Global[2003] == pytest.approx(
         days.Q[days.YYYYMMDD // 10000 == 2003].mean() / 100, abs=0.01
+    )
+    yearly, summary = table(project, "bilt-yearly"), " ".join(part.summary)
+    assert yearly["Total kWh/m²"][2003] == pytest.approx(days.Q[days.YYYYMMDD // 10000 == 2003].sum() / 360, abs=0.1)
+    totals = yearly["Total MJ/m²"].dropna()
+    slope = 1000 * np.polyfit(totals.index, totals, 1)[0] / totals.mean()
+    assert float(re.search(r"changes by (\S+) % a decade", summary)[1]) == pytest.approx(slope, abs=1)
+    assert int(re.search(r"\(([\d,]+) kWh/m²\)", summary)[1].replace(",", "")) == pytest.approx(
+        totals.mean() / 3.6, rel=0.01
     )
     assert not versions.history(pipeline.store, "bilt") and not versions.rankings(pipeline.store, "bilt")
 
