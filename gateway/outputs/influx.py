@@ -103,7 +103,9 @@ class InfluxOutput:
 
     def _carry_out(self, level: str, plans: list[Plan], is_retry: bool) -> None:
         with bulk_lock(len(plans)):  # before sending: a request that fails may still have written its points
-            self._listed.update([update for plan in plans if not plan.forgets for update in plan.updates])
+            self._listed.update(
+                [each for plan in plans for each in (plan.new_points if plan.forgets else plan.updates)]
+            )
         points = [point for plan in plans for point in plan.points]
         failed: dict[str, list[Span]] = defaultdict(list)
         reasons: dict[str, str] = {}

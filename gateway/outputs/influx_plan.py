@@ -56,6 +56,8 @@ class Plan:
     updates: list[Update] = field(default_factory=list)
     forgets: bool = False
     """Whether ``updates`` take points or fields off the list. That must wait until the server has confirmed."""
+    new_points: list[Update] = field(default_factory=list)
+    """If it ``forgets``: the points that are not listed yet. They are listed before they are sent."""
 
 
 class Planner:
@@ -212,6 +214,12 @@ def _compare(level: str, plan: Plan, written: Sequence[tuple[list[int], list[str
         blanks = [Point(name, f"{series} {run.blank} {time}", time) for time, run in sorted(had.items())]
         plan.stale.append(Stale(f"solar_{level}", {}, _to_delete(had, plan.taken), blanks))
         plan.forgets = True
+    if plan.forgets:
+        known = {time for run in listed for span in plan.taken for time in run.times(span)}
+        unlisted = ((sorted(set(times) - known), blank) for times, _, blank in written)
+        new = [run for times, blank in unlisted for run in delivered.runs_of(times, plan.step, blank)]
+        plan.new_points.append(Update(name, level, (), new))
+        listed = listed | set(new)
     joined = set(_joined(runs))
     plan.updates.append(Update(name, level, listed - joined, joined - listed))
 

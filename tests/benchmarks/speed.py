@@ -1,5 +1,6 @@
 """heliogate beside the peer, alternately in one run: python -m tests.benchmarks.speed [CASE ...]"""
 
+import itertools
 import os
 import platform
 import shutil
@@ -23,6 +24,7 @@ from tests.benchmarks.network import WARM_UP, Network, morning_site
 from tests.support import data
 from tests.support.mqtt import Peer
 from tests.support.project import COMMAND, ENVIRONMENT, Project
+from tests.support.station_files import STATION, table
 from tests.support.waiting import wait_for
 
 START = 1_420_088_400  # 1 January 2015 at Huancayo
@@ -67,56 +69,63 @@ def say(case, figure, target="", met=None):
 
 def an_hour_live(network, folder):
     """Milliseconds of processor time for a station-minute: the gateway's, and between its bursts the peer's."""
-    table = peer.read(toa5(folder / "day.dat", START, 1))
+    day = peer.read(toa5(folder / "day.dat", START, 1))
     before, theirs = network.processor_seconds(), []
     for minute in range(60):
         network.send()
         network.drain()
-        peer.chain(table[600:630])  # so that the one measured finds the processor's caches warm
+        peer.chain(day[600:630])  # so that the one measured finds the processor's caches warm
         began = time.process_time()
-        peer.chain(table[600 + minute : 630 + minute])
+        peer.chain(day[600 + minute : 630 + minute])
         theirs.append(time.process_time() - began)
     hour = (network.first + WARM_UP * 60) // HOUR * HOUR  # its roll-up is part of the cost
     wait_for(lambda: len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"]), "roll-ups")
     return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
 
 
-def live(folder):
-    with Network(folder, 1000, morning_site(), schedule=BUSY) as network:
-        ours, theirs = an_hour_live(network, folder)
-        say("Live, 1,000 stations", f"{ours:.2f} ms against {theirs:.1f} ms", "a tenth", ours <= theirs / 10)
-        say("Its peak memory", f"{network.peak_mebibytes():.0f} MiB", "1 GiB", network.peak_mebibytes() < 1024)
+def between_records(network):
+    """What an hour played in minutes leaves out: the work that goes by the clock, in ms for a station-minute."""
+    time.sleep(10)
+    before = network.processor_seconds()
+    time.sleep(30)
+    return (network.processor_seconds() - before) * 2 / len(network.names) * 1e3
 
 
-def between(folder):
-    """What `live` leaves out by playing an hour in minutes: the work that goes by the clock."""
-    with Network(folder, 1000, morning_site(), schedule=QUIET) as network:
-        time.sleep(20)
-        before = network.processor_seconds()
-        time.sleep(60)
-        say("1,000 stations between records", f"{network.processor_seconds() - before:.2f} ms a station-minute")
+def own_models(folder, site, count):
+    """Returns a function that gives each station of a project its own copy of the models of a real fit."""
 
-
-def learned(folder):
-    site = morning_site()
-
-    def give_each_a_copy(project):
+    def prepare(project):
         stored_alone(project, "archive", history(folder, site, 45), "fit")
         store = project.pipeline().store
-        for number in range(1, 1001):
-            for version in store.query("SELECT * FROM model_versions WHERE station = 'archive'"):
+        fitted = store.query("SELECT * FROM model_versions WHERE station = 'archive'")
+        assert any("fine_tuned" in version for version in fitted)
+        with store.transaction():
+            for number, version in itertools.product(range(1, count + 1), fitted):
                 copy = (1000 * number + version[0], f"s{number - 1:04}", *version[2:])
                 store.execute(f"INSERT INTO model_versions VALUES ({','.join('?' * len(copy))})", *copy)
                 trees = "INSERT INTO model_trees SELECT ?, trees FROM model_trees WHERE version_id = ?"
                 store.execute(trees, copy[0], version[0])
-        # Or the service would see that the trees are the same, and keep one copy.
-        store.execute("UPDATE model_versions SET coefficients = json_replace(coefficients, '$.digest', 'copy' || id)")
+            # Or the service would see that the weights are the same, and keep one copy.
+            distinct = "json_replace(coefficients, '$.digest', 'copy' || id)"
+            store.execute(f"UPDATE model_versions SET coefficients = {distinct}")
 
-    with Network(folder, 1000, site, give_each_a_copy, BUSY) as network:
-        ours, theirs = an_hour_live(network, folder)
-        (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
-        figure = f"{ours:.2f} ms against {theirs:.1f} ms, {network.peak_mebibytes():.0f} MiB"
-        say(f"Live, 1,000 stations, each with its own {model['last']}", figure)
+    return prepare
+
+
+def live(folder):
+    site, costs = morning_site(), []
+    for name, prepare in (("shipped", lambda project: None), ("own", own_models(folder, site, 1000))):
+        with Network(folder / name, 1000, site, prepare, BUSY) as network:
+            (ours, theirs), idle_cost = an_hour_live(network, folder), between_records(network)
+            (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
+            costs.append(ours + idle_cost)
+            memory = network.peak_mebibytes()
+            figure = f"{ours:.2f} + {idle_cost:.2f} ms between records, against {theirs:.1f} ms; {memory:.0f} MiB"
+            if name == "shipped":
+                say(f"Live, 1,000 stations, {model['last']}", figure, "a fifteenth", costs[0] <= theirs / 15)
+            else:
+                met = costs[1] <= 1.5 * costs[0] and memory < 1024
+                say(f"Live, each with its own {model['last']}", figure, "1.5 times that; 1 GiB", met)
 
 
 def stored_alone(project, name, path, *then):
@@ -130,7 +139,8 @@ def stored_alone(project, name, path, *then):
 
 
 def burst(folder):
-    with Network(folder, 5000, morning_site(), schedule=QUIET) as network:
+    site, count = morning_site(), 10_000
+    with Network(folder, count, site, own_models(folder, site, count), QUIET) as network:
         drained = []
         for _ in range(3):
             began = network.send()
@@ -138,9 +148,9 @@ def burst(folder):
             drained.append(time.perf_counter() - began)
             time.sleep(8)  # of the rest of the minute
         newest = f"SELECT count(ghi) FROM solar_minute WHERE time >= {network.first + WARM_UP * 60}s"
-        whole = network.influxdb.query(newest)[0]["count"] == 3 * 5000
+        whole = network.influxdb.query(newest)[0]["count"] == 3 * count
         figure = f"{max(drained):.1f} s, {'nothing' if whole else 'SOMETHING'} lost, {network.peak_mebibytes():.0f} MiB"
-        say("5,000 stations at once, slowest of three", figure, "15 s", whole and max(drained) < 15)
+        say("10,000 stations with their own models, slowest of three", figure, "30 s", whole and max(drained) < 30)
 
 
 def latency(folder):
@@ -182,7 +192,7 @@ def latency(folder):
 
 def imports(folder):
     peaks = {}
-    for years, target, rounds in ((1, 2, 3), (10, 5, 1)):
+    for years, target, rounds in ((1, 3.5, 3), (10, 5, 1)):
         path = toa5(folder / "years.dat", START, 365 * years)
         ours, theirs = [], []
         for _ in range(rounds):
@@ -196,6 +206,41 @@ def imports(folder):
     say("Peak memory, ten years to one", f"{peaks[10] / peaks[1]:.2f}", "1.5", peaks[10] <= 1.5 * peaks[1])
     share = sum(file.stat().st_size for file in (project.folder / "data").iterdir()) / path.stat().st_size
     say("Store size", f"{share:.0%} of the TOA5 text", "100 %", share <= 1)
+
+
+def exports(folder):
+    project = Project(folder).configure(f"[stations.s]\n{data.SIMULATED}")
+    project.run("import", "--station", "s", toa5(folder / "years.dat", START, 365 + 45))
+    project.run("fit", "--station", "s", "--until", iso(START + 45 * DAY)[:10])
+    year = [*COMMAND, "export", "--station", "s", "--level", "day", "--from", iso(START + 45 * DAY)[:10]]
+    assert "fine_tuned" in project.run("models", "--station", "s").stdout
+    rounds = [[timed([*year, *model], folder)[0] for model in ([], ["--model", "pretrained"])] for _ in range(3)]
+    own, shipped = np.median(rounds, axis=0)
+    say("`export` of a year's days", f"{own:.1f} s against {shipped:.1f} s", "1.5 times", own <= 1.5 * shipped)
+
+
+def mast(folder):
+    """Three components and 17 more channels: twins, planes, and others."""
+    kinds = {"ghi": 'measures = "ghi"', "dni": 'measures = "dni"', "dhi": 'measures = "dhi"'}
+    kinds["poa"], kinds["other"] = 'measures = "poa_global", tilt = 10, azimuth = 0', 'measures = "other", unit = "x"'
+    more = [*["ghi"] * 3, "dni", "dhi", *["poa"] * 4, *["other"] * 8]
+    found = {}
+    for channels, years in ((3, 1), (20, 1), (20, 10)):
+        used = more[: channels - 3]
+        keys = "".join(f'channels.c{n} = {{ column = "c{n}", {kinds[kind]} }}\n' for n, kind in enumerate(used))
+        project, path = Project(folder / f"{channels}-{years}").configure(STATION + keys), folder / "mast.csv"
+        for year in range(years):
+            rows = table(365 * (year - 6), 365)
+            rows = rows.assign(**{f"c{n}": rows.get(kind.upper(), rows.GHI) for n, kind in enumerate(used)})
+            rows.to_csv(path, mode="a" if year else "w", header=not year)
+        found[channels, years] = np.array(timed([*COMMAND, "import", "--station", "s", path], project.folder))
+    for case, before, after, growth in (
+        ("20 channels to 3", 3, (20, 1), 20 / 3),
+        ("ten years to one", 20, (20, 10), 10),
+    ):
+        ratios = found[after] / found[before, 1]
+        figure = f"{found[after][0]:.1f} s and {found[after][1]:.0f} MiB: {ratios[0]:.1f} and {ratios[1]:.1f} times"
+        say(f"`import` of a mast, {case}", figure, f"{growth:.1f} times", max(ratios) <= growth)
 
 
 def aged(folder):
@@ -232,7 +277,7 @@ def idle(folder):
             say(f"`{command}`", f"{seconds:.2f} s", "0.4 s", seconds < 0.4)
 
 
-CASES = {case.__name__: case for case in (live, between, learned, burst, latency, imports, aged, idle)}
+CASES = {case.__name__: case for case in (live, burst, latency, imports, exports, mast, aged, idle)}
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

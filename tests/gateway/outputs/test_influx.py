@@ -404,3 +404,20 @@ def test_influxdb_3_gets_each_minute_once_with_its_final_values(project, stand_i
             output.deliver_some()
     times = Counter(line.rpartition(" ")[2] for r in stand_in.requests for line in r.lines if "solar_minute" in line)
     assert len(times) > 20 and set(times.values()) == {1}
+
+
+def test_points_of_a_write_without_an_answer_can_still_be_withdrawn(project, server, front):
+    """The write also removes points, so the list of delivered points is complete only after the answer."""
+    pipeline, noon = opened(project, front.url), int(NOON.timestamp())
+    feed_minutes(pipeline, "a", 10)
+    deliver(pipeline)
+    undo.set_range(pipeline, "a", None, (noon, noon + 300), withdrawn=True)
+    feed_minutes(pipeline, "a", 10, NOON + pd.Timedelta(minutes=10))
+    front.answer = lambda request: (answer := front.forward(request)) and (None if request.lines[1:] else answer)
+    with pytest.raises(GatewayError):
+        deliver(pipeline)
+    assert server.count("solar_minute", "zenith", "a") == 15
+    front.answer = front.forward
+    undo.set_range(pipeline, "a", None, (noon + 600, noon + 1200), withdrawn=True)
+    deliver(pipeline)
+    assert server.count("solar_minute", "zenith", "a") == 5

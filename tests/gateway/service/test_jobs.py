@@ -1,8 +1,13 @@
+import threading
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from gateway.service.jobs import Trigger
+from gateway.runtime.monitor import Monitor
+from gateway.service.jobs import Jobs, Trigger
+from gateway.store import state
+from tests.support.station_files import STATION
 
 
 @pytest.mark.parametrize(
@@ -29,3 +34,22 @@ def test_crontab_lines_fire_when_cron_would(line, expected):
 def test_runs_missed_while_the_clock_said_1970_are_not_listed(when, wait):
     now = datetime(2024, 1, 1, tzinfo=UTC)
     assert Trigger(when).get_next_fire_time(datetime(1970, 1, 1, tzinfo=UTC), now) == now + timedelta(seconds=wait)
+
+
+@pytest.mark.parametrize("how", ["host was off", "clock stepped"])
+def test_an_overdue_job_runs_once(project, how):
+    pipeline, runs, ended = project.configure(STATION).pipeline(), [], threading.Event()
+    jobs, years_ago = Jobs(pipeline, Monitor(), ended.set), time.time() - 9 * 365 * 86400
+    if how == "host was off":
+        state.put(pipeline.store, "last_run", "leap job", years_ago)
+    jobs.add("leap", "0 0 29 feb *", lambda: ["s"], runs.append)
+    jobs.add("new", "0 0 29 feb *", lambda: ["never"], runs.append)
+    jobs._scheduler.start()
+    if how == "clock stepped":
+        state.put(pipeline.store, "last_run", "leap job", years_ago)
+        jobs.clock_stepped()
+    assert ended.wait(60)
+    jobs.clock_stepped()
+    assert min(job.next_run_time for job in jobs._scheduler.get_jobs()) > datetime.now(UTC)
+    jobs.stop()
+    assert runs == ["s"]

@@ -12,6 +12,7 @@ from gateway.ingest.admission import retry_quarantined
 from gateway.store import derived, pending, rejects, schema, state
 from gateway.store.database import FORMAT, Store
 from tests.gateway.store import format_fixture as fixture
+from tests.support.first_steps import command, exported
 
 
 def tables(store):
@@ -47,6 +48,18 @@ def test_a_store_of_each_format_opens_with_all_its_contents(project, tmp_path, n
     assert reached > fixture.START and len(checkpoints.summaries(store, "huayao", EVERYTHING)) == fixture.DAYS
     diagnosis.catch_up(pipeline, "huayao")
     assert checkpoints.progress(store, "huayao").cursor == minutes["time"][-1] + fixture.STEP > reached
+
+
+def test_records_of_the_first_format_can_be_withdrawn_by_range(project, tmp_path):
+    (project.folder / "data").mkdir()
+    project.write("data/heliogate.db", fixture.content(1, tmp_path))
+    before = exported(project.configure(fixture.STATION), "huayao")
+    day = ("records", "--station", "huayao", "--from", "2021-06-10", "--to", "2021-06-11")
+    assert command(project, *day, "--withdraw").startswith("72 record(s) withdrawn")
+    assert len(exported(project, "huayao")) == len(before) - 72
+    command(project, *day, "--restore")
+    measured = ["ghi", "dhi", "dni", "ghi_qc"]
+    pd.testing.assert_frame_equal(exported(project, "huayao")[measured], before[measured])
 
 
 @pytest.fixture
