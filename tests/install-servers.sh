@@ -3,9 +3,10 @@
 PATH="$PATH:/usr/sbin:/sbin"
 missing=""
 for pair in mosquitto:mosquitto mosquitto_pub:mosquitto-clients influxd:influxdb victoria-metrics:victoria-metrics \
-    chromium:chromium systemd-analyze:systemd openssl:openssl git:git; do
+    chromium:chromium systemd-analyze:systemd openssl:openssl git:git gcc:gcc; do
     command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
 done
+[ -e /usr/include/dlfcn.h ] || missing="$missing libc6-dev"
 if command -v ldconfig >/dev/null && ! ldconfig -p | grep -q libgomp; then
     missing="$missing libgomp1"
 fi

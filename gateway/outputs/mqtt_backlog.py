@@ -14,7 +14,7 @@ from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.formats import output_values
 from gateway.outputs import backlog, mqtt_retained
-from gateway.processing import invalidation, newest
+from gateway.processing import invalidation, newest, readings
 from gateway.processing.invalidation import EVENT
 from gateway.processing.inventory import Inventory
 from gateway.processing.pipeline import Pipeline, Request
@@ -186,7 +186,7 @@ class Backlog:
         step, future = inventory.grid.step, newest.future_begins()
         stored = spans.within(claim.spans, inventory.minute_span or (0, 0))
         current = spans.split(stored, inventory.grid.ceil(future))[0]
-        if not current and stored and (not published or self._follows_a_row(claim.station, stored[-1][1], inventory)):
+        if not current and stored and self._continues(claim.station, stored[-1][1], inventory, published):
             current = stored
         if not current:
             return []
@@ -196,10 +196,12 @@ class Backlog:
         batch.marks[invalidation.LIVE_SPAN, claim.station] = (min(start, first), last)
         return [(end - step, end)] if end == last else []
 
-    def _follows_a_row(self, station: str, end: int, inventory: Inventory) -> bool:
-        step = inventory.grid.step
-        before = self._pipeline.minutes(station, (end - 2 * step, end - step), measured_only=True)
-        return bool(before["present"].any())
+    def _continues(self, station: str, end: int, inventory: Inventory, published: Span | None) -> bool:
+        """Return whether the row that ends here is the station's first, or directly follows another."""
+        step, options = inventory.grid.step, self._pipeline.config.stations[station]
+        if not published or published[1] == end - step:
+            return True
+        return bool(readings.assemble(self._store, options, inventory, (end - 2 * step, end - step))["present"].any())
 
     def _final(self, claim: Claim, inventory: Inventory, rows: int, batch: Batch) -> list[Span]:
         """Return the oldest rows that are final."""

@@ -28,10 +28,14 @@ def morning_site():
 
 
 class Network(ExitStack):
-    """``prepare`` is given the configured project before the gateway starts."""
+    """``prepare`` is given the configured project before the gateway starts.
 
-    def __init__(self, folder, count, site, prepare=lambda project: None, schedule=""):
+    The first record is ``behind`` minutes old, so that as many can be played at once without reaching the future.
+    """
+
+    def __init__(self, folder, count, site, prepare=lambda project: None, schedule="", behind=0):
         super().__init__()
+        self.first = int(time.time()) // 60 * 60 - (WARM_UP + behind) * 60
         try:
             self._start(folder, count, site, prepare, schedule)
         except BaseException:
@@ -53,7 +57,6 @@ class Network(ExitStack):
         servers = f'[mqtt]\nurl = "{self.mosquitto.url}"\n[influxdb]\nurl = "{self.influxdb.url}"\n'
         self.project.configure(f"{servers}[schedule]\n{schedule}\n{stations}")
         prepare(self.project)
-        self.first = int(time.time()) // 60 * 60 - WARM_UP * 60
         self.lines = (line for _, line in SimulatedLogger(site).rows(self.first, 2**40))
         self.store = self._with_full_look_backs(self.project.pipeline())
         self.peer = self.enter_context(Peer(self.mosquitto.port, None))

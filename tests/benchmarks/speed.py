@@ -40,9 +40,11 @@ def toa5(path, start, days, site=None):
     return path
 
 
-def history(folder, site, days):
+def history(folder, site, days, behind=0):
     """A file that ends where a `Network` begins."""
-    return toa5(folder / "history.dat", int(time.time()) // 60 * 60 - (WARM_UP + 1) * 60 - days * DAY, days, site)
+    return toa5(
+        folder / "history.dat", int(time.time()) // 60 * 60 - (WARM_UP + behind + 1) * 60 - days * DAY, days, site
+    )
 
 
 def timed(command, folder):
@@ -85,7 +87,7 @@ def an_hour_live(network, folder):
 
 def between_records(network):
     """What an hour played in minutes leaves out: the work that goes by the clock, in ms for a station-minute."""
-    time.sleep(10)
+    time.sleep(15)
     before = network.processor_seconds()
     time.sleep(30)
     return (network.processor_seconds() - before) * 2 / len(network.names) * 1e3
@@ -95,7 +97,7 @@ def own_models(folder, site, count):
     """Returns a function that gives each station of a project its own copy of the models of a real fit."""
 
     def prepare(project):
-        stored_alone(project, "archive", history(folder, site, 45), "fit")
+        stored_alone(project, "archive", history(folder, site, 45, 60), "fit")
         store = project.pipeline().store
         fitted = store.query("SELECT * FROM model_versions WHERE station = 'archive'")
         assert any("fine_tuned" in version for version in fitted)
@@ -115,7 +117,7 @@ def own_models(folder, site, count):
 def live(folder):
     site, costs = morning_site(), []
     for name, prepare in (("shipped", lambda project: None), ("own", own_models(folder, site, 1000))):
-        with Network(folder / name, 1000, site, prepare, BUSY) as network:
+        with Network(folder / name, 1000, site, prepare, BUSY, behind=60) as network:
             (ours, theirs), idle_cost = an_hour_live(network, folder), between_records(network)
             (model,) = network.influxdb.query("SELECT last(model) FROM solar_minute WHERE station = 's0000'")
             costs.append(ours + idle_cost)
@@ -159,9 +161,12 @@ def latency(folder):
 
     def prepare(project):
         last_month = iso(time.time() - 30 * DAY)[:10]  # left unseen, so that the scheduled fit has work to do
-        stored_alone(project, "s0000", history(folder, site, 365), f"fit --until {last_month}", "alerts")
+        stored_alone(project, "s0000", history(folder, site, 365, 4000), f"fit --until {last_month}", "alerts")
 
-    with Network(folder, 1, site, prepare, QUIET) as network, Peer(network.mosquitto.port, "+/s0000/live") as listener:
+    with (
+        Network(folder, 1, site, prepare, QUIET, 4000) as network,
+        Peer(network.mosquitto.port, "+/s0000/live") as listener,
+    ):
         heard = threading.Event()
         listener.client.on_message = lambda *_: heard.set()
 
@@ -245,11 +250,11 @@ def mast(folder):
 
 def aged(folder):
     site = morning_site()
-    decade = history(folder, site, 3650)
+    decade = history(folder, site, 3650, 200)
     with (
-        Network(folder / "empty", 1, site, schedule=QUIET) as empty,
+        Network(folder / "empty", 1, site, schedule=QUIET, behind=200) as empty,
         Network(
-            folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade, "alerts"), QUIET
+            folder / "full", 1, site, lambda project: stored_alone(project, "s0000", decade, "alerts"), QUIET, 200
         ) as full,
     ):
         costs = np.array([-network.processor_seconds() for network in (empty, full)])

@@ -12,14 +12,16 @@ from dataclasses import dataclass
 
 import psutil
 
-from gateway.store import pending, state
+from gateway.store import layouts, pending, state
 from gateway.store.database import FORMAT
 from tests.campaign import verdict
 from tests.campaign.child import Trap
 from tests.campaign.faults import FAULTS, influxdb_down
 from tests.campaign.loggers import lines
 from tests.campaign.rig import PATIENCE, Rig
+from tests.support.parts import stored
 from tests.support.waiting import wait_for
+from tests.support.web_logger import toa5
 
 # The threads to die in, and the most statements to wait for.
 TRAPS = {
@@ -49,7 +51,7 @@ class Plan:
     alone: tuple[str, ...]
 
 
-LONG = Plan(days=31, outage_days=7, archive_days=31, kills=200, fit_kills=12, alone=tuple(FAULTS))
+LONG = Plan(days=14, outage_days=3, archive_days=31, kills=300, fit_kills=12, alone=tuple(FAULTS))
 SHORT = Plan(days=2, outage_days=0, archive_days=14, kills=12, fit_kills=2, alone=("disk full", "clock in 1970"))
 
 
@@ -70,7 +72,8 @@ class Campaign:
         with Rig(self._folder / "disturbed", self._minutes) as self._rig:
             for stage in (
                 *(self._make_the_store, self._faults_alone, self._broker_forgets, self._commands_beside),
-                *(self._influxdb_wiped, self._long_outage, self._migrate, self._faults_mixed, self._refit),
+                *(self._influxdb_wiped, self._corrections, self._long_outage, self._migrate, self._faults_mixed),
+                *(self._serial_gaps, self._refit),
             ):
                 self._tell(f"{stage.__name__.strip('_').replace('_', ' ')}, at minute {self._rig.loggers.sent}")
                 stage()
@@ -83,6 +86,7 @@ class Campaign:
                     "kills": dict(self.kills),
                     "faults": dict(self.faults),
                     "records": verdict.store(self._rig, calm),
+                    "Modbus records": verdict.modbus(self._rig),
                     "InfluxDB points": verdict.influxdb(self._rig, calm),
                     "MQTT rows": verdict.mqtt(self._rig, calm),
                 }
@@ -94,6 +98,7 @@ class Campaign:
         rig.wait_until_stored()
         rig.loggers.reset_table()
         rig.send(self._minutes)
+        self._import_serial(rig)
         rig.run("import", "--station", "archive", self._archive)
         rig.run("fit", "--station", "archive", "--until", self._until)
         rig.wait_until_idle()
@@ -123,7 +128,7 @@ class Campaign:
                 rig.send(self._step)
                 if fault.shows_in:
                     rig.wait(lambda part=fault.shows_in: part in (rig.problems() or ()), f"/healthz to show {name}")
-                else:
+                elif fault.strikes != "file":
                     rig.wait_until_stored()
                 if fault.strikes == "disk":
                     assert rig.stored() == before
@@ -189,6 +194,58 @@ class Campaign:
         rig.run("reprocess")
         self.faults["InfluxDB wiped"] += 1
 
+    def _corrections(self):
+        """Each command is killed at some statement, and then run again to its end."""
+        rig, wrong = self._rig, self._folder / "wrong.csv"
+        wrong.write_bytes(b"\n".join(lines(10)[:1440]))
+        rig.run("import", "--station", "archive", wrong)
+        ((number,),) = rig.pipeline.store.query("SELECT max(id) FROM imports")
+        day = ("records", "--station", "archive", "--from", "2017-09-03", "--to", "2017-09-04")
+        for _ in range(self._plan.kills // 75 + 1):
+            for activity, arguments in (
+                *(("withdrawing", ("imports", option, number)) for option in ("--restore", "--withdraw")),
+                *(("withdrawing", (*day, option)) for option in ("--withdraw", "--restore")),
+            ):
+                self._die_in(activity, self._random.randint(1, 25), *arguments)
+                rig.run(*arguments)
+            right = rig.archive
+            for old, new in (("archive", "moved"), ("moved", "archive")):
+                self._die_in("renaming", self._random.randint(1, 25), "stations", "--rename", old, new)
+                if not layouts.of_station(rig.pipeline.store, new):
+                    rig.run("stations", "--rename", old, new)
+                self._die_in_reload("reloading", right.replace("archive", new))
+            entry = '[[stations.archive.history]]\nfrom = 2017-09-05T00:00:00\nclock_error = "+2h"\n'
+            for settings in (right + entry, right):
+                self._die_in_reload("changing history", settings)
+        rig.wait_until_idle()
+
+    def _die_in_reload(self, activity, archive):
+        rig = self._rig
+        rig.stop()
+        rig.start(Trap(("MainThread",), self._random.randint(1, 8), after="reload"))
+        rig.wait(lambda: rig.problems() is not None, "the service to start")
+        rig.archive = archive
+        rig.configure()
+        (rig.folder / "reload").touch()
+        rig.reload()
+        rig.send(10)
+        rig.service.join(3)
+        self.kills["at a random moment" if rig.service.is_alive() else activity] += 1
+        assert rig.kill(rig.service)
+        (rig.folder / "reload").unlink()
+        rig.start()
+        rig.wait(lambda: rig.problems() is not None, "the service to start")
+
+    def _serial_gaps(self):
+        """A plain serial line cannot repeat itself, so the operator imports the logger's file."""
+        assert stored(self._rig.pipeline.store, "serial") > 0
+        self._import_serial(self._rig)
+
+    @staticmethod
+    def _import_serial(rig):
+        (path := rig.folder / "serial.dat").write_bytes(toa5(rig.loggers.others.sent))
+        rig.run("import", "--station", "serial", "--source", "logger", path)
+
     def _long_outage(self):
         with influxdb_down(self._rig, self._random):
             self._rig.send(self._plan.outage_days * 1440 or self._step)
@@ -210,10 +267,10 @@ class Campaign:
         rig.migration = None
 
     def _faults_mixed(self):
-        """Each life of the service meets up to three faults, and ends in SIGKILL."""
+        """Each life of the service meets up to six faults, and ends in SIGKILL."""
         rig = self._rig
         for life in range(self._plan.kills):
-            drawn = self._random.sample(list(FAULTS), self._random.choice((0, 0, 1, 2, 3)))
+            drawn = self._random.sample(list(FAULTS), self._random.choice((0, 2, 3, 4, 6)))
             faults = {FAULTS[name].strikes: name for name in drawn}
             activity = [*TRAPS, "at a random moment"][life % (len(TRAPS) + 1)]
             trap = None

@@ -36,6 +36,8 @@ class Trap:
 
     threads: tuple[str, ...]
     count: int
+    after: str | None = None
+    """Statements count only once a file of this name exists."""
 
 
 def write_gate(folder):
@@ -74,7 +76,7 @@ def _set(trap):
 
     def count(statement):
         if threading.current_thread().name in trap.threads and not statement.lstrip().startswith(_READS):
-            left[0] -= 1
+            left[0] -= not trap.after or Path(trap.after).exists()
             if left[0] <= 0:
                 os.killpg(0, signal.SIGKILL)
 

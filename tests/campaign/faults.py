@@ -1,6 +1,8 @@
 """Things that go wrong for a while. Each is a context manager of the rig and a source of random numbers."""
 
+import base64
 import resource
+import socket
 import time
 from collections.abc import Callable
 from contextlib import contextmanager, suppress
@@ -9,6 +11,7 @@ from typing import NamedTuple
 from tests.campaign.rig import PASSWORD
 from tests.support.middlemen import Answer
 from tests.support.waiting import wait_for
+from tests.support.web_logger import toa5
 
 
 class Fault(NamedTuple):
@@ -121,7 +124,64 @@ def _junk(rig, random):
     yield
 
 
+def _replacing(part, name, value):
+    """Gives an attribute of one of the other loggers another value for a while."""
+
+    @contextmanager
+    def during(rig, _):
+        target = getattr(rig.loggers.others, part)
+        before = getattr(target, name)
+        setattr(target, name, value)
+        yield
+        setattr(target, name, before)
+
+    return during
+
+
+def _once(action):
+    @contextmanager
+    def during(rig, random):
+        action(rig, random)
+        yield
+
+    return during
+
+
+def _upload_cut(rig, _):
+    """A logger loses its connection in the middle of a line that has a wrong value so far."""
+    others = rig.loggers.others
+    body, secret = toa5(others.sent[-20:]), base64.b64encode(f"logger:{others.pusher.secret}".encode())
+    head = b"POST /a.dat HTTP/1.1\r\nAuthorization: Basic %s\r\nContent-Length: %d\r\n\r\n" % (secret, len(body))
+    with suppress(OSError), socket.create_connection(("127.0.0.1", others.pusher.port)) as connection:
+        connection.sendall(head + body[:-4])
+
+
+@contextmanager
+def _half_written_file(rig, _):
+    rig.loggers.others.holds_back = True
+    yield
+    rig.loggers.others.holds_back = False
+    rig.loggers.others.append(b"")
+
+
+def _new_file(rig, _):
+    rig.loggers.others.file_number += 1
+
+
+_HTTP = "source web/logger"
 FAULTS = {
+    "HTTP logger answers 500": Fault("web", _HTTP, _replacing("web", "status", 500)),
+    "HTTP reply cut": Fault("web", _HTTP, _replacing("web", "send", lambda body: body[: len(body) // 2])),
+    "upload cut": Fault("pushing", None, _once(_upload_cut)),
+    "PakBus link dropped": Fault("cable", None, _once(lambda rig, _: rig.loggers.network.hang_up.set())),
+    "dial-in dropped": Fault("dialing", None, _once(lambda rig, _: rig.loggers.others.dial_in.hang_up.set())),
+    "file ends within a line": Fault("file", None, _half_written_file),
+    "new file": Fault("file", None, _once(_new_file)),
+    "serial noise": Fault(
+        "serial", None, _once(lambda rig, random: rig.loggers.others.send_serial(random.randbytes(60) + b"\r\n"))
+    ),
+    "Modbus sensor silent": Fault("modbus", "source modbus/logger", _replacing("devices", "silent", {1})),
+    "reload": Fault("reload", None, _once(lambda rig, _: rig.reload())),
     "broker restarted": Fault("broker", None, _broker_restart),
     "broker connection hung": Fault("broker", "mqtt input", _broker_hang),
     "broker connection cut": Fault("broker", None, _broker_cut),

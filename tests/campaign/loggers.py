@@ -1,14 +1,15 @@
-"""August 2017 at Cachoeira Paulista (INPE, SONDA network), as three loggers would send it."""
+"""August 2017 at Cachoeira Paulista (INPE, SONDA network), as different loggers would send it."""
 
 import gzip
 import struct
 from datetime import timedelta
 
 from gateway.simulator.pakbus import PakbusLogger
+from tests.campaign.other_loggers import RECOVERING
 from tests.support import data
 from tests.support.pakbus import Network, ring
 
-LIVE = ("radio", "table", "cable")
+LIVE = ("radio", "table", "cable", *RECOVERING)
 _SITE = data.CACHOEIRA[: data.CACHOEIRA.index("columns")]
 _HEADER = b'"TOA5","table"\r\n"TIMESTAMP","RECORD","ghi","dni","dhi"\r\n"TS","RN","W/m^2","W/m^2","W/m^2"\r\n"","","","",""\r\n'  # noqa: E501
 _ROWS_A_MESSAGE = 10
@@ -25,8 +26,8 @@ class Loggers:
     record numbers start again.
     """
 
-    def __init__(self, minutes):
-        self.minutes, self.sent = minutes, 0
+    def __init__(self, minutes, others):
+        self.minutes, self.sent, self.others = minutes, 0, others
         self._lines = lines(8)[:minutes]
         measured = data.cachoeira([8])[:minutes]
         self._stamps = measured.index.tz_localize(None).to_pydatetime()
@@ -46,6 +47,7 @@ class Loggers:
             [stations.cable]
             {_SITE}refit = false
             sources.logger = {{ {self.network.keys.replace("0.05s", "0.5s")}, table = "Minute" }}
+            {self.others.stations(_SITE)}
         """
 
     def _table_row(self, minute):
@@ -64,6 +66,7 @@ class Loggers:
         with self._logger.lock:
             for minute in minutes:
                 self._ring.append(self._stamps[minute], struct.pack(">3f", *self._values[minute]))
+        self.others.log(self._stamps[minutes], [self._values[minute][0] for minute in minutes])
         self.sent += len(minutes)
         return messages
 

@@ -13,6 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from gateway.cli.options import open_pipeline
 from tests.campaign import child
 from tests.campaign.loggers import LIVE, Loggers
+from tests.campaign.other_loggers import OtherLoggers
 from tests.support import data
 from tests.support.middlemen import HttpFront, Relay
 from tests.support.parts import get, stored
@@ -20,7 +21,8 @@ from tests.support.servers import InfluxDB, Mosquitto
 from tests.support.waiting import free_port, wait_for
 
 PASSWORD = "the-broker-s-secret"
-PATIENCE = 900
+PATIENCE = int(os.environ.get("CAMPAIGN_PATIENCE", "900"))
+"""Seconds after which a wait counts as a failure."""
 
 
 class Listener:
@@ -77,7 +79,8 @@ class Rig(contextlib.ExitStack):
         self.clock = child.CONTEXT.RawValue("d", 0)
         self._children = []
         self.callback(lambda: [self.kill(process) for process in self._children])
-        self.loggers = Loggers(minutes)
+        self.loggers = Loggers(minutes, self.enter_context(OtherLoggers(folder)))
+        self.archive = "[stations.archive]\n" + data.CACHOEIRA
         self.enter_context(self.loggers.network)
         subprocess.run(["mosquitto_passwd", "-c", "-b", folder / "passwords", "gateway", PASSWORD], check=True)
         access = f"allow_anonymous true\npassword_file {folder / 'passwords'}"
@@ -112,8 +115,7 @@ class Rig(contextlib.ExitStack):
             [stations.noisy]
             {data.CACHOEIRA}refit = false
             sources.logger = {{ type = "mqtt", topic = "loggers/noisy" }}
-            [stations.archive]
-            {data.CACHOEIRA}
+            {self.archive}
             """
         )
 
@@ -147,6 +149,10 @@ class Rig(contextlib.ExitStack):
 
     def start(self, trap=None):
         self.service = self.launch("run", trap=trap)
+
+    def reload(self):
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(self.service.pid, signal.SIGHUP)
 
     def stop(self):
         self.service.terminate()
@@ -194,7 +200,8 @@ class Rig(contextlib.ExitStack):
     def wait_until_idle(self):
         self.wait_until_stored()
         busy = (
-            "SELECT 1 FROM pending WHERE task GLOB 'rollup:*' OR task GLOB 'mqtt:*' OR task GLOB 'influxdb:*' LIMIT 1"
+            "SELECT 1 FROM pending WHERE station != 'modbus'"  # its records have today's date, and its hour is open
+            " AND (task GLOB 'rollup:*' OR task GLOB 'mqtt:*' OR task GLOB 'influxdb:*') LIMIT 1"
         )
         self.wait(lambda: not self.pipeline.store.query(busy), "all roll-ups and deliveries")
         self.listener.catch_up()

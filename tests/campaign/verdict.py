@@ -10,9 +10,11 @@ from gateway.outputs import line_protocol
 from gateway.store import derived, layouts, raw, rejects
 from processors.arrays import DAY
 from tests.campaign.loggers import LIVE
+from tests.campaign.other_loggers import MODBUS_GHI
 from tests.campaign.rig import PASSWORD
 
 STATIONS = (*LIVE, "archive")
+LEVELS = ("minute", "hour", "day", "month")
 
 
 def _assert_equal(found, expected, what):
@@ -48,11 +50,21 @@ def store(rig, calm):
         expected = _raw(calm.pipeline.store, station)
         _assert_equal(_raw(rig.pipeline.store, station), expected, f"{station}'s records")
         records += len(expected["time"])
-        for level in ("minute", "hour", "day", "month"):
+        for level in LEVELS:
             found, wanted = (_public(each.pipeline, station, level) for each in (rig, calm))
             _assert_equal(found, wanted, f"{station}'s {level} rows")
-    assert rejects.counts(rig.pipeline.store).keys() <= {"noisy"}
+    for level in LEVELS:  # it has had repeats and broken lines, so only its rows are the same
+        _assert_equal(*(_public(each.pipeline, "serial", level) for each in (rig, calm)), f"serial's {level} rows")
+    assert rejects.counts(rig.pipeline.store).keys() <= {"noisy", "serial"}
     return records
+
+
+def modbus(rig):
+    """Its records have the host's time, so they have no equal in another run. None may be wrong."""
+    records = _raw(rig.pipeline.store, "modbus")
+    (entry,) = layouts.of_station(rig.pipeline.store, "modbus")
+    assert set(records["values"][:, entry.layout.columns.index("ghi_Avg")]) == {MODBUS_GHI}
+    return len(records["time"])
 
 
 def _documents(calm, station, level):
@@ -68,7 +80,7 @@ def influxdb(rig, calm):
     """Every value, and for one that is absent its companion, in exactly one point a row."""
     points = 0
     for station in STATIONS:
-        for level in ("minute", "hour", "day", "month"):
+        for level in LEVELS:
             found, fetched_until = {}, -1
             rows = 0
             for time, expected in _documents(calm, station, level):

@@ -408,12 +408,12 @@ def test_influxdb_3_gets_each_minute_once_with_its_final_values(project, stand_i
 
 def test_points_of_a_write_without_an_answer_can_still_be_withdrawn(project, server, front):
     """The write also removes points, so the list of delivered points is complete only after the answer."""
-    pipeline, noon = opened(project, front.url), int(NOON.timestamp())
+    pipeline, noon = opened(project, front.url, 'api = "v1"'), int(NOON.timestamp())
     feed_minutes(pipeline, "a", 10)
     deliver(pipeline)
     undo.set_range(pipeline, "a", None, (noon, noon + 300), withdrawn=True)
     feed_minutes(pipeline, "a", 10, NOON + pd.Timedelta(minutes=10))
-    front.answer = lambda request: (answer := front.forward(request)) and (None if request.lines[1:] else answer)
+    front.answer = lambda request: (answer := front.forward(request)) and (None if b"ghi" in request.body else answer)
     with pytest.raises(GatewayError):
         deliver(pipeline)
     assert server.count("solar_minute", "zenith", "a") == 15
