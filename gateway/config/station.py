@@ -17,6 +17,9 @@ from processors.channels import ChannelTable
 
 IMPORTED = "(import)"
 """The source under which files are stored when ``import`` names none. Every other source has priority over it."""
+FROM_CAMS = "(cams)"
+"""The source of a downloaded ``ghi_reference``. The station's columns and calibrations do not apply to it."""
+_DOWNLOAD = Feed.model_validate({"timezone": "UTC"})
 
 
 class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOptions):
@@ -87,7 +90,7 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
 
     def feed(self, source: str) -> Feed:
         """Returns a source's settings. Imports, and sources that are no longer configured, use the station's."""
-        return self.sources.get(source, self)
+        return _DOWNLOAD if source == FROM_CAMS else self.sources.get(source, self)
 
     def precedence(self, source: str) -> tuple[int, str]:
         """Returns a sort key that puts the source with the highest priority first."""

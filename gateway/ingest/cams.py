@@ -21,6 +21,7 @@ from gateway.common.errors import GatewayError
 from gateway.config.root import Config
 from gateway.config.satellite import Cams
 from gateway.config.station import Station
+from gateway.ingest import cams_reference
 from gateway.processing.pipeline import Pipeline
 from gateway.store import state
 from processors.arrays import DAY
@@ -102,6 +103,7 @@ def download(pipeline: Pipeline, name: str, check_stop: Callable[[], None] = lam
         for shorter in set(month.path.parent.glob(f"{month.name}_*.csv")) - {month.path}:
             shorter.unlink()
         _log.info("%s: downloaded CAMS data from %s to %s", name, month.first, month.last)
+    cams_reference.store_new(pipeline, name, downloaded(pipeline.config, name))
     if refusals:
         raise refusals[0]
 

@@ -13,7 +13,7 @@ from gateway.config.root import Config
 from gateway.ingest.admission import Admission
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import STORE_PART, Monitor
-from gateway.runtime.priority import begin_live, bulk_lock
+from gateway.runtime.priority import bulk_lock
 from gateway.store import state
 from gateway.store.database import STORE_ERRORS
 
@@ -78,7 +78,6 @@ class RecordWriter:
     def __init__(self, pipeline: Pipeline, monitor: Monitor, on_commit: Callable[[], None]) -> None:
         self._store, self._monitor, self._on_commit = pipeline.store, monitor, on_commit
         self._admission = Admission(pipeline)
-        self._publishes = pipeline.config.mqtt is not None
         self._lanes: dict[Hashable, _Lane] = {}
         self._group: list[_Entry] = []
         self._changed = threading.Condition()
@@ -90,7 +89,7 @@ class RecordWriter:
         """Goes on with a new configuration, once the input of the sources that were stopped for it is stored."""
         self.wait_until_stored(_COMMIT_SECONDS)
         with self._store.transaction():  # so that no group is stored with parts of both configurations
-            self._admission, self._publishes = Admission(pipeline), pipeline.config.mqtt is not None
+            self._admission = Admission(pipeline)
         self._longest_quiet, self._last_record = _longest_quiet(pipeline.config), time.monotonic()
         self._monitor.forget([INPUT])
 
@@ -129,8 +128,6 @@ class RecordWriter:
             self._monitor.failing(INPUT, f"no record from any source for over {self._longest_quiet / 60:g} minutes")
         if not self._group and not self._take_group():
             return
-        if self._publishes:
-            begin_live()
         submissions = [submission for entry in self._group for submission in entry.submissions]
         try:
             self._commit_together(submissions)

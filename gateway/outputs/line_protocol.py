@@ -9,7 +9,6 @@ from urllib.parse import quote
 import numpy as np
 
 from gateway.formats import output_values
-from gateway.runtime.priority import yield_to_live
 from processors import columns
 from processors.arrays import Frame
 
@@ -52,7 +51,6 @@ def lines_of(parts: Sequence[tuple[str, Frame]], level: str, table_of: output_va
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
     fields = []
     for name in (name for name in frame if name != "time"):
-        yield_to_live()
         values = columns.spelled(name, frame[name])
         if values.dtype == object:
             fields.append([f",{name}={_string(text if isinstance(text, str) else '')}" for text in values.tolist()])

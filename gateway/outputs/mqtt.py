@@ -17,7 +17,6 @@ from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
 from gateway.runtime.mqtt_client import Link
 from gateway.runtime.mqtt_identity import Takeovers, client_id
-from gateway.runtime.priority import end_live
 from gateway.store import delivered, rejects
 from gateway.store.database import DamagedStoreError
 
@@ -123,7 +122,6 @@ class Publisher:
             except GatewayError:
                 self._backlog.hold_refused(batch, link.refusals)
                 raise
-            end_live()
             self._backlog.settle(batch, link.refusals)
             busy = True
         if not busy and not self._alerts_checked:

@@ -15,9 +15,6 @@ _LULL_SECONDS, _MAX_TURN, _MAX_BURST = 0.5, 1.0, 20.0
 _turn = threading.Lock()
 _burst = [-_MAX_BURST, -_MAX_BURST]
 """When the latest burst began and when its latest step ended, on the monotonic clock."""
-_MAX_LIVE_SECONDS = 0.03
-_live_began = [-_MAX_LIVE_SECONDS]
-_no_live_record = threading.Event()
 
 
 def round_seconds(stations: int) -> float:
@@ -66,22 +63,3 @@ def background_lock(stop: threading.Event) -> AbstractContextManager[None]:
     """Delay a step of background work until a burst ends. If the burst goes on, take turns with it."""
     wait_for_lull(stop)
     return _take_turn() if time.monotonic() - _burst[1] < _LULL_SECONDS else nullcontext()
-
-
-def begin_live() -> None:
-    """Give priority to a record for ``live``. A steady stream gets none, or no other work would be done."""
-    now = time.monotonic()
-    if now - _live_began[0] > _MAX_LIVE_SECONDS:
-        _no_live_record.clear()
-    _live_began[0] = now
-
-
-def end_live() -> None:
-    _no_live_record.set()
-
-
-def yield_to_live() -> None:
-    """Wait while a live record has priority. Long work in plain Python should call this every millisecond."""
-    left = _live_began[0] + _MAX_LIVE_SECONDS - time.monotonic()
-    if not _no_live_record.wait(min(max(left, 0), _MAX_LIVE_SECONDS)):
-        end_live()

@@ -91,6 +91,24 @@ def _healthy_station(project):
     _print_replaced("Lyngby, 2017", project.export("s", "minute", "--columns", ",".join(columns)))
 
 
+def sunshine_errors(project):
+    """Lyngby's daily sunshine in 2017 against the pyrheliometer's: the RMSD in hours for each method."""
+    table, errors = data.lyngby(2017), {}
+    methods = {"GHI and DHI": ["ghi", "dhi"], "GHI": ["ghi"], "Carpentras method": ["ghi"], "DNI": ["dni"]}
+    for number, (name, channels) in enumerate(methods.items()):
+        with Project(project.folder / str(number)) as own:
+            import_rows(own, LYNGBY, table[channels])
+            if name == "Carpentras method":
+                own.config.write_text(own.config.read_text().replace("stamp =", "carpentras = [0.73, 0.06]\nstamp ="))
+            errors[name] = own.export("s", "day").sunshine
+    truth = errors.pop("DNI")
+    return {name: float(np.sqrt(((hours - truth) ** 2).mean())) for name, hours in errors.items()}
+
+
+def _sunshine(project):
+    print("Lyngby, 2017, RMSD of daily sunshine in hours:", pd.Series(sunshine_errors(project)).round(2).to_dict())
+
+
 def _print_replaced(title, minutes):
     lit = minutes.query("zenith < 90")
     shares = {name: (lit[f"{name}_best_source"] != "measured")[lit[name].notna()].mean() for name in COMPONENTS}
@@ -98,7 +116,7 @@ def _print_replaced(title, minutes):
 
 
 def main():
-    for measure in (_long_gap, _month, _daily_station, _faults, _healthy_station):
+    for measure in (_long_gap, _month, _daily_station, _faults, _healthy_station, _sunshine):
         with tempfile.TemporaryDirectory() as folder, Project(Path(folder)) as project:
             measure(project)
 

@@ -57,9 +57,15 @@ def minute_station(project, keys, train, test, unseen, most, since, *choice):
     minutes, published = minutes[scored], published[scored]
     erbs = rmse(pvlib.irradiance.erbs(minutes.ghi, minutes.zenith, minutes.index).dhi, minutes.dhi)
     learned = rmse(minutes.dhi_est, minutes.dhi)
-    for name, error in (("pvlib's Erbs", erbs), ("Engerer2", rmse(published.dhi_est, minutes.dhi)), ("trees", learned)):
+    for name, error in (
+        ("pvlib's Erbs", erbs),
+        ("Engerer2", rmse(published.dhi_est, minutes.dhi)),
+        ("own model", learned),
+    ):
         report(f"minute DHI RMSE of {name}, % of the mean", 100 * error / minutes.dhi.mean())
-    report("trees over Erbs", learned / erbs, high=most)
+    report("own model over Erbs", learned / erbs, high=most)
+    shipped = project.export("s", "minute", "--columns", "dhi_est", "--from", since, "--model", "pretrained")[scored]
+    report("shipped model, which was trained on this station too, over Erbs", rmse(shipped.dhi_est, minutes.dhi) / erbs)
     report(
         "minutes within the interval, %",
         100 * minutes.dhi.between(minutes.dhi_est_low, minutes.dhi_est_high).mean(),

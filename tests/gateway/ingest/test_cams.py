@@ -14,6 +14,7 @@ import requests
 from gateway.common.errors import GatewayError, UsageError
 from gateway.ingest import cams as download
 from tests.support import cams, data
+from tests.support.first_steps import document, exported
 from tests.support.showing import import_simulated, moment
 from tests.support.waiting import wait_for
 
@@ -68,6 +69,16 @@ def test_only_months_that_are_new_or_have_grown_are_fetched(project, service):
     import_simulated(project, "huayao", moment("2021-05-03"), moment("2021-05-03T20:00"))
     assert fetch(project) == ["2021-01_until_31.csv", "2021-02_until_28.csv", "2021-05_until_03.csv"]
     assert len(service.asked) == 4
+
+
+def test_the_download_fills_the_reference_and_adds_no_rows(project, service):
+    before = exported(project, "huayao")
+    fetch(project)
+    after = exported(project, "huayao")
+    assert after.ghi_reference.dropna().tolist() == pytest.approx([500] * after.ghi_reference.count())
+    assert after.ghi_reference.count() > 0.9 * len(after)
+    pd.testing.assert_frame_equal(after[before.columns], before)
+    assert document(project, "status")["not_configured"] == []
 
 
 def test_the_request_is_the_one_pvlib_makes(project, service, monkeypatch):

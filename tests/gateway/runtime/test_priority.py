@@ -34,10 +34,3 @@ def test_background_work_that_drags_on_does_not_stop_a_burst(monkeypatch):
         monkeypatch.setattr(priority, name, seconds)
     with ThreadPoolExecutor(1) as pool, priority.background_lock(threading.Event()):
         assert priority._turn.locked() and pool.submit(work_on, 200).result(60) == 200
-
-
-def test_giving_way_to_a_record_that_is_never_published_ends(monkeypatch):
-    monkeypatch.setattr(priority, "_live_began", [priority.time.monotonic() + 90])
-    monkeypatch.setattr(priority, "_no_live_record", threading.Event())
-    with ThreadPoolExecutor(1) as pool:
-        assert not wait([pool.submit(priority.yield_to_live)], 60).not_done
