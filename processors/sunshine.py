@@ -77,7 +77,7 @@ def _sunny_by_ghi(minutes: Frame, step: int, latitude: float, carpentras: tuple[
     sunny = np.zeros(len(ghi))
     sunny[high] = share > 1 if step <= _MAX_SHARP_STEP else _ramp(share, _GLOBAL_RAMP)
     if step <= MINUTE and carpentras is None and "dni_est" in minutes:
-        # For minutes, the estimated DNI is the better guide. For longer intervals it is not. See docs/roll-ups.md.
+        # For minutes, the estimated DNI is the better guide. For longer intervals it is not. See docs/sky.md.
         estimated = sunny_by_dni(minutes["dni_est"])
         sunny = np.where(np.isnan(estimated), sunny, estimated)
     return np.where(ghi == ghi, sunny, np.nan)
