@@ -5,6 +5,7 @@
 Any error but a GatewayError is a finding; libFuzzer then writes the input to a ``crash-…`` file.
 """
 
+import io
 import json
 import sys
 import tempfile
@@ -19,15 +20,19 @@ with atheris.instrument_imports(include=["gateway", "pymodbus.framer", "pymodbus
 
     from gateway.common.errors import GatewayError
     from gateway.config.sources import HttpSource, ModbusSource, PakbusSource
+    from gateway.formats.messages import MessageDecoder
     from gateway.formats.pakbus import messages
+    from gateway.formats.pakbus.encryption import Key
     from gateway.formats.pakbus.frames import BMP5, READY, Deframer, Frame
     from gateway.formats.pakbus.tables import Field, parse_definitions
     from gateway.formats.pakbus.values import TYPES
-    from gateway.ingest.sources import data_query, pakbus
+    from gateway.formats.uploads import decode_upload
+    from gateway.ingest.sources import data_query, http_request, pakbus, polled_text
     from gateway.ingest.sources.modbus_bus import Bus
     from gateway.ingest.sources.pakbus_link import Link
     from gateway.ingest.sources.serial_text import LineCutter
     from gateway.simulator.pakbus import RingTable
+    from tests.support.web_logger import csijson, records, toa5, tob1
 
 PAKBUS = PakbusSource(type="pakbus", port="none", timezone="UTC")
 HTTP = HttpSource(type="http", url="http://127.0.0.1", table="T", timezone="UTC")
@@ -39,7 +44,7 @@ SEPARATOR = b"\xfe\xed"
 class Script:
     """Stands in for a wire or a link, and says what the fuzzer tells it to."""
 
-    name, is_open = "script", True
+    name, is_open, is_serial = "script", True, False
 
     def __init__(self, parts):
         self._parts = iter(parts)
@@ -113,6 +118,31 @@ def text(data):
     assert b"".join(kept.split()) == b"".join(data.replace(SEPARATOR, b"").split())
 
 
+def encrypted(data):
+    key = Key("ABCD-EFGH-1234")
+    key.decrypt(Frame(READY, 1, 2, 3, 1, 2, data))
+    frame = Frame(READY, 1, 2, BMP5, 1, 2, data)
+    assert key.decrypt(key.encrypt(frame)) == frame
+
+
+def upload(data):
+    stream = io.BytesIO(data)
+    request = http_request.read_request(stream)
+    request.secret()
+    list(decode_upload(b"".join(http_request.body_of(request, stream, 4096)), "upload", HTTP, MessageDecoder(HTTP)))
+
+
+def polled(data):
+    assert len(polled_text.parse(data, ("ghi", "dhi", "sun")).values) == 3
+
+
+def _chunked(body):
+    return b"PUT / HTTP/1.1\r\nAuthorization: Basic YTpi\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n" % (
+        len(body),
+        body,
+    )
+
+
 SIZE = parse_definitions(DEFINITIONS)[0].record_size
 RECORDS = b"\0\0\1\0\0\0\7\0\2" + b"\x40" + bytes(7) + bytes(2 * SIZE) + b"\0"
 FRAGMENTS = [b"\0\0\1\0\0\0\7\x80\0\0" + bytes([at]) + bytes(size) + b"\1" for at, size in ((0, 8), (8, SIZE))]
@@ -127,6 +157,10 @@ SEEDS = [
     (modbus, bytes.fromhex("000000000005010402FFFE")),
     (web, json.dumps(REPLY).encode()),
     (text, b'2.4,95\r\n"2024-06-01 10:00:00",1' + SEPARATOR + b",2\n"),
+    (encrypted, Key("ABCD-EFGH-1234").encrypt(Frame(READY, 1, 2, BMP5, 1, 2, b"\x17\1")).message),
+    *((upload, _chunked(encode(records([1, 2])))) for encode in (toa5, tob1, csijson)),
+    (upload, b"POST /a HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}"),
+    (polled, b" 812.4,  95.1,1"),
 ]
 
 

@@ -119,7 +119,7 @@ class ClockWatcher:
     def __init__(self, clock: LoggerClock, feed: Feed, context: SourceContext) -> None:
         self._clock, self._feed, self._context = clock, feed, context
         self._reading: Reading | None = None
-        self._due = 0.0
+        self._due = self._host_offset = 0.0
 
     @property
     def is_far_off(self) -> bool:
@@ -130,8 +130,11 @@ class ClockWatcher:
         return _remark(self._reading, self._feed, shlex.join(["--station", self._context.station]))
 
     def read_if_due(self) -> None:
-        if time.monotonic() < self._due:
+        """A step of this computer's clock, such as its correction after a start, makes the last reading wrong."""
+        host_offset = time.time() - time.monotonic()
+        if time.monotonic() < self._due and abs(host_offset - self._host_offset) < WARN_FROM:
             return
+        self._host_offset = host_offset
         self._due = time.monotonic() + _READ_EVERY  # first, so that a failure here does not stop collection
         before = self._reading.error if self._reading else 0
         self._reading = measure(self._clock, self._feed)

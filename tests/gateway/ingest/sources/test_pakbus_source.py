@@ -3,6 +3,7 @@ import struct
 import threading
 import time
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from gateway.formats.pakbus import frames, messages
 from gateway.formats.pakbus.frames import BMP5, PAKCTRL, READY, Frame
 from gateway.formats.pakbus.tables import Field
 from gateway.formats.pakbus.values import IEEE4
+from gateway.ingest.sources import logger_clock
 from gateway.simulator.pakbus import PakbusLogger, RingTable
 from tests.support.pakbus import START, BadLine, Network, log, new_logger, ring
 from tests.support.sources import configure, probe, running
@@ -222,6 +224,17 @@ def test_loggers_behind_a_router_share_a_port_and_a_missing_one_stops_no_other(p
             held.wait_for_status("node 10 cannot deliver to logger 4: there is no route", ok=False, source="gone")
     assert_holds(held, range(40), "a")
     assert_holds(held, range(5, 70), "b")
+
+
+def test_the_clock_is_read_again_when_the_host_s_clock_has_been_corrected(project, monkeypatch):
+    logger, _ = new_logger(range(3))
+    monkeypatch.setattr(
+        logger_clock, "time", SimpleNamespace(time=lambda: time.time() - 3600, monotonic=time.monotonic)
+    )
+    with Network(logger) as network, running(configure(project, logger=network.keys)) as held:
+        held.wait_for_status("s ahead", ok=False)
+        monkeypatch.undo()
+        held.wait_for_status("its clock is right")
 
 
 def test_the_clock_error_is_reported_and_the_logger_is_only_read(project, caplog):
