@@ -59,7 +59,7 @@ def header_of(names: Sequence[str], units: Sequence[str] = ()) -> Header:
             name = f"{name}_{position}"
         unique[name.casefold()] = name
     stated = [*(unit.strip() for unit in units), *[""] * len(names)]
-    found = (unit or _unit_in(name) for name, unit in zip(names, stated, strict=False))
+    found = (unit if unit.strip("-") else _unit_in(name) or unit for name, unit in zip(names, stated, strict=False))
     return Header(tuple(unique.values()), tuple(found))
 
 

@@ -29,9 +29,9 @@ def recognised(header: Header, preamble: Sequence[str], first_row: Sequence[str]
     if header.format != "delimited text":
         return header
     names = [name.upper() for name in header.names]
-    if names[:2] == ["STATIONS_ID", "MESS_DATUM"]:
+    if {"STATIONS_ID", "MESS_DATUM"} <= set(names):
         return _dwd(header, names, first_row)
-    if names[:2] == ["STN", "YYYYMMDD"]:
+    if {"STN", "YYYYMMDD"} <= set(names):
         return _knmi(header, names, preamble, metadata)
     if preamble and preamble[0].lstrip('"').startswith("/* DATA DESCRIPTION"):
         return _pangaea(header, preamble)
@@ -47,7 +47,7 @@ def recognised(header: Header, preamble: Sequence[str], first_row: Sequence[str]
 
 
 def _dwd(header: Header, names: Sequence[str], first_row: Sequence[str]) -> Header:
-    if len(first_row) < 2 or len(first_row[1]) <= len("yyyymmdd"):
+    if len(first_row) <= (date := names.index("MESS_DATUM")) or len(first_row[date]) <= len("yyyymmdd"):
         return replace(header, format="DWD daily")
     kind = DWD_TEN_MINUTES if any(name.endswith("_10") for name in names) else "DWD"
     return replace(header, format=kind, timezone="UTC", stamp="end")

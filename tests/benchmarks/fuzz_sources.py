@@ -10,7 +10,7 @@ import json
 import sys
 import tempfile
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import atheris
@@ -47,7 +47,10 @@ class Script:
     name, is_open, is_serial = "script", True, False
 
     def __init__(self, parts):
-        self._parts = iter(parts)
+        self._parts, self.transport = iter(parts), self
+
+    def limited(self, _):
+        return nullcontext()
 
     def read(self):
         if (part := next(self._parts, None)) is None:
@@ -88,7 +91,7 @@ def logger(data):
         parsed = page.decode(0)
         assert sum(map(len, parsed.records)) + len(parsed.rejects) >= len(page.marks), "a record vanished"
         assert not any("could not be decoded" in reject.reason for reject in parsed.rejects)
-    view.clock_error()
+    view.read_clock()
     view.description()
 
 
@@ -121,7 +124,7 @@ def text(data):
 def encrypted(data):
     key = Key("ABCD-EFGH-1234")
     key.decrypt(Frame(READY, 1, 2, 3, 1, 2, data))
-    frame = Frame(READY, 1, 2, BMP5, 1, 2, data)
+    frame = Frame(READY, 1, 2, BMP5, 1, 2, b"\x17\1" + data)
     assert key.decrypt(key.encrypt(frame)) == frame
 
 

@@ -19,7 +19,7 @@ def findings(minutes):
             grade: np.mean(lit[f"{name}_qc"] == code) for grade, code in (("bad", BAD), ("suspect", SUSPECT))
         }
         table[name] |= {test: counts[1] / sum(counts) for test, counts in tally(lit, name).items() if counts[1]}
-    return (100 * pd.DataFrame(table)).round(2).fillna("")
+    return (100 * pd.DataFrame(table)).round(2).astype(object).fillna("")
 
 
 def bridging_error(readings, site, days, length):

@@ -103,19 +103,21 @@ class Rig(contextlib.ExitStack):
             while text := os.read(reader.fileno(), 1 << 16):
                 log.write(text)
 
-    def configure(self, refit="1000d"):
+    def configure(self, refit=None):
+        """Without ``refit`` no station is refitted, not even when a step of the clock makes that job overdue."""
+        archive = self.archive if refit else self.archive.replace("]\n", "]\nrefit = false\n", 1)
         influxdb = f'[influxdb]\nurl = "{self.front.url}"' if self.front else ""
         (self.folder / "heliogate.toml").write_text(
             f"""
             mqtt = {{ url = "mqtt://127.0.0.1:{self.relay.port}", username = "gateway", password = "{self.password}" }}
             web.listen = "127.0.0.1:{self._web_port}"
-            schedule = {{ hourly = "1s", daily = "2s", refit = "{refit}" }}
+            schedule = {{ hourly = "1s", daily = "2s", refit = "{refit or "1000d"}" }}
             {influxdb}
             {self.loggers.stations()}
             [stations.noisy]
             {data.CACHOEIRA}refit = false
             sources.logger = {{ type = "mqtt", topic = "loggers/noisy" }}
-            {self.archive}
+            {archive}
             """
         )
 

@@ -276,3 +276,8 @@ def test_a_unit_after_a_comma_serves_a_channel_that_is_mapped_by_hand(project):
     )
     command(project, "import", "--station", "s", path)
     assert command(project, "export", "--station", "s", "--columns", "temp_air").split()[1].endswith(",10.0")
+
+
+def test_a_dash_in_the_row_of_units_leaves_the_unit_in_the_name(project):
+    text = "time,GHI [W/m2],Wind Speed [km/h]\n-,-,-\n2024-06-01 12:00,800,18\n2024-06-01 12:10,810,36\n"
+    assert init_and_import(project, text, *POSITION, "--timezone", "UTC").wind_speed.tolist() == [5, 10]
