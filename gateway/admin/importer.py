@@ -139,8 +139,8 @@ class Importer:
     def _parts(self, file: _File, records: Records) -> Iterator[tuple[str, Records]]:
         """Yields the records of each station."""
         if self._column is None:
-            is_mixed = len(np.unique(records.time)) < 0.7 * len(records)
-            if is_mixed and (column := station_tables.id_column(records.layout.columns)):
+            column = station_tables.id_column(records.layout.columns)
+            if column and len(np.unique(records.time)) < 0.7 * len(records):
                 file.station_names.setdefault(column, set()).update(station_column.names_in(records, column))
             yield self._station, records
             return
