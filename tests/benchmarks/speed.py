@@ -229,11 +229,12 @@ def mast(folder):
     kinds = {"ghi": 'measures = "ghi"', "dni": 'measures = "dni"', "dhi": 'measures = "dhi"'}
     kinds["poa"], kinds["other"] = 'measures = "poa_global", tilt = 10, azimuth = 0', 'measures = "other", unit = "x"'
     more = [*["ghi"] * 3, "dni", "dhi", *["poa"] * 4, *["other"] * 8]
-    found = {}
+    station, found = STATION[: STATION.index("channels")], {}
+    station += "".join(f'channels.{name} = "{name.upper()}"\n' for name in ("ghi", "dhi", "dni"))
     for channels, years in ((3, 1), (20, 1), (20, 10)):
         used = more[: channels - 3]
         keys = "".join(f'channels.c{n} = {{ column = "c{n}", {kinds[kind]} }}\n' for n, kind in enumerate(used))
-        project, path = Project(folder / f"{channels}-{years}").configure(STATION + keys), folder / "mast.csv"
+        project, path = Project(folder / f"{channels}-{years}").configure(station + keys), folder / "mast.csv"
         for year in range(years):
             rows = table(365 * (year - 6), 365)
             rows = rows.assign(**{f"c{n}": rows.get(kind.upper(), rows.GHI) for n, kind in enumerate(used)})
