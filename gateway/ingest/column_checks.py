@@ -32,7 +32,7 @@ class _Sizes:
 
 
 def unplaced(station: Station) -> str | None:
-    """`init` leaves a station at 0°, 0° when it is told no position."""
+    """`init` leaves a station at 0°, 0° when it is given no position."""
     if station.latitude or station.longitude:
         return None
     return "latitude and longitude are both 0, so all that depends on the sun is wrong: fill them in"

@@ -36,7 +36,7 @@ class Spacing:
         return min(self._steps, key=lambda step: (-self._steps[step], step), default=None)
 
     def contradiction(self, interval: int) -> str | None:
-        """What is wrong and how to mend it. Gaps contradict nothing, but a long run of another step does."""
+        """What is wrong and how to correct it. Gaps contradict nothing, but a long run of another step does."""
         if (usual := self.usual) is None:
             return None
         runs = [step for step, count in self._in_runs.most_common() if count >= _LONG_RUN]

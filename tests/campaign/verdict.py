@@ -55,7 +55,7 @@ def store(rig, calm):
             _assert_equal(found, wanted, f"{station}'s {level} rows")
     for level in LEVELS:  # it has had repeats and broken lines, so only its rows are the same
         _assert_equal(*(_public(each.pipeline, "serial", level) for each in (rig, calm)), f"serial's {level} rows")
-    assert rejects.counts(rig.pipeline.store).keys() <= {"noisy", "serial"}
+    assert rejects.counts(rig.pipeline.store).keys() <= {"noisy", "serial", "modbus"}  # the last, with the clock ahead
     return records
 
 
