@@ -128,7 +128,7 @@ def recipes():
 @pytest.mark.parametrize("recipe", list(recipes()), ids=lambda text: text.split()[0])
 def test_each_recipe_is_a_valid_configuration(project, monkeypatch, recipe):
     for name in re.findall(r"\$\{(\w+)\}", recipe):
-        monkeypatch.setenv(name, "1234")
+        monkeypatch.setenv(name, "1234" * (4 if "SECRET" in name else 1))
     station = "" if "[stations.huayao]" in recipe else f"[stations.huayao]\n{SITE}"
     project.configure(station + recipe + ("" if "[mqtt]" in recipe else "\n[mqtt]"))
     found = load(project.config).stations["huayao"]
