@@ -57,7 +57,7 @@ def _mark(pipeline: Pipeline, station: str, before: Inventory | None, moved: lis
         if before and after and (before.grid, before.segments) == (after.grid, after.segments):
             spans = list(_rows(pipeline, station, after, moved))
         else:
-            spans = [EVERYTHING]
+            spans = [EVERYTHING, before.minute_span] if before and before.minute_span else [EVERYTHING]
         invalidation.invalidate(pipeline, station, spans, Change.MEASUREMENTS)
     return sum(each.number for each in moved)
 

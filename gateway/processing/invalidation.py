@@ -69,9 +69,8 @@ def invalidate(
     if station not in config.stations:
         state.delete(store, CALCULATIONS, station)  # so it is rebuilt when it is configured again
         return
-    inventory = pipeline.inventory(station)
+    inventory, spans = pipeline.inventory(station), list(spans)
     if change is Change.MEASUREMENTS:
-        spans = list(spans)
         training_data_changed(store, station, spans)
         before, after = pipeline.settings(station).margins(inventory.grid.step)
         spans = [(start - after, end + before) for start, end in map(inventory.grid.covering, spans)]
@@ -85,7 +84,9 @@ def invalidate(
     pending.add(store, [HOURS], station, periods)
     pending.add(store, [_diagnosis(live=False)] * diagnose, station, changed)
     if config.influxdb:
-        written = hull([inventory.minute_span, delivered.extent(store, station, "minute")])
+        # The given ranges count too: the output may be about to write rows that it read before they were withdrawn.
+        bounded = (span for span in spans if EVERYTHING[0] < span[0] and span[1] < EVERYTHING[1])
+        written = hull([inventory.minute_span, delivered.extent(store, station, "minute"), *bounded])
         pending.add(store, ["influxdb:minute"], station, within(changed, written or (0, 0)))
     if config.mqtt and (published := state.get(store, LIVE_SPAN, station)):
         if change is not Change.CALCULATIONS:

@@ -406,6 +406,23 @@ def test_influxdb_3_gets_each_minute_once_with_its_final_values(project, stand_i
     assert len(times) > 20 and set(times.values()) == {1}
 
 
+def test_rows_that_are_withdrawn_between_reading_and_writing_are_removed(project, server, monkeypatch):
+    pipeline = opened(project, server.url)
+    notice_changes(pipeline)
+    feed_minutes(pipeline, "a", 10)
+    carry_out = InfluxOutput._carry_out
+
+    def withdraw_first(*arguments):
+        monkeypatch.undo()
+        undo.set_range(pipeline, "a", None, (int(NOON.timestamp()) + 300, 2**40), withdrawn=True)
+        carry_out(*arguments)
+
+    monkeypatch.setattr(InfluxOutput, "_carry_out", withdraw_first)
+    deliver(pipeline)
+    deliver(pipeline)
+    assert server.count("solar_minute", "zenith", "a") == 5
+
+
 def test_points_of_a_write_without_an_answer_can_still_be_withdrawn(project, server, front):
     """The write also removes points, so the list of delivered points is complete only after the answer."""
     pipeline, noon = opened(project, front.url, 'api = "v1"'), int(NOON.timestamp())
