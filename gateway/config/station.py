@@ -1,6 +1,6 @@
 """The settings of one station."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -19,7 +19,12 @@ IMPORTED = "(import)"
 """The source under which files are stored when ``import`` names none. Every other source has priority over it."""
 FROM_CAMS = "(cams)"
 """The source of a downloaded ``ghi_reference``. The station's columns and calibrations do not apply to it."""
-_DOWNLOAD = Feed.model_validate({"timezone": "UTC"})
+
+
+@cache
+def _download_feed() -> Feed:
+    """It is made on first use, because that takes time which every command would spend at its start."""
+    return Feed.model_validate({"timezone": "UTC"})
 
 
 class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOptions):
@@ -90,7 +95,7 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
 
     def feed(self, source: str) -> Feed:
         """Returns a source's settings. Imports, and sources that are no longer configured, use the station's."""
-        return _DOWNLOAD if source == FROM_CAMS else self.sources.get(source, self)
+        return _download_feed() if source == FROM_CAMS else self.sources.get(source, self)
 
     def precedence(self, source: str) -> tuple[int, str]:
         """Returns a sort key that puts the source with the highest priority first."""
