@@ -22,7 +22,7 @@ _COLUMNS_LINE = "# Observation period"
 
 
 def _is_wanted(station: Station) -> bool:
-    """McClear has no clouds, a day is too long to compare, and a reference of the station's own comes first."""
+    """False for clear-sky data, for daily data, and for a station that configures its own reference."""
     has_own = any(REFERENCE in feed.channels for feed in (station, *station.sources.values()))
     return bool(station.cams and station.cams.service != "mcclear" and station.cams.step != "1d" and not has_own)
 

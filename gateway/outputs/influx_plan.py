@@ -57,7 +57,7 @@ class Plan:
     forgets: bool = False
     """Whether ``updates`` take points or fields off the list. That must wait until the server has confirmed."""
     new_points: list[Update] = field(default_factory=list)
-    """If it ``forgets``: the points that are not listed yet. They are listed before they are sent."""
+    """Points to add to the list before they are sent, in a plan whose other ``updates`` must wait."""
 
 
 class Planner:

@@ -30,7 +30,7 @@ from processors.window import Window
 
 _ROWS_PER_BATCH = 32 * 1440
 _MAX_DAYS_PER_BATCH = 2048
-_CELLS_PER_BATCH = 1 << 24
+_MAX_CELLS_PER_CHUNK = 1 << 24
 """Raw records are read with all their columns, at 8 bytes a value."""
 NEIGHBOUR_DAYS = 1
 """A day's estimates may look this many days to either side."""
@@ -53,7 +53,7 @@ def _days_per_chunk(inventory: Inventory) -> int:
     step = inventory.grid.step if inventory.minute_span else DAY
     fastest = min((base.interval for _, base in inventory.entries), default=step)
     widest = max((len(entry.layout.columns) for entry, _ in inventory.entries), default=1)
-    records = min(16 * _ROWS_PER_BATCH, _CELLS_PER_BATCH // max(widest, 1))
+    records = min(16 * _ROWS_PER_BATCH, _MAX_CELLS_PER_CHUNK // max(widest, 1))
     return min(_ROWS_PER_BATCH * step // DAY, _MAX_DAYS_PER_BATCH, max(records * fastest // DAY, 1))
 
 

@@ -21,7 +21,7 @@ _RATIOS = {
     "kd": ("kt", "ghi_extra_mj"),
     "relative_sunshine": ("day_length",),
 }
-"""The factors of each ratio's denominator. Weighted by it, a mean of ratios is a ratio of sums."""
+"""For each ratio, the columns whose product is its denominator. With that as weight, its mean is a ratio of sums."""
 
 
 class Means(NamedTuple):
@@ -78,7 +78,8 @@ def period_means(survey: Survey, names: Sequence[str], days: Frame | None = None
         parts = [climatology.spread(each, row_numbers % 12, 12) for each in (weights * column(rows, name), weights)]
         lengths = DAYS_IN_MONTH * (parts[1].n > 0) if of_months else parts[1].n
         found.mean[name] = ratio(*(members @ (lengths * np.nan_to_num(part.mean)) for part in parts))
-        found.mean[name][:12] += 0 if of_months else np.nan
+        if not of_months:
+            found.mean[name][:12] = np.nan
         used = np.where(np.isin(day_numbers, row_numbers[np.isfinite(weights)]), column(days, name), np.nan)
         spreads = [climatology.spread(used, member[day_numbers % 12] - 1, 1) for member in members.astype(np.int64)]
         found.days[name] = np.array([spread.n[0] for spread in spreads])

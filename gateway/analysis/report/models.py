@@ -107,7 +107,7 @@ def _overview(origin: str, rankings: Rankings) -> Iterator[Block]:
 
 
 def coefficients_of(entry: Mapping[str, Any], active: Sequence[Version]) -> str | None:
-    """Those of the station's own active version if it is this model, else those fitted to all days."""
+    """Returns the coefficients in use if this model is active. Otherwise returns those fitted to all days."""
     for version in active:
         presets = CATALOGUE[version.family, version.name].presets.values()
         is_fitted = version.scores and version.coefficients not in presets

@@ -7,6 +7,7 @@ import numpy as np
 
 from gateway.analysis.report import drawing
 from gateway.analysis.report.blocks import Block, Column, LackingError, Table
+from gateway.analysis.report.means import season_names
 from gateway.analysis.report.papers import Papers
 from processors import metrics
 from processors.arrays import Bools, Frame, take
@@ -37,7 +38,8 @@ def by_season(papers: Papers) -> Iterator[Block]:
     rows = papers.rows(_FAMILY.name)
     if not len(rows["time"]) or len(np.unique(rows["day"])) < _FAMILY.fewest:
         raise LackingError(f"it needs hourly GHI and DHI on {_FAMILY.fewest} days")
-    seasons = {name[:1].upper() + name[1:]: rows["season"] == name for name in papers.survey.seasons}
+    titles = zip(season_names(papers.survey), papers.survey.seasons, strict=True)
+    seasons = {title: rows["season"] == name for title, name in titles}
     seasons = {name: own for name, own in seasons.items() if own.any()}
     yield _picture(papers, rows, seasons)
     held, split = _held_out(papers, rows)

@@ -39,10 +39,10 @@ def _total(survey: Survey, profile: Profile) -> str:
         best = period_means(survey, ["ghi_best_mj"]).mean["ghi_best_mj"]
         filled = f" With estimates for the gaps, it is {_annual(best[-1])}." * bool(np.isfinite(best[:12]).all())
         return (
-            f"The mean day brings {mean_day} of global irradiation. There is no annual total from measurements "
+            f"The mean daily global irradiation is {mean_day}. There is no annual total from measurements "
             f"alone, because only {profile.months} of the 12 calendar months are complete.{filled}"
         )
-    return f"The station receives {_annual(daily)} of global irradiation in a year. The mean day brings {mean_day}."
+    return f"The station receives {_annual(daily)} of global irradiation in a year. The daily mean is {mean_day}."
 
 
 def _annual(daily: float) -> str:

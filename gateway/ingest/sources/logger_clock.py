@@ -130,7 +130,7 @@ class ClockWatcher:
         return _remark(self._reading, self._feed, shlex.join(["--station", self._context.station]))
 
     def read_if_due(self) -> None:
-        """A step of this computer's clock, such as its correction after a start, makes the last reading wrong."""
+        """Reads the logger's clock every ten minutes, and at once when this computer's clock has been changed."""
         host_offset = time.time() - time.monotonic()
         if time.monotonic() < self._due and abs(host_offset - self._host_offset) < WARN_FROM:
             return
