@@ -11,7 +11,7 @@ _NEEDS = (
     "temperature or a network, monthly_global needs sunshine, and clear_sky needs one-minute records."
 )
 _COLUMNS = (
-    *(("n", "n", "d"), ("MBE", "mbe", ".2g"), ("RMSE", "rmse", ".4g"), ("%", "rrmse", ".1f"), ("R²", "r2", ".3f")),
+    *(("n", "n", "d"), ("MBE", "mbe", "z.2f"), ("RMSE", "rmse", ".4g"), ("%", "rrmse", ".1f"), ("R²", "r2", ".3f")),
     *(("d", "d", ".3f"), ("ΔAIC", "delta_aic", ".3f"), ("Pv", "position", "d")),
 )
 
@@ -65,7 +65,9 @@ def _print_table(models: list[dict[str, Any]]) -> None:
     if models:
         print(f"  {'on the unseen days':{_NAME_WIDTH}}", *(f"{title:>7}" for title, _, _ in _COLUMNS))
     for model in models:
-        print(f"  {model['name']:{_NAME_WIDTH}}", *(f"{model['test'][key]:>7{form}}" for _, key, form in _COLUMNS))
+        print(
+            f"  {model['name']:{_NAME_WIDTH}}", *(f"{format(model['test'][key], form):>7}" for _, key, form in _COLUMNS)
+        )
         if model["refused"]:
             say(f"refused: {model['refused']}", 6)
 

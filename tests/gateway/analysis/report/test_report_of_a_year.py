@@ -21,7 +21,7 @@ def year(tmp_path_factory, real_data):
     command(project, "import", "--station", "s", *(data.cachoeira_file(month) for month in range(1, 13)))
     june = ("--from", "2017-06-05", "--to", "2017-06-20", "--reason", "to leave one month incomplete")
     command(project, "flag", "--station", "s", "--channel", "ghi", *june)
-    command(project, "fit", "--station", "s")
+    assert max(map(len, command(project, "fit", "--station", "s").splitlines())) <= 100
     command(project, "report", "--out", project.folder / "r.html")
     return project
 
