@@ -1,80 +1,11 @@
-"""The command line. Each module of ``commands`` is the command of its name.
-
-Those modules import their work inside the function, so that ``--help`` and ``status`` start quickly.
-"""
+"""The command line."""
 
 import gc
-import importlib
-import logging
-import os
-import pkgutil
-import sqlite3
-import sys
-import time
-from typing import Any
-
-import typer
-
-from gateway.cli import commands
-from gateway.common.errors import GatewayError
-
-_WrongUsage: Any = typer.BadParameter.__base__
-"""What the parser raises. Typer does not export it, and its module differs between releases."""
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"heliogate {version('heliogate')}")
-        raise typer.Exit
-
-
-def _application(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["--help", "-h"]},
-    )
-
-    @app.callback()
-    def heliogate(
-        version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version and exit."),
-    ) -> None:
-        """A service for solar radiation stations. Try 'heliogate demo' first."""
-
-    modules = {found.name.rstrip("_"): found.name for found in pkgutil.iter_modules(commands.__path__)}
-    for name in arguments[:1] if arguments and arguments[0] in modules else modules:
-        command = importlib.import_module(f"{commands.__name__}.{modules[name]}").command
-        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
-    return app
-
-
-def _log_to_standard_error() -> None:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
-    logging.getLogger().addHandler(handler)
-    logging.getLogger("gateway").setLevel(logging.INFO)
 
 
 def main() -> None:
-    _log_to_standard_error()
-    gc.set_threshold(20_000)  # with the default, imports and bursts of records cause many slow collections
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package's metadata
-    arguments = sys.argv[1:]
-    try:
-        sys.exit(_application(arguments)(prog_name="heliogate", standalone_mode=not arguments))
-    except _WrongUsage as error:
-        print(f"heliogate: {error.format_message().replace('Value error, ', '')}", file=sys.stderr)
-        if arguments[0].startswith(("-c", "--config")):
-            print("Options come after the command, as in 'heliogate check -c FILE'.", file=sys.stderr)
-        else:
-            print(f"Try '{error.ctx.command_path if error.ctx else 'heliogate'} --help'.", file=sys.stderr)
-        sys.exit(2)
-    except (GatewayError, OSError, sqlite3.Error) as error:
-        print(f"heliogate: {'the store: ' * isinstance(error, sqlite3.Error)}{error}", file=sys.stderr)
-        sys.exit(getattr(error, "exit_code", 1))
+    # Python's default of 700 new objects causes many slow collections while modules load and files are read.
+    gc.set_threshold(200_000)
+    from gateway.cli import application
+
+    application.run()

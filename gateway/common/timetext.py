@@ -3,7 +3,6 @@
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from gateway.common.errors import UsageError
 
@@ -75,6 +74,8 @@ def parse_zone(text: str) -> tzinfo:
     offset = parse_offset(text)
     if offset is not None:
         return timezone(timedelta(seconds=offset))
+    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError  # slow to import, and most loggers keep a fixed offset
+
     try:
         return ZoneInfo(text)
     except (ZoneInfoNotFoundError, ValueError, OSError):

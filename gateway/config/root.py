@@ -32,15 +32,17 @@ _IN_TOML = {
     "string_type": 'should be text in "quotes"',
 }
 """Replacements for those of pydantic's messages that name Python types."""
+_EMPTY_TABLE: Any = Field({}, validate_default=True)
+"""Calling a section's class for its defaults would make pydantic prepare that class a second time."""
 
 
 class Config(Section):
     data_dir: FilePath = Field(Path("data"), validate_default=True)
     mqtt: Mqtt | None = None
     influxdb: Influx | None = None
-    web: Web = Field(default_factory=Web)
-    schedule: Schedule = Field(default_factory=Schedule)
-    alerts: Alerts = Field(default_factory=Alerts)
+    web: Web = _EMPTY_TABLE
+    schedule: Schedule = _EMPTY_TABLE
+    alerts: Alerts = _EMPTY_TABLE
     stations: dict[str, Station] = Field(min_length=1)
     _path: Path = PrivateAttr()
     _digest: str = PrivateAttr("")
@@ -143,9 +145,4 @@ def _explained(error: Any, table: Any) -> str:
     elif error["type"] == "missing":
         example = f", for example {keys[-1]} = {_EXAMPLES[keys[-1]]}" if keys[-1] in _EXAMPLES else ""
         message = f"is missing; add it{example}"
-    elif error["type"] == "union_tag_not_found":
-        message = 'type is missing; add it, for example type = "serial"'
-    elif error["type"] == "union_tag_invalid":
-        choices = re.findall(r"'(\w+)'", error["ctx"]["expected_tags"])
-        message = f"unknown type {error['ctx']['tag']!r}; {nearest(error['ctx']['tag'], choices)}"
     return f"{'.'.join(keys)}: {message}" if keys else message

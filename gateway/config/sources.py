@@ -2,12 +2,22 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import PydanticKnownError
 
-from gateway.config.base import FilePath, Period, Section
+from gateway.config.base import FilePath, Period, Section, nearest
 from gateway.config.feed import Feed
 from gateway.config.processing import CHANNEL_NAMES
 from gateway.config.web import host_and_port, is_loopback
@@ -318,10 +328,27 @@ class FileSource(Feed):
     poll: Period = 1.0
 
 
-Source = Annotated[
-    SerialSource | PakbusSource | ModbusSource | PolledSource | MqttSource | HttpSource | PushSource | FileSource,
-    Field(discriminator="type"),
-]
+Source = SerialSource | PakbusSource | ModbusSource | PolledSource | MqttSource | HttpSource | PushSource | FileSource
+SOURCE_TYPES: dict[str, type[Source]] = {
+    get_args(kind.model_fields["type"].annotation)[0]: kind for kind in get_args(Source)
+}
+
+
+def _source_of_its_type(table: Any, info: ValidationInfo) -> Source:
+    if isinstance(table, Source):
+        return table
+    if not isinstance(table, Mapping):
+        raise PydanticKnownError("model_attributes_type")
+    if "type" not in table:
+        raise ValueError('type is missing; add it, for example type = "serial"')
+    name = str(table["type"])
+    if name not in SOURCE_TYPES:
+        raise ValueError(f"unknown type {name!r}; {nearest(name, SOURCE_TYPES)}")
+    return SOURCE_TYPES[name].model_validate(table, context=info.context)
+
+
+AnySource = Annotated[Source, GetPydanticSchema(lambda _, schema: schema(Any)), AfterValidator(_source_of_its_type)]
+"""A plain union would make pydantic prepare every type of source at the start of each command, which takes 15 ms."""
 
 
 def check_shared_ports(sources: Mapping[str, Source]) -> None:

@@ -12,7 +12,7 @@ from gateway.config.history import HistoryEntry, by_priority
 from gateway.config.modelling import ModelOptions
 from gateway.config.processing import ScienceOptions, channel_table
 from gateway.config.satellite import SatelliteOptions
-from gateway.config.sources import Source
+from gateway.config.sources import AnySource
 from processors.channels import ChannelTable
 
 IMPORTED = "(import)"
@@ -33,7 +33,7 @@ class Station(Feed, ScienceOptions, ModelOptions, HealthOptions, SatelliteOption
     altitude: float = Field(0.0, ge=-500, le=9000)
     configured_day_offset: Offset | None = Field(None, alias="day_offset")
     network: str | None = Field(None, min_length=1)
-    sources: dict[str, Source] = Field(default_factory=dict)
+    sources: dict[str, AnySource] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

@@ -5,8 +5,11 @@ import inspect
 import pkgutil
 import re
 
+from pydantic.json_schema import models_json_schema
+
 import processors
 from gateway.config.root import Config
+from gateway.config.sources import SOURCE_TYPES
 
 
 def commands(project):
@@ -38,7 +41,7 @@ def _usages(text):
 
 def configuration():
     """Each table's keys, and ``key=value`` for each choice. ``*`` is a name that the user chooses."""
-    schema, found = Config.model_json_schema(), {}
+    schema, found = models_json_schema([(model, "validation") for model in (Config, *SOURCE_TYPES.values())])[1], {}
 
     def visit(node, table, key):
         path = f"{table}.{key}".removeprefix("(top).") if table else "(top)"
@@ -46,8 +49,9 @@ def configuration():
             visit(schema["$defs"][node["$ref"].rpartition("/")[2]], table, key)
         for value in node.get("enum", [node["const"]] if "const" in node else []):
             found.setdefault(table, []).append(f"{key}={value}")
-        for kind, reference in node.get("discriminator", {}).get("mapping", {}).items():
-            visit({"$ref": reference}, table, f"{key}({kind})")
+        if key == "sources":
+            for kind, model in SOURCE_TYPES.items():
+                visit({"$ref": model.__name__}, table, f"{key}.*({kind})")
         for member in node.get("anyOf", []) + node.get("allOf", []):
             visit(member, table, key)
         if isinstance(node.get("items"), dict):
@@ -58,7 +62,7 @@ def configuration():
             found.setdefault(path, []).append(name)
             visit(child, path, name)
 
-    visit(schema, "", "")
+    visit({"$ref": "Config"}, "", "")
     return found
 
 

@@ -9,7 +9,7 @@ import tomllib
 import pandas as pd
 from typer.testing import CliRunner
 
-from gateway.cli import _application
+from gateway.cli import application
 from gateway.processing import channels
 
 POSITION = ("--latitude", 40, "--longitude", 0)
@@ -33,7 +33,7 @@ def all_output(project, *arguments, expect=0):
 
 def _invoked(project, arguments, expect):
     words = [*map(str, arguments), "-c", str(project.config)]
-    done = CliRunner().invoke(_application(words), words, catch_exceptions=False)
+    done = CliRunner().invoke(application.build(words), words, catch_exceptions=False)
     assert done.exit_code == expect, done.output
     return done
 
