@@ -8,6 +8,9 @@ from typing import Any
 
 from processors.arrays import Floats
 
+ALTITUDE_OF_SEA = 255
+"""The code of the sea in `altitude_table`."""
+
 
 def _pvlib_folder() -> Path:
     spec = importlib.util.find_spec("pvlib")

@@ -73,7 +73,7 @@ _INTERNAL = (
     *("latitude", "longitude", "altitude", "standard_pressure", "airmass", "cos_zenith", "declination"),
     *("hour_angle", "solar_time", "dni_extra", "sunset_angle", "all_clear", "sunshine_measured"),
     *("ghi_fitted", "ghi_solis", "solar_path", "clear_ghi", "clear_ghi_solis", "clear_solar_path"),
-    *("clear_by_lusi", "clear_minutes", "turbidity", "kt_neighbours", "clearest"),
+    *("clear_by_lusi", "clear_minutes", "turbidity", "continentality", "kt_neighbours", "clearest"),
 )
 
 _INTERNAL_ENDINGS = ("_alone", "_climatology", "_clear", "_extra", "_model", "_source", "_best_closed")

@@ -9,6 +9,7 @@ from processors import bridging, calibration, clearsky, estimates, planes, site_
 from processors.arrays import Frame, column, concatenate, take
 from processors.channels import ChannelTable
 from processors.columns import COMPONENTS, MEASURED, with_stand_ins
+from processors.models.climate import continentality
 from processors.quality import twins
 from processors.quality.assess import assess_minutes
 from processors.window import Window
@@ -63,9 +64,12 @@ def _spans(windows: Sequence[Window]) -> list[slice]:
 def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     step, table = windows[0].step, windows[0].settings.channels
     minutes = concatenate([window.readings for window in windows])
-    sites = [(s.latitude, s.longitude, s.altitude, solar.pressure_at(s.altitude)) for s in (w.site for w in windows)]
-    latitude, longitude, altitude, pressure = np.array(sites).T.repeat([s.stop - s.start for s in spans], axis=1)
-    minutes |= {"latitude": latitude, "altitude": altitude, "standard_pressure": pressure}
+    sites = [
+        (s.latitude, s.longitude, s.altitude, solar.pressure_at(s.altitude), continentality(s.latitude, s.longitude))
+        for s in (window.site for window in windows)
+    ]
+    latitude, longitude, altitude, pressure, land = np.array(sites).T.repeat([s.stop - s.start for s in spans], axis=1)
+    minutes |= {"latitude": latitude, "altitude": altitude, "standard_pressure": pressure, "continentality": land}
     minutes |= solar.geometry(minutes["time"], step, latitude, longitude)
     minutes["airmass"] = solar.airmass(minutes["zenith"], pressure)
     minutes["daylight"] = bridging.daylight(minutes, step, latitude)

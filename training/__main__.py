@@ -15,7 +15,7 @@ _STEPS = 30_000
 def main() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # threads change the order of sums
     from processors.models import pretrained, pretrained_network
-    from training import learning, samples, scoring, stations
+    from training import learning, own_fits, samples, scoring, stations
 
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of measurements, laid out as training/stations.py reads it")
@@ -29,15 +29,16 @@ def main() -> None:
     trained_on = [station for station in everywhere if station.group != stations.TEST_ONLY]
     rows = [(station.group, samples.for_training(station, seed)) for seed, station in enumerate(trained_on)]
     left_out: list[scoring.Trial] = []
+    without = {}
     for group in dict.fromkeys(station.group for station in trained_on):
         print(f"Training without {group}", file=sys.stderr)
-        weights = learning.learn([sample for name, sample in rows if name != group], options.steps)
-        left_out += [trial for s in trained_on if s.group == group for trial in scoring.trials(weights, s)]
+        without[group] = learning.learn([sample for name, sample in rows if name != group], options.steps)
+        left_out += [trial for s in trained_on if s.group == group for trial in scoring.trials(without[group], s)]
     print("Training on all stations", file=sys.stderr)
     weights = learning.learn([sample for _, sample in rows], options.steps)
     replace(weights, widening=scoring.widening(left_out)).save(options.out)
     test_only = [trial for s in everywhere if s.group == stations.TEST_ONLY for trial in scoring.trials(weights, s)]
-    print(scoring.table(left_out, test_only))
+    print(scoring.table(left_out, test_only), own_fits.table(without, trained_on, left_out), sep="\n\n")
 
 
 if __name__ == "__main__":

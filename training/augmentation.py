@@ -81,7 +81,7 @@ def augmented(days: Frame, step: int, random: np.random.Generator, add_snow: boo
     new_pressure = pressure * np.exp(-rise / 8200)
     high_sun = (days["ghi_extra"] / days["dni_extra"]).max(axis=1, keepdims=True) > 0.85
     to_winter = moved & ~high_sun & (uniform() < 0.3 * add_snow)
-    new_temperature = np.where(to_winter, uniform(-8, 4), temperature - 0.003 * rise)
+    new_temperature = np.where(to_winter, uniform(-10, 4), temperature - 0.003 * rise)
 
     # Where DHI is missing, the row is not trained on, but its GHI is still the neighbour of other rows.
     ghi = days["ghi"]
@@ -100,7 +100,8 @@ def augmented(days: Frame, step: int, random: np.random.Generator, add_snow: boo
     diffuse = from_air * new_diffuse / old_diffuse + from_cloud * clear / (old_beam + old_diffuse)
     new_ghi = diffuse + beam * new_beam / np.maximum(old_beam, 1e-3)
 
-    snowy = uniform() < add_snow * 0.7 / (1 + np.exp((new_temperature - 0.5) / 2.5))
+    # Snow lies on about one day in six at 0 °C, and on most days below −5 °C.
+    snowy = uniform() < add_snow * 0.7 / (1 + np.exp((new_temperature + 2.5) / 2))
     reflected = _from_snow(new_ghi, clear, sunny, np.where(snowy, uniform(0.4, 0.85), _ORDINARY_ALBEDO), step)
     new_ghi, diffuse = new_ghi + reflected, diffuse + reflected
     new_dhi = diffuse + (days["dhi"] - (ghi - beam))  # keeps the gaps, and a measured DHI that exceeds GHI
@@ -114,12 +115,12 @@ def augmented(days: Frame, step: int, random: np.random.Generator, add_snow: boo
     new_ghi = new_ghi + noise * random.standard_normal(ghi.shape, np.float32)
     new_ghi = np.where(uniform() < 0.25, np.rint(new_ghi), new_ghi)
     # A map of turbidity knows a place's haze only roughly.
-    turbidity = (1.8 + (days["turbidity"] - 1.8) * np.sqrt(site_haze)) * np.exp(normal(0.13))
+    turbidity = (1.8 + (days["turbidity"] - 1.8) * np.sqrt(site_haze)) * np.exp(normal(0.2))
     changed = {
         "ghi": new_ghi,
         "dhi": gain * new_dhi,
         "turbidity": turbidity,
         "standard_pressure": new_pressure * np.exp(normal(0.015)),
-        "seasonal_temperature": new_temperature + normal(2.0),
+        "seasonal_temperature": new_temperature + normal(3.0),
     }
     return days | {name: np.broadcast_to(values, ghi.shape).astype(np.float32) for name, values in changed.items()}

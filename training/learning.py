@@ -10,8 +10,8 @@ from processors.models.network import Singles
 from processors.models.pretrained_network import Network, diffuse_fraction, distances
 from training.samples import Sample, joined
 
-_SIZES = (96, 48, 3)
-_BATCH, _RATE, _DECAY = 512, 0.004, 0.05
+_SIZES = (64, 48, 3)
+_BATCH, _RATE, _DECAY = 512, 0.004, 0.2
 _TAIL = 0.05
 _INTERVAL_WEIGHT = 0.15
 _SIDES = np.array([-1, 1], np.float32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.arrays import MINUTE, Floats, Frame, Ints, take
+from processors.arrays import DAY, MINUTE, Floats, Frame, Ints, take
 from processors.models.network import Singles
 from processors.models.network_inputs import features
 from training.augmentation import augmented
@@ -16,12 +16,13 @@ _DAYS_PER_BATCH = 100
 
 
 class Sample(NamedTuple):
-    """A row of ``inputs`` for each measurement. Irradiances are in W/m²."""
+    """A row of ``inputs`` for each measurement. Irradiances are in W/m², and ``day`` counts the recorded days."""
 
     inputs: Singles
     ghi: Floats
     dhi: Floats
     ghi_extra: Floats
+    day: Ints
 
 
 def joined(samples: list[Sample]) -> Sample:
@@ -40,8 +41,8 @@ def _usable(rows: Frame, lowest_sun: float, dimmest: float) -> Ints:
 
 
 def _sample(rows: Frame, step: int, chosen: Ints, rows_ahead: Ints | int = 2) -> Sample:
-    measured = (rows[name][chosen] for name in Sample._fields[1:])
-    return Sample(np.ascontiguousarray(features(rows, step, chosen, rows_ahead).T), *measured)
+    inputs = np.ascontiguousarray(features(rows, step, chosen, rows_ahead).T)
+    return Sample(inputs, rows["ghi"][chosen], rows["dhi"][chosen], rows["ghi_extra"][chosen], chosen * step // DAY)
 
 
 def for_scoring(station: Station, minutes: int, rows_ahead: int = 2) -> Sample:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pvlib
 
-from processors.arrays import MINUTE, Floats
+from processors.arrays import MINUTE, Floats, Frame
 from processors.models import network, pretrained
 from processors.models.pretrained_network import Network, diffuse_fraction, distances
 from training import samples
@@ -14,7 +14,7 @@ from training.stations import Station
 INTERVALS = (1, 5, 10, 15, 30, 60)
 """In minutes."""
 _ROWS_PER_STATION = 5000
-_TAIL = 0.045
+_TAIL = 0.04
 """The share outside each bound, on average over the stations. It is under 5 %, to protect the hardest stations."""
 
 
@@ -30,6 +30,23 @@ class Trial(NamedTuple):
     distance: Floats
 
 
+def erbs(sample: samples.Sample) -> Floats:
+    """Return the DHI of pvlib's Erbs model."""
+    # It needs only the clearness index. So give pvlib a sun at the zenith and the same index.
+    overhead = sample.ghi / sample.ghi_extra * pvlib.irradiance.get_extra_radiation(1)
+    dhi: Floats = pvlib.irradiance.erbs(overhead, 0, 1)["dhi"] / overhead * sample.ghi
+    return dhi
+
+
+def cell(rows: Frame, kd: Floats, low: Floats, high: Floats) -> str:
+    """Return the RMSE of DHI over Erbs', the bias, and the share inside. ``rows`` has ``ghi``, ``dhi`` and ``erbs``."""
+    ghi, dhi = rows["ghi"], rows["dhi"]
+    ratio = np.linalg.norm(kd * ghi - dhi) / np.linalg.norm(rows["erbs"] - dhi)
+    inside = np.mean((low * ghi <= dhi) & (dhi <= high * ghi))
+    bias = round(100 * ((kd * ghi).sum() / dhi.sum() - 1))
+    return f"{ratio:.2f}, {bias:+d} %, {100 * inside:.0f} %".replace("-", "−")
+
+
 def trials(weights: Network, station: Station) -> list[Trial]:
     """Return the results for each interval that the station's records allow."""
     found = []
@@ -37,11 +54,7 @@ def trials(weights: Network, station: Station) -> list[Trial]:
         sample = samples.for_scoring(station, minutes)
         outputs = network.run(weights.layers, weights.standardised(sample.inputs))[1]
         kd = np.minimum(diffuse_fraction(outputs[:, 0]), 1)
-        # Erbs needs only the clearness index. So give pvlib a sun at the zenith and the same index.
-        normal = pvlib.irradiance.get_extra_radiation(1)
-        overhead = sample.ghi / sample.ghi_extra * normal
-        erbs = pvlib.irradiance.erbs(overhead, 0, 1)["dhi"] / overhead * sample.ghi
-        found.append(Trial(station, minutes, sample.ghi, sample.dhi, erbs, kd, distances(outputs)))
+        found.append(Trial(station, minutes, sample.ghi, sample.dhi, erbs(sample), kd, distances(outputs)))
     return found
 
 
@@ -49,22 +62,18 @@ def widening(left_out: list[Trial]) -> np.ndarray:
     """Return `Network.widening`. All stations count equally, whatever the length of their records."""
     table = []
     for minutes in INTERVALS:
-        errors, distance = [], []
+        parts = []
         for trial in (trial for trial in left_out if trial.minutes == minutes):
             rows = np.linspace(0, len(trial.kd) - 1, _ROWS_PER_STATION).astype(int)
-            errors.append((trial.dhi / trial.ghi - trial.kd)[rows])
-            distance.append(trial.distance[rows])
-        table.append([minutes, *pretrained.widening(np.concatenate(errors), np.concatenate(distance), _TAIL)])
+            parts.append((trial.dhi[rows] / trial.ghi[rows], trial.kd[rows], trial.distance[rows]))
+        measured, kd, distance = (np.concatenate(each) for each in zip(*parts, strict=True))
+        table.append([minutes, *pretrained.widening(measured, kd, distance, _TAIL)])
     return np.round(table, 3)
 
 
 def _cell(trial: Trial, factors: np.ndarray) -> str:
-    estimate = trial.kd * trial.ghi
-    ratio = np.linalg.norm(estimate - trial.dhi) / np.linalg.norm(trial.erbs - trial.dhi)
     low, high = pretrained.bounds(trial.kd, trial.distance * factors[INTERVALS.index(trial.minutes), 1:])
-    inside = np.mean((low * trial.ghi <= trial.dhi) & (trial.dhi <= high * trial.ghi))
-    bias = round(100 * (estimate.sum() / trial.dhi.sum() - 1))
-    return f"{ratio:.2f}, {bias:+d} %, {100 * inside:.0f} %".replace("-", "−")
+    return cell(trial._asdict(), trial.kd, low, high)
 
 
 def table(left_out: list[Trial], test_only: list[Trial]) -> str:

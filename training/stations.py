@@ -10,7 +10,7 @@ import pandas as pd
 
 from processors import clearsky, solar
 from processors.arrays import DAY, HOUR, MINUTE, Frame
-from processors.models.network_inputs import seasonal_temperature
+from processors.models.climate import continentality, seasonal_temperature
 from processors.site import Site
 
 TEST_ONLY = "test only"
@@ -46,13 +46,14 @@ def _station(name: str, site: Site, step: int, table: pd.DataFrame, group: str |
     elif "dni" in table:
         dhi = np.where(np.abs(dhi + dni * cosine - ghi) <= np.maximum(0.08 * ghi, 5), dhi, np.nan)
     trusted = (dhi > 0.03 * ghi) & (dhi < 1.1 * ghi + 5)
+    land = continentality(site.latitude, site.longitude)
     columns = {
         "ghi": ghi,
         "dhi": np.where(trusted | (cosine < 0.02), dhi, np.nan),
         "ghi_extra": sun["ghi_extra"],
         "dni_extra": sun["dni_extra"],
         "turbidity": clearsky.climatological_turbidity(time, site),
-        "seasonal_temperature": seasonal_temperature(time, site.latitude, site.altitude),
+        "seasonal_temperature": seasonal_temperature(time, site.latitude, site.altitude, land),
         "standard_pressure": np.full(len(time), solar.pressure_at(site.altitude)),
     }
     days = {key: values.astype(np.float32).reshape(len(starts), -1) for key, values in columns.items()}

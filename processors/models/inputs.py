@@ -18,7 +18,7 @@ from processors.site import Site
 WEATHER = ("temp_air_max", "temp_air_min", "precipitation", "relative_humidity", "pressure", "wind_speed")
 _MINUTE_COLUMNS = (
     *("time", "zenith", "cos_zenith", "hour_angle", "solar_time", "airmass", "standard_pressure"),
-    *("ghi_extra", "dni_extra", "ghi_climatology", "turbidity", "latitude", "altitude"),
+    *("ghi_extra", "dni_extra", "ghi_climatology", "turbidity", "latitude", "altitude", "continentality"),
 )
 _VALID = 0.9
 """A period is used in a fit only if this share of its daylight passed quality control."""

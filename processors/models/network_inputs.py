@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from processors.arrays import DAY, HOUR, MINUTE, Bools, Floats, Frame, Ints
+from processors.arrays import HOUR, MINUTE, Bools, Frame, Ints
+from processors.models.climate import seasonal_temperature
 from processors.models.network import Singles
 
 _LOOK_BACK, _LOOK_AHEAD = 2 * HOUR, 2
@@ -17,18 +18,7 @@ _WINDOWS = ((5, 2), (12, 3), (35, 5), (120, 120))
 _SHADED, _SUNNY = 0.65, 0.85
 _DIMMEST_EXTRA = 30.0
 _SUM_STEPS = 2**16
-_YEAR = 365.2425 * DAY
-
-
-def seasonal_temperature(time: Ints, latitude: Floats | float, altitude: Floats | float) -> Floats:
-    """Return a rough normal air temperature in °C. It tells the network how likely snow and dry air are.
-
-    The yearly range grows with latitude, and is smaller in the southern hemisphere, which is mostly ocean.
-    """
-    mean = 27 - 0.55 * np.maximum(np.abs(latitude) - 15, 0) - 0.003 * altitude
-    amplitude = np.minimum(np.maximum(0.3 * latitude, 0.18 * latitude), 13)
-    temperature: Floats = mean - amplitude * np.cos(2 * np.pi * ((time - 25 * DAY) / _YEAR % 1))
-    return temperature
+_CLIMATE_ARGUMENTS = ("time", "latitude", "altitude", "continentality")
 
 
 def _airmass(cosine: Singles) -> Singles:
@@ -99,7 +89,7 @@ def features(minutes: Frame, step: int, rows: Ints, rows_ahead: Ints | int = _LO
     if "seasonal_temperature" in minutes:
         temperature = minutes["seasonal_temperature"][rows]
     else:
-        temperature = seasonal_temperature(*(minutes[name][rows] for name in ("time", "latitude", "altitude")))
+        temperature = seasonal_temperature(*(minutes[name][rows] for name in _CLIMATE_ARGUMENTS))
     hour_ago = _Series(cosine, rows, reach).back(max(HOUR // step, 1))
     found = [
         np.full(len(rows), np.log(min(step, HOUR) / MINUTE)),

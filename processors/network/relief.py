@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors._pvlib_tables import altitude_table
+from processors._pvlib_tables import ALTITUDE_OF_SEA, altitude_table
 from processors.arrays import Floats
 
 CELLS_PER_DEGREE = 12
 CREDIT = "Relief: Mapzen terrain tiles, as supplied with pvlib"
 _ROWS, _COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
-_SEA, _LOWEST_METRES, _METRES_PER_STEP = 255, -450.0, 28.0
+_LOWEST_METRES, _METRES_PER_STEP = -450.0, 28.0
 _MIN_MARGIN_DEGREES = 0.5
 _LAST_KNOWN_ROW = 175 * CELLS_PER_DEGREE - 1
 """The table ends at 85° S. This row is repeated further south, so that the pole is not drawn as sea."""
@@ -91,5 +91,5 @@ def relief(bounds: Bounds, max_cells: int = 300) -> Relief:
     return Relief(
         90 - (rows[::-1] + 0.5) / CELLS_PER_DEGREE,
         (columns + 0.5) / CELLS_PER_DEGREE - 180,
-        np.where(codes == _SEA, np.nan, _LOWEST_METRES + _METRES_PER_STEP * codes),
+        np.where(codes == ALTITUDE_OF_SEA, np.nan, _LOWEST_METRES + _METRES_PER_STEP * codes),
     )
