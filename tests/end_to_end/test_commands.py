@@ -51,3 +51,13 @@ def test_light_commands_load_no_heavy_library(imported, arguments):
     done = subprocess.run(command, cwd=imported.folder, env=ENVIRONMENT, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded and not loaded & {"numpy", "pandas", "paho", "apprise"}
+
+
+def test_a_command_keeps_numpy_to_one_thread(project):
+    script = (
+        "import contextlib, sys, gateway.cli; sys.argv = ['heliogate', '--help']\n"
+        "with contextlib.suppress(SystemExit): gateway.cli.main()\n"
+        "import numpy, psutil; print('threads:', psutil.Process().num_threads())"
+    )
+    environment = {name: value for name, value in project.environment.items() if not name.endswith("_NUM_THREADS")}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).endswith("threads: 1\n")
