@@ -1,15 +1,13 @@
 """Stores the all-sky GHI of downloaded CAMS files as the channel ``ghi_reference``."""
 
-import csv
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from gateway.common.errors import GatewayError
-from gateway.common.layout import Layout
 from gateway.common.records import Parsed, Records
+from gateway.config.parsing import ReadingOptions
 from gateway.config.station import FROM_CAMS, Station
+from gateway.formats.files import read_file
 from gateway.ingest.accept import IngestCounts, accept
 from gateway.processing.pipeline import Pipeline
 from gateway.store import state
@@ -18,7 +16,6 @@ from processors.quantities import REFERENCE
 
 _STORED = "cams_stored"
 """The state key of the files that have been stored."""
-_COLUMNS_LINE = "# Observation period"
 
 
 def _is_wanted(station: Station) -> bool:
@@ -41,12 +38,14 @@ def store_new(pipeline: Pipeline, name: str, files: Iterable[Path]) -> None:
 
 def _read(path: Path) -> Records:
     """The file has Wh/m² for periods in UTC, because that is what the download asks for."""
-    text = path.read_text("utf-8", "replace")
     try:
-        rows = list(csv.DictReader(text[text.index(_COLUMNS_LINE) :].splitlines(), delimiter=";"))
-        starts, ends = np.array([row[_COLUMNS_LINE].split("/") for row in rows], "datetime64[us]").T
-        step = int((ends[0] - starts[0]) / np.timedelta64(1, "s"))
-        values = np.array([[float(row["GHI"]) * HOUR / step] for row in rows])
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+        pieces = list(read_file(path, ReadingOptions()))
+        if rejected := [reject.reason for piece in pieces for reject in piece.rejects]:
+            raise ValueError(rejected[0])
+        rows = Records.join([records for piece in pieces for records in piece.records])
+        if not rows.layout.interval or "ghi" not in rows.layout.columns:
+            raise ValueError("it is not a CAMS table with GHI")
+    except (GatewayError, ValueError, IndexError) as error:
         raise GatewayError(f"{path} is damaged ({error}); delete it, and it is downloaded again") from None
-    return Records(Layout((REFERENCE,), ("W/m2",), "UTC", "start", step), starts.astype(np.int64), values)
+    values = rows.values[:, [rows.layout.columns.index("ghi")]] * HOUR / rows.layout.interval
+    return Records(rows.layout._replace(columns=(REFERENCE,), units=("W/m2",)), rows.time, values)

@@ -77,14 +77,17 @@ def summary(survey: Survey) -> Iterator[Block]:
 
 
 def _panels(survey: Survey, days: Frame, means: Means) -> Block:
+    """A panel of lines for each quantity, with all air temperatures in one. Rain has two panels of bars."""
     monthly = {name: values[:12] for name, values in means.mean.items()}
-    lines = {"Air temperature, °C": [name for name in monthly if name.startswith("temp_air")]}
-    lines |= {_COLUMNS[name].heading: [name] for name in monthly if name not in _LINE_COLOURS}
-    lines, bars = {title: names for title, names in lines.items() if names not in ([], ["precipitation"])}, {}
-    if "precipitation" in monthly:
+    rain = monthly.pop("precipitation", None)
+    lines: dict[str, list[str]] = {}
+    for name in monthly:
+        lines.setdefault("Air temperature, °C" if name in _LINE_COLOURS else _COLUMNS[name].heading, []).append(name)
+    bars = {}
+    if rain is not None:
         wettest = np.full(12, np.nan)
         np.fmax.at(wettest, survey.month_of(days), days["precipitation"])
-        bars = {"Rain, mm in the month": monthly["precipitation"] * DAYS_IN_MONTH, "The wettest day, mm": wettest}
+        bars = {"Rain, mm in the month": rain * DAYS_IN_MONTH, "The wettest day, mm": wettest}
     figure, axes = drawing.panels(len(lines) + len(bars), 2.3, 3)
     for panel, title in zip(axes, [*lines, *bars], strict=True):
         for name in lines.get(title, ()):

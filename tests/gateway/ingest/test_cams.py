@@ -13,6 +13,7 @@ import requests
 
 from gateway.common.errors import GatewayError, UsageError
 from gateway.ingest import cams as download
+from gateway.ingest import cams_reference
 from tests.support import cams, data
 from tests.support.first_steps import document, exported
 from tests.support.showing import import_simulated, moment
@@ -79,6 +80,13 @@ def test_the_download_fills_the_reference_and_adds_no_rows(project, service):
     assert after.ghi_reference.count() > 0.9 * len(after)
     pd.testing.assert_frame_equal(after[before.columns], before)
     assert document(project, "status")["not_configured"] == []
+
+
+@pytest.mark.parametrize("damage", ["", "not a table", "time,ghi\n2021-01-01 12:00,5\n"])
+def test_a_damaged_download_is_named_and_gives_no_reference(project, service, damage):
+    with pytest.raises(GatewayError, match=r"2021-01\.csv is damaged .*delete it"):
+        cams_reference.store_new(project.pipeline(), "huayao", [project.write("2021-01.csv", damage)])
+    assert "ghi_reference" not in exported(project, "huayao").dropna(axis=1, how="all")
 
 
 def test_the_request_is_the_one_pvlib_makes(project, service, monkeypatch):
