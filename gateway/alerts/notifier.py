@@ -141,7 +141,7 @@ class Notifier:
                 self._store.execute(f"DELETE FROM {table} WHERE target >= ?", len(self._targets))
         while True:
             self.deliver()
-            if self._stop.wait(0.5):
+            if self._stop.wait(1):
                 return
 
     def deliver(self) -> None:

@@ -62,7 +62,7 @@ class AlertWorker:
             with background_lock(self._stop):
                 is_more_due = self.look()
             if not is_more_due:
-                self._stop.wait(0.5)
+                self._stop.wait(1)
 
     def look(self) -> bool:
         """Does one batch of work, so that a long import delays no other station. Returns whether more is due."""

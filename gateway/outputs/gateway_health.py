@@ -2,23 +2,22 @@
 
 import socket
 import time
-from collections.abc import Mapping
+from collections import Counter
 from itertools import cycle, islice
-from typing import Any
+from operator import attrgetter
 
-from gateway.common.timetext import parse_moment
 from gateway.outputs.line_protocol import point_line
-from gateway.processing import status
+from gateway.processing import newest, status
+from gateway.processing.inventory import COUNTS, Inventory
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import Monitor
-from gateway.store import state
+from gateway.store import rejects, state
 
 MEASUREMENT = "gateway_health"
 PERIOD = 30
 """Seconds between reports."""
 _STATIONS_PER_BATCH = 200
 _MAX_PROBLEMS_LISTED = 5
-_COUNTS = ("stored", "repeated", "conflicting")
 
 
 class HealthReport:
@@ -33,39 +32,43 @@ class HealthReport:
 
     def lines(self) -> list[str]:
         """Return the lines of one report. The stations of a large network take turns, to keep it small."""
-        config, now = self._pipeline.config, int(time.time())
-        found = status.collect(config, self._pipeline.store)
-        lines = [point_line(MEASUREMENT, self._tags, self._gateway(found), now)]
+        config, store, now = self._pipeline.config, self._pipeline.store, int(time.time())
+        inventories = dict(zip(config.stations, self._pipeline.inventories(list(config.stations)), strict=True))
+        backlogs, rejected = status.backlogs(config, store, inventories), rejects.counts(store)
+        layouts = [entry for inventory in inventories.values() for entry, _ in inventory.entries]
+        totals = {
+            "stations": len(inventories),
+            **{count: sum(map(attrgetter(count), layouts)) for count in COUNTS},
+            "rejected": sum(rejected.values()),
+            **{f"backlog_{output}": backlogs.get(output, Counter()).total() for output in ("influxdb", "mqtt")},
+        }
+        lines = [point_line(MEASUREMENT, self._tags, self._gateway() | totals, now)]
         for name in islice(self._turns, min(len(config.stations), _STATIONS_PER_BATCH)):
-            fields = self._station(name, found["stations"][name], now)
+            waiting = {"rejected": rejected.get(name, 0), "backlog": sum(rows[name] for rows in backlogs.values())}
+            fields = self._station(name, inventories[name], now) | waiting
             lines.append(point_line(MEASUREMENT, self._tags | {"station": name}, fields, now))
         return lines
 
-    def _gateway(self, found: Mapping[str, Any]) -> dict[str, float | str]:
+    def _gateway(self) -> dict[str, float | str]:
         problems = [
             f"{part}: {condition.detail}" for part, condition in self._monitor.conditions().items() if not condition.ok
         ]
-        stations = found["stations"].values()
         return {
             "host": socket.gethostname(),
             "uptime": round(time.monotonic() - self._started, 1),
             "cpu_seconds": round(time.process_time(), 2),
-            "stations": len(stations),
-            **{count: sum(station[count] for station in stations) for count in _COUNTS},
-            "rejected": found["rejected"],
-            **{f"backlog_{output}": found["backlog"].get(output, 0) for output in ("influxdb", "mqtt")},
-            "store_bytes": found["store"]["bytes"],
-            "free_bytes": found["store"]["free_bytes"],
+            "store_bytes": self._pipeline.store.size,
+            "free_bytes": self._pipeline.store.free_bytes,
             "failing": len(problems),
             "problems": "; ".join(problems[:_MAX_PROBLEMS_LISTED]),
         }
 
-    def _station(self, name: str, found: Mapping[str, Any], now: int) -> dict[str, float | None]:
+    def _station(self, name: str, inventory: Inventory, now: int) -> dict[str, float | None]:
         station = self._pipeline.config.stations[name]
+        last = newest.row(self._pipeline.store, station, inventory)
         return {
             "latitude": station.latitude,
             "longitude": station.longitude,
-            "record_age": now - parse_moment(found["last"], 0) if found["last"] else None,
-            **{count: found[count] for count in (*_COUNTS, "rejected")},
-            "backlog": sum(found["backlog"].values()),
+            "record_age": now - last[0] if last else None,
+            **inventory.counts,
         }

@@ -70,6 +70,9 @@ class InfluxOutput:
         """Send a limited part of every station's backlog."""
         self.unfinished = False
         with self._store.exclusively(NAME):
+            due = {*pending.due_tasks(self._store, NAME), *pending.due_tasks(self._store, _NOT_FINAL)}
+            if not due and self.alerts_checked:
+                return
             for task in (NAME, _NOT_FINAL, _REFUSED):
                 for level in ("minute", *invalidation.PERIODS, EVENT):
                     if claims := backlog.due(self._pipeline, NAME, f"{task}:{level}"):

@@ -19,11 +19,11 @@ from gateway.outputs import backlog, line_protocol
 from gateway.outputs.influx_refusals import Point
 from gateway.processing import invalidation
 from gateway.processing.inventory import Inventory
-from gateway.processing.pipeline import Pipeline, Request, recorded
+from gateway.processing.pipeline import Pipeline, Request
 from gateway.store import delivered, derived, events, pending
 from gateway.store.delivered import Run, Update
 from gateway.store.pending import Claim
-from processors.arrays import DAY, HOUR, MINUTE, Frame, month_number, month_start
+from processors.arrays import DAY, HOUR, MINUTE, Frame, month_number, month_start, recorded
 
 _STEPS = {"minute": MINUTE, "hour": HOUR, "day": DAY, "month": 1}
 """Seconds between points. Months have no regular step, so each is listed alone."""
@@ -198,7 +198,8 @@ def _tags(station: str, tags: Mapping[str, str]) -> dict[str, str]:
 
 def _compare(level: str, plan: Plan, written: Sequence[tuple[list[int], list[str], str]], listed: set[Run]) -> None:
     name = plan.claim.station
-    had = {time: run for run in listed for span in plan.taken for time in run.times(span)}
+    known = {time: run for run in listed for span in plan.taken for time in run.times(span)}
+    had = dict(known)
     runs = [part for run in listed for part in _outside(run, plan.taken)]
     for times, lines, blank in written:
         runs += delivered.runs_of(times, plan.step, blank)
@@ -215,8 +216,7 @@ def _compare(level: str, plan: Plan, written: Sequence[tuple[list[int], list[str
         plan.stale.append(Stale(f"solar_{level}", {}, _to_delete(had, plan.taken), blanks))
         plan.forgets = True
     if plan.forgets:
-        known = {time for run in listed for span in plan.taken for time in run.times(span)}
-        unlisted = ((sorted(set(times) - known), blank) for times, _, blank in written)
+        unlisted = ((sorted(set(times) - known.keys()), blank) for times, _, blank in written)
         new = [run for times, blank in unlisted for run in delivered.runs_of(times, plan.step, blank)]
         plan.new_points.append(Update(name, level, (), new))
         listed = listed | set(new)

@@ -82,7 +82,9 @@ class Backlog:
 
     def batches(self) -> Iterator[Batch]:
         """Yield a limited part of every station's backlog. Settle each batch before asking for the next."""
-        if self._store.query("SELECT 1 FROM pending WHERE task GLOB 'mqtt:retained:*' LIMIT 1"):
+        if not (tasks := pending.due_tasks(self._store, "mqtt:")):
+            return
+        if any(task in tasks for task in invalidation.RETAINED.values()):
             for level, task in invalidation.RETAINED.items():
                 claims = dict(islice(self._due(task).items(), backlog.STATIONS_PER_BATCH))
                 yield from self._faults.isolated(f"retained {level}", [claims], partial(self._aligned, level, claims))

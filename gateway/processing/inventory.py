@@ -18,6 +18,7 @@ from gateway.store.layouts import StoredLayout
 from processors.quantities import REFERENCE
 
 _DAY = 86400
+COUNTS = ("stored", "repeated", "conflicting")
 Entry: TypeAlias = tuple[StoredLayout, TimeBase]
 Position: TypeAlias = tuple[float, ...]
 """Latitude, longitude and altitude."""
@@ -75,6 +76,11 @@ class Inventory:
     def stored(self) -> int:
         """How many records there are, without withdrawn ones."""
         return sum(entry.stored for entry, _ in self.entries)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many records were stored, repeated and conflicting."""
+        return {count: sum(getattr(entry, count) for entry, _ in self.entries) for count in COUNTS}
 
     @property
     def arrived(self) -> float:

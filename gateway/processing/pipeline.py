@@ -18,12 +18,12 @@ from gateway.store import derived, layouts, network_days, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 from gateway.store.record_cache import RecordCache
-from processors.arrays import DAY, Frame, between, column, concatenate, month_number, nans, take
+from processors.arrays import DAY, Frame, between, column, concatenate, month_number, nans, recorded, take
 from processors.channels import ChannelTable
 from processors.minutes import derive_minutes
 from processors.models.base import Timeline
 from processors.models.neighbours import KRIGED, KRIGING
-from processors.periods import derive_months, derive_periods
+from processors.periods import NEIGHBOUR_DAYS, derive_months, derive_periods
 from processors.settings import Settings
 from processors.site import Site
 from processors.window import Window
@@ -32,21 +32,12 @@ _ROWS_PER_BATCH = 32 * 1440
 _MAX_DAYS_PER_BATCH = 2048
 _MAX_CELLS_PER_CHUNK = 1 << 24
 """Raw records are read with all their columns, at 8 bytes a value."""
-NEIGHBOUR_DAYS = 1
-"""A day's estimates may look this many days to either side."""
 
 
 class Request(NamedTuple):
     station: str
     span: Span
     inventory: Inventory
-
-
-def recorded(frame: Frame) -> Frame:
-    """Returns only the rows that have a record."""
-    if "present" not in frame or frame["present"].all():
-        return frame
-    return take(frame, frame["present"])
 
 
 def _days_per_chunk(inventory: Inventory) -> int:
@@ -100,7 +91,7 @@ class Pipeline:
         return self._cached_inventory(station, layouts.of_station(self.store, station))
 
     def inventories(self, stations: Sequence[str]) -> list[Inventory]:
-        """Returns `inventory` for up to some hundreds of stations, with one read."""
+        """Returns `inventory` for many stations, with few reads."""
         stored = layouts.of_stations(self.store, stations)
         return [self._cached_inventory(station, stored[station]) for station in stations]
 

@@ -7,11 +7,12 @@ import numpy as np
 from gateway.common.spans import EVERYTHING, Span, merged, split, within
 from gateway.processing import invalidation
 from gateway.processing.inventory import Grid
-from gateway.processing.pipeline import NEIGHBOUR_DAYS, Pipeline
+from gateway.processing.pipeline import Pipeline
 from gateway.store import derived, network_days, pending, raw, state
 from gateway.store.pending import Claim
 from processors.arrays import DAY, HOUR, Frame, Ints, between, month_number, month_start
 from processors.models.inputs import valid_clearness
+from processors.periods import NEIGHBOUR_DAYS
 
 _NO_ROWS: Frame = {"time": np.empty(0, np.int64)}
 _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}

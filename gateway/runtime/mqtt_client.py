@@ -249,7 +249,8 @@ class Link:
         """Each is a topic, a payload and whether to retain it. Returns once the broker has taken or refused all."""
         self.refusals = {}
         for topic, payload, retain in messages:
-            self._await_answers(self._window - 1, on_answer)
+            if len(self._unanswered) >= self._window:  # waiting for one answer only would send one packet at a time
+                self._await_answers(self._window // 2, on_answer)
             if payload or self._may_retain or not retain:  # there is no retained message to clear
                 sent = self.client.publish(topic, payload, self._qos, retain and self._may_retain)
                 self._unanswered[sent.mid] = topic

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 ALONE_AFTER = 8.0
 """Seconds. A gateway with the same id would have connected again within this time."""
 _IDENTITY, _PLACE = "mqtt_identity", "mqtt_place"
-_SURE_AFTER, _MOST_PATIENT = 3, 12
+_SURE_AFTER, _MAX_TAKEOVERS = 3, 12
 """Takeovers in a row."""
 
 
@@ -54,13 +54,13 @@ class Takeovers:
         self._config, self._store = config, store
         self.count, self._has_renewed = 0, False
         # A copy gives way first. Between clones of a whole disk, chance decides.
-        self._patience = _SURE_AFTER if has_moved(store) else random.randint(_SURE_AFTER + 2, _MOST_PATIENT)
+        self._takeovers_to_accept = _SURE_AFTER if has_moved(store) else random.randint(_SURE_AFTER + 2, _MAX_TAKEOVERS)
 
     def note_end(self, link: Link | None) -> None:
         """Call it after each attempt to connect has ended. ``link`` is None if there was no connection."""
         is_takeover = link is not None and link.was_taken_over and time.monotonic() - link.opened < ALONE_AFTER
         self.count = self.count + 1 if is_takeover else 0
-        if self.count >= self._patience and not (self._config.client_id or self._has_renewed):
+        if self.count >= self._takeovers_to_accept and not (self._config.client_id or self._has_renewed):
             renew(self._store)
             self.count, self._has_renewed = 0, True
 

@@ -29,6 +29,8 @@ class StoredLayout(NamedTuple):
 
 
 _COLUMNS = "id, source, definition, first, last, stored, repeated, conflicting, arrived, withdrawn, revision"
+_STATIONS_PER_QUERY = 1000
+"""SQLite limits the number of parameters."""
 
 
 @lru_cache(maxsize=16384)
@@ -39,7 +41,7 @@ def _parsed(definition: str) -> Layout:
 
 def of_station(store: Store, station: str) -> list[StoredLayout]:
     """Returns a station's layouts, without those whose records are all withdrawn."""
-    return of_stations(store, [station])[station]
+    return [entry for entry in with_withdrawn(store, station) if entry.stored or not entry.withdrawn]
 
 
 def with_withdrawn(store: Store, station: str) -> list[StoredLayout]:
@@ -49,13 +51,13 @@ def with_withdrawn(store: Store, station: str) -> list[StoredLayout]:
 
 
 def of_stations(store: Store, stations: Sequence[str]) -> dict[str, list[StoredLayout]]:
+    """Returns `of_station` for many stations."""
     found: dict[str, list[StoredLayout]] = {station: [] for station in stations}
-    rows = store.query(
-        f"SELECT station, {_COLUMNS} FROM layouts WHERE station IN {slots(stations)} AND (stored OR NOT withdrawn)",
-        *stations,
-    )
-    for row in rows:
-        found[row[0]].append(StoredLayout(row[1], row[2], _parsed(row[3]), *row[4:]))
+    select = f"SELECT station, {_COLUMNS} FROM layouts WHERE (stored OR NOT withdrawn) AND station IN "
+    for first in range(0, len(stations), _STATIONS_PER_QUERY):
+        some = stations[first : first + _STATIONS_PER_QUERY]
+        for row in store.query(select + slots(some), *some):
+            found[row[0]].append(StoredLayout(row[1], row[2], _parsed(row[3]), *row[4:]))
     return found
 
 

@@ -62,6 +62,13 @@ def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
     return result
 
 
+def due_tasks(store: Store, prefix: str) -> list[str]:
+    """Return the tasks whose names begin with ``prefix`` and for which `claims` would find work."""
+    now = time.time()
+    select = "SELECT DISTINCT task FROM pending WHERE task >= ? AND task < ? AND (due <= ? OR due > ?)"
+    return [task for (task,) in store.query(select, prefix, f"{prefix}\x7f", now, now + _MAX_HOLD)]
+
+
 def settle(store: Store, claim: Claim, left: Iterable[Span] = (), hold: float = 0) -> None:
     """Replace a claim by the ranges ``left`` to do. They wait ``hold`` seconds, or until more is added."""
     settle_all(store, [(claim, left, hold)])

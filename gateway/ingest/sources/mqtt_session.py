@@ -129,14 +129,14 @@ class Session:
         with contextlib.suppress(OSError):
             self._waker.send(b".")
 
-    def turn(self, patience: float = 0.5) -> None:
+    def turn(self, seconds: float = 0.5) -> None:
         self._acknowledge()
         if self._in_backlog:
             self._notice_end_of_backlog()
-            patience = min(patience, _END_OF_BACKLOG / 4)
+            seconds = min(seconds, _END_OF_BACKLOG / 4)
         can_decode = bool(self._waiting) and self._record_writer.wait_for_room(LANE, 0, GROUP_BYTES)
         if self._waiting_bytes < LANE_BYTES:
-            self._read(0 if can_decode else patience)
+            self._read(0 if can_decode else seconds)
         else:  # if this outlasts the keep-alive the connection is lost, and the broker keeps the rest
             self.link.exchange(read=False)
         if self._waiting and self._record_writer.wait_for_room(
@@ -144,8 +144,8 @@ class Session:
         ):
             self._decode(_DECODING_SECONDS)
 
-    def _read(self, patience: float) -> None:
-        more = self.link.exchange(patience, self._woken)
+    def _read(self, seconds: float) -> None:
+        more = self.link.exchange(seconds, self._woken)
         deadline = time.monotonic() + _READING_SECONDS
         while more and time.monotonic() < deadline:
             more = self.link.exchange()
