@@ -4,6 +4,7 @@ import itertools
 import os
 import platform
 import shutil
+import signal
 import statistics
 import subprocess
 import sys
@@ -87,6 +88,10 @@ def an_hour_live(network, folder):
 
 def between_records(network):
     """What an hour played in minutes leaves out: the work that goes by the clock, in ms for a station-minute."""
+    # The hour has had its roll-up jobs already. Another run within these 30 s would count as 120 runs an hour.
+    network.project.config.write_text(network.project.config.read_text().replace(BUSY, QUIET))
+    network.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "reloaded" in network.project.log(), "the reload")
     time.sleep(15)
     before = network.processor_seconds()
     time.sleep(30)
