@@ -175,21 +175,21 @@ def latency(folder):
         heard = threading.Event()
         listener.client.on_message = lambda *_: heard.set()
 
-        def measure(name, goes_on):
+        def measure(name, goes_on, pause=0.05):
             waits, before = [], psutil.cpu_times()
             while goes_on() and len(waits) < 1000:
                 heard.clear()
                 began = network.send()
                 assert heard.wait(60)
                 waits.append((time.perf_counter() - began) * 1e3)
-                time.sleep(0.05)
+                time.sleep(pause)
             median, slow = np.percentile(waits, [50, 99])
             figure = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms of {len(waits)}; {stolen(before)}"
             say(f"Record to `live`, {name}", figure, "50 ms", slow < 50 and len(waits) >= 200)
 
         measure("alone", lambda: True)
         fit = network.project.start("fit", "--station", "s0000", "--scheduled")
-        measure("during a refit", lambda: fit.poll() is None)
+        measure("during a refit", lambda: fit.poll() is None, 0.01)  # it is too short for enough slower records
         fit.wait()
         network.influxdb.stop()
         importing = network.project.start("import", "--station", "archive", decade)
@@ -224,7 +224,7 @@ def exports(folder):
     project.run("fit", "--station", "s", "--until", iso(START + 45 * DAY)[:10])
     year = [*COMMAND, "export", "--station", "s", "--level", "day", "--from", iso(START + 45 * DAY)[:10]]
     assert "fine_tuned" in project.run("models", "--station", "s").stdout
-    rounds = [[timed([*year, *model], folder)[0] for model in ([], ["--model", "pretrained"])] for _ in range(3)]
+    rounds = [[timed([*year, *model], folder)[0] for model in ([], ["--model", "pretrained"])] for _ in range(9)]
     own, shipped = np.median(rounds, axis=0)
     say("`export` of a year's days", f"{own:.1f} s against {shipped:.1f} s", "1.5 times", own <= 1.5 * shipped)
 
