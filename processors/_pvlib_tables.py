@@ -8,6 +8,7 @@ from typing import Any
 
 from processors.arrays import Floats
 
+CELLS_PER_DEGREE = 12
 ALTITUDE_OF_SEA = 255
 """The code of the sea in `altitude_table`."""
 

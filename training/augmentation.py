@@ -100,7 +100,7 @@ def augmented(days: Frame, step: int, random: np.random.Generator, add_snow: boo
     diffuse = from_air * new_diffuse / old_diffuse + from_cloud * clear / (old_beam + old_diffuse)
     new_ghi = diffuse + beam * new_beam / np.maximum(old_beam, 1e-3)
 
-    # Snow lies on about one day in six at 0 °C, and on most days below −5 °C.
+    # We assume snow on about one day in six at 0 °C, and on most days below −5 °C.
     snowy = uniform() < add_snow * 0.7 / (1 + np.exp((new_temperature + 2.5) / 2))
     reflected = _from_snow(new_ghi, clear, sunny, np.where(snowy, uniform(0.4, 0.85), _ORDINARY_ALBEDO), step)
     new_ghi, diffuse = new_ghi + reflected, diffuse + reflected

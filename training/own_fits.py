@@ -6,13 +6,14 @@ from dataclasses import replace
 from processors.arrays import MINUTE, Frame, take
 from processors.models import pretrained
 from processors.models.base import Coefficients
+from processors.models.catalogue import CATALOGUE
 from processors.models.pretrained_network import Network
 from training import samples, scoring
 from training.stations import Station
 
 _TWO_WEEKS, _SIX_MONTHS = 14, 182
 _MIN_DAYS = 100
-_, _ADJUSTED = pretrained.MODELS
+_ADJUSTED = CATALOGUE["minute_diffuse", pretrained.ADJUSTED]
 
 
 def _cell(rows: Frame, coefficients: Coefficients) -> str:
@@ -22,7 +23,10 @@ def _cell(rows: Frame, coefficients: Coefficients) -> str:
 
 
 def _line(weights: Network, station: Station) -> str:
-    """Fit on the first six months, or on half of a shorter record, and on its last two weeks. Score the later days."""
+    """Return a station's row of the table. It has a long fit and a short fit, both scored on the same later days.
+
+    The long fit uses the first six months, or half of a shorter record. The short fit uses the last 14 of those days.
+    """
     assert _ADJUSTED.fit
     sample = samples.for_scoring(station, station.step // MINUTE)
     rows = sample._asdict() | {"erbs": scoring.erbs(sample)}

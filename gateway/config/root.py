@@ -33,7 +33,7 @@ _IN_TOML = {
 }
 """Replacements for those of pydantic's messages that name Python types."""
 _EMPTY_TABLE: Any = Field({}, validate_default=True)
-"""Calling a section's class for its defaults would make pydantic prepare that class a second time."""
+"""The default of a section that the file leaves out. With ``default_factory``, every command would start later."""
 
 
 class Config(Section):

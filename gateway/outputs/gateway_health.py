@@ -4,7 +4,6 @@ import socket
 import time
 from collections import Counter
 from itertools import cycle, islice
-from operator import attrgetter
 
 from gateway.outputs.line_protocol import point_line
 from gateway.processing import newest, status
@@ -35,17 +34,17 @@ class HealthReport:
         config, store, now = self._pipeline.config, self._pipeline.store, int(time.time())
         inventories = dict(zip(config.stations, self._pipeline.inventories(list(config.stations)), strict=True))
         backlogs, rejected = status.backlogs(config, store, inventories), rejects.counts(store)
-        layouts = [entry for inventory in inventories.values() for entry, _ in inventory.entries]
+        counts = [inventory.counts for inventory in inventories.values()]
         totals = {
             "stations": len(inventories),
-            **{count: sum(map(attrgetter(count), layouts)) for count in COUNTS},
+            **{count: sum(each[count] for each in counts) for count in COUNTS},
             "rejected": sum(rejected.values()),
             **{f"backlog_{output}": backlogs.get(output, Counter()).total() for output in ("influxdb", "mqtt")},
         }
         lines = [point_line(MEASUREMENT, self._tags, self._gateway() | totals, now)]
         for name in islice(self._turns, min(len(config.stations), _STATIONS_PER_BATCH)):
-            waiting = {"rejected": rejected.get(name, 0), "backlog": sum(rows[name] for rows in backlogs.values())}
-            fields = self._station(name, inventories[name], now) | waiting
+            fields = self._station(name, inventories[name], now)
+            fields |= {"rejected": rejected.get(name, 0), "backlog": sum(rows[name] for rows in backlogs.values())}
             lines.append(point_line(MEASUREMENT, self._tags | {"station": name}, fields, now))
         return lines
 

@@ -73,7 +73,7 @@ class Service:
         self._launch("store", writer.NAME, self._record_writer.work)
         self._start()
         gc.freeze()  # or each full collection would pause live records to walk all the modules and settings
-        gc.set_threshold(20_000)  # short pauses
+        gc.set_threshold(20_000)  # lower than at the start, so that one collection cannot delay live records
         self._systemd.ready()
         try:
             while not self.stopping.wait(1):

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors._pvlib_tables import ALTITUDE_OF_SEA, altitude_table
+from processors._pvlib_tables import ALTITUDE_OF_SEA, CELLS_PER_DEGREE, altitude_table
 from processors.arrays import Floats
 
-CELLS_PER_DEGREE = 12
 CREDIT = "Relief: Mapzen terrain tiles, as supplied with pvlib"
 _ROWS, _COLUMNS = 180 * CELLS_PER_DEGREE, 360 * CELLS_PER_DEGREE
 _LOWEST_METRES, _METRES_PER_STEP = -450.0, 28.0

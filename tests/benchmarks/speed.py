@@ -189,7 +189,7 @@ def latency(folder):
 
         measure("alone", lambda: True)
         fit = network.project.start("fit", "--station", "s0000", "--scheduled")
-        measure("during a refit", lambda: fit.poll() is None, 0.01)  # it is too short for enough slower records
+        measure("during a refit", lambda: fit.poll() is None, 0.01)  # a refit is short, so send faster
         fit.wait()
         network.influxdb.stop()
         importing = network.project.start("import", "--station", "archive", decade)
