@@ -16,6 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.common.errors import GatewayError
 from gateway.config.outputs import Mqtt, without_credentials
+from gateway.runtime.buffered_client import BufferedClient
 
 KEEPALIVE = 10
 ANSWER_SECONDS = 20
@@ -28,39 +29,17 @@ _RECEIVED_PER_BATCH = 60_000
 drops what exceeds this number plus its ``max_queued_messages``."""
 _SENT_PER_BATCH = 100
 _HEADER_BYTES = 16
-_READ_BYTES, _TLS_RECORD_BYTES = 1 << 15, 1 << 14
+_TLS_RECORD_BYTES = 1 << 14
+_FIRST_FAILURE_CODE = 0x80
 _DISCONNECT = b"\xe0\x00"
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-class _BufferedClient(Client):
-    """paho makes three system calls to read a packet and one to write it, each giving up the interpreter."""
-
-    unread = memoryview(b"")
-    unsent = b""
-
-    def receive(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            self.unread = memoryview(super()._sock_recv(_READ_BYTES))
-            if not self.unread:
-                raise ConnectionResetError
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self.unread:
-            raise BlockingIOError
-        part, self.unread = self.unread[:bufsize], self.unread[bufsize:]
-        return bytes(part)
-
-    def _sock_send(self, buf: bytes | bytearray) -> int:
-        if len(self.unsent) > _READ_BYTES:
-            raise BlockingIOError
-        self.unsent += buf
-        return len(buf)
-
-    def flush(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            while self.unsent:
-                self.unsent = self.unsent[super()._sock_send(self.unsent) :]
+def _reason_text(code: int) -> str:
+    try:
+        return str(ReasonCode(PacketTypes.PUBACK, identifier=code))
+    except (KeyError, ValueError):
+        return f"reason code {code}"
 
 
 class Link:
@@ -150,9 +129,9 @@ class Link:
         properties.SessionExpiryInterval = _NEVER_EXPIRES if self._persistent else 0
         return {"clean_start": not self._persistent, "properties": properties}
 
-    def _new_client(self, version_5: bool) -> _BufferedClient:
+    def _new_client(self, version_5: bool) -> BufferedClient:
         config = self._config
-        client = _BufferedClient(
+        client = BufferedClient(
             CallbackAPIVersion.VERSION2,
             self._name,
             clean_session=None if version_5 else not self._persistent,
@@ -161,9 +140,9 @@ class Link:
             manual_ack=True,
         )
         client.connect_timeout = _CONNECT_SECONDS
-        client.max_inflight_messages = 0  # paho's limit ignores the broker's, so `publish` keeps its own
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_publish = self._on_publish
+        client.on_answer = self._on_answer
+        client.on_publish = lambda _, __, mid, *___: self._on_answer(mid, 0)  # at QoS 0, once it is sent
         client.on_socket_register_write = lambda *_: None  # makes paho queue its packets until `loop_write`
         if credentials := config.credentials:
             client.username_pw_set(*credentials)
@@ -185,10 +164,10 @@ class Link:
             self._farewell = f": {reason}"
             self.was_taken_over = reason == "Session taken over"
 
-    def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
-        topic = self._unanswered.pop(mid, "")
-        if reason.is_failure:  # paho counts it as published all the same
-            self.refusals[topic] = f"{self.url} refused a message on {topic}: {reason}"
+    def _on_answer(self, mid: int, code: int) -> None:
+        topic = self._unanswered.pop(mid, None)
+        if code >= _FIRST_FAILURE_CODE and topic is not None:
+            self.refusals[topic] = f"{self.url} refused a message on {topic}: {_reason_text(code)}"
 
     @property
     def is_open(self) -> bool:
@@ -252,8 +231,8 @@ class Link:
             if len(self._unanswered) >= self._window:  # waiting for one answer only would send one packet at a time
                 self._await_answers(self._window // 2, on_answer)
             if payload or self._may_retain or not retain:  # there is no retained message to clear
-                sent = self.client.publish(topic, payload, self._qos, retain and self._may_retain)
-                self._unanswered[sent.mid] = topic
+                mid = self.client.send_message(topic, payload, self._qos, retain and self._may_retain)
+                self._unanswered[mid] = topic
         self._await_answers(0, on_answer)
 
     def _await_answers(self, allowed: int, on_answer: Callable[[], None]) -> None:
