@@ -135,7 +135,11 @@ class InfluxWriter:
             if isinstance(error, ReadTimeoutError) or isinstance(error.args[-1], TimeoutError):
                 raise InfluxTimeoutError(self.url, None, f"no answer within {seconds} s") from None
             cause = error.__cause__ or error.args[-1]
-            raise InfluxError(self.url, None, str(getattr(cause, "strerror", None) or cause)) from None
+            detail = str(getattr(cause, "strerror", None) or cause)
+            # An HTTPS server may close the connection before its answer to a plain request has been read.
+            if isinstance(cause, ConnectionResetError | BrokenPipeError) and not self._config.uses_tls:
+                detail += "; if this goes on, check whether the server expects https://"
+            raise InfluxError(self.url, None, detail) from None
 
     def _refusal(self, status: int, answer: str | bytes, headers: Any) -> InfluxError:
         text = answer.decode(errors="replace") if isinstance(answer, bytes) else answer

@@ -1,10 +1,14 @@
 """TLS and credentials against real Mosquitto, InfluxDB 1 and, for the v2 API, VictoriaMetrics."""
 
 import base64
+import contextlib
 import json
 import re
+import socket
 import ssl
+import struct
 import subprocess
+import threading
 import urllib.parse
 import urllib.request
 
@@ -12,6 +16,8 @@ import pytest
 
 from gateway.admin.check import checks
 from gateway.common.errors import UsageError
+from gateway.config.outputs import Influx
+from gateway.outputs.influx_writer import InfluxError, InfluxWriter
 from tests.support import data
 from tests.support.certificates import Authority
 from tests.support.project import Project
@@ -185,3 +191,18 @@ def test_records_wait_out_a_wrong_password_and_no_secret_is_told(broker, databas
         assert series["values"] == [["2024-03-01T16:59:00Z", 812.5]]
         project.stop()
         assert "s3cret" not in told + project.log()
+
+
+def test_a_plain_request_that_is_cut_off_suggests_https():
+    def reset_every_connection():
+        with contextlib.suppress(OSError):
+            while True:
+                with server.accept()[0] as connection:
+                    connection.recv(1)
+                    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=reset_every_connection, daemon=True).start()
+        config = Influx(url=f"http://127.0.0.1:{server.getsockname()[1]}")
+        with contextlib.closing(InfluxWriter(config)) as writer, pytest.raises(InfluxError, match="expects https://"):
+            writer.write(["a b=1"])
