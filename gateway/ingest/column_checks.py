@@ -51,9 +51,10 @@ def with_column_problems(found: str, columns: Sequence[str], feed: Feed) -> str:
 
 
 class ColumnChecker:
-    """Sees records a piece at a time."""
+    """Checks records a piece at a time. With ``only_latest``, messages say that only the latest rows were read."""
 
-    def __init__(self, feed: Feed, latitude: float) -> None:
+    def __init__(self, feed: Feed, latitude: float, only_latest: bool = False) -> None:
+        self._scope = "among the latest rows, " if only_latest else ""
         self._feed, self._mapped, self._latitude = feed, feed.mapped_columns(), latitude
         self._ghi = _Sizes()
         self._spacing: dict[Layout, Spacing] = defaultdict(Spacing)
@@ -87,10 +88,11 @@ class ColumnChecker:
         """A wrong unit is off by a factor that no weather explains. Near the poles, whole days are dark."""
         ghi, remedy = self._ghi, "unless the sensor has failed, correct its unit or scale and run 'heliogate reprocess'"
         if ghi.too_bright > 0.15 * ghi.seconds:
-            return [f"ghi is over {_TOO_BRIGHT:.0f} W/m² in {ghi.too_bright / ghi.seconds:.0%} of the rows: {remedy}"]
+            share = ghi.too_bright / ghi.seconds
+            return [f"{self._scope}ghi is over {_TOO_BRIGHT:.0f} W/m² in {share:.0%} of the rows: {remedy}"]
         dim_day = ghi.peak < 15 and ghi.seconds >= DAY and abs(self._latitude) < 56
         if dim_day or (ghi.peak < 45 and ghi.seconds >= 300 * DAY):
-            return [f"ghi reaches only about {ghi.peak:.2g} W/m²: {remedy}"]
+            return [f"{self._scope}ghi reaches only about {ghi.peak:.2g} W/m²: {remedy}"]
         return []
 
     def _feeding(self) -> list[Layout]:
@@ -113,8 +115,8 @@ class ColumnChecker:
         units = {name: unit for each in layouts for name, unit in zip(each.columns, each.units, strict=True)}
         problems = channels.channel_problems(Layout(tuple(units), tuple(units.values())), self._feed)
         for name in units:
-            if self._words[name]:
-                problems.append(f"{self._words[name]} cell(s) of {name!r} hold text, which is kept but is no value")
+            if words := self._words[name]:
+                problems.append(f"{self._scope}{words} cell(s) of {name!r} hold text, which is kept but is no value")
             elif name.casefold() in self._mapped and name not in self._with_values:
-                problems.append(f"column {name!r} has no value in any row")
+                problems.append(f"{self._scope}column {name!r} has no value in any row")
         return problems

@@ -44,7 +44,8 @@ def data_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
 def _column_findings(pipeline: Pipeline, station: str) -> Iterator[Finding]:
     configured, inventory = pipeline.config.stations[station], pipeline.inventory(station)
     for source, entries in groupby(inventory.entries, lambda pair: pair[0].source):
-        checker, times, steps, longest = ColumnChecker(configured.feed(source), configured.latitude), [], [], 0
+        checker = ColumnChecker(configured.feed(source), configured.latitude, only_latest=True)
+        times, steps, longest = [], [], 0
         for entry, base in entries:
             latest = (max(entry.last - _ROWS * base.interval * MICROSECONDS, entry.first), entry.last + 1)
             records = raw.read(pipeline.store, entry, latest)[0]
