@@ -218,7 +218,7 @@ def test_a_header_alone_is_empty(tmp_path, content):
         ("Dear colleague,\nthe data follow next week.\nRegards", {}, "no rows"),
         ("<html><body>404</body></html>", {}, "web page"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "save it as .xlsx"),
-        (gzip.compress(HEADER * 50)[:-20], {}, "damaged"),
+        (gzip.compress(HEADER * 50, mtime=0)[:-20], {}, "damaged"),
         ('{"head": {', {}, "not valid JSON"),
         ("x" * (3 * MAX_LINE_BYTES), {}, "limit of 1 MiB"),
         ("time" + ",x" * MAX_COLUMNS + "\n2024-01-01 12:00" + ",1" * MAX_COLUMNS, {}, "limit of 4096"),
