@@ -1,7 +1,8 @@
 """Array types and the small operations that every processor shares."""
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,29 @@ def take(frame: Frame, rows: slice | Bools | Ints) -> Frame:
     return {name: values[rows] for name, values in frame.items()}
 
 
+class Part(NamedTuple):
+    """Consecutive rows of a frame. Many stations can share one frame, which is quicker than a frame for each."""
+
+    frame: Frame
+    rows: range
+
+    @staticmethod
+    def whole(frame: Frame) -> "Part":
+        return Part(frame, range(len(frame["time"])))
+
+    def as_frame(self) -> Frame:
+        return take(self.frame, slice(self.rows.start, self.rows.stop))
+
+
+def indices_of(ranges: Sequence[range]) -> Ints:
+    """Return the numbers of all the ranges, one range after another."""
+    if len(ranges) == 1:
+        return np.arange(ranges[0].start, ranges[0].stop, dtype=np.int64)
+    starts, counts = np.array([(each.start, len(each)) for each in ranges], np.int64).reshape(-1, 2).T
+    indices: Ints = np.arange(counts.sum()) + (starts - (counts.cumsum() - counts)).repeat(counts)
+    return indices
+
+
 def recorded(frame: Frame) -> Frame:
     """Return only the rows that have a record."""
     if "present" not in frame or frame["present"].all():
@@ -54,8 +78,10 @@ def concatenate(frames: Sequence[Frame]) -> Frame:
         return {"time": np.empty(0, np.int64)}
     if len(frames) == 1:
         return dict(frames[0])
-    names = dict.fromkeys(name for frame in frames for name in frame)
-    return {name: np.concatenate([column(frame, name) for frame in frames]) for name in names}
+    return {
+        name: np.concatenate([frame[name] if name in frame else nans(len(frame["time"])) for frame in frames])
+        for name in dict.fromkeys(chain.from_iterable(frames))
+    }
 
 
 def shift(values: Floats, steps: int) -> Floats:
@@ -66,6 +92,15 @@ def shift(values: Floats, steps: int) -> Floats:
     else:
         shifted[: max(len(values) + steps, 0)] = values[-steps:]
     return shifted
+
+
+def by_run(function: Callable[[Floats], Floats], values: Floats | float) -> Floats:
+    """Return ``function(values)``. Consecutive equal values, such as a station's latitude, are computed once."""
+    values = np.asarray(values)
+    if values.ndim != 1 or not len(values):
+        return function(values)
+    edges = np.concatenate(([True], values[1:] != values[:-1], [True])).nonzero()[0]
+    return function(values[edges[:-1]]).repeat(edges[1:] - edges[:-1], axis=-1)
 
 
 def ratio(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:

@@ -1,10 +1,11 @@
 """Summing rows into periods. Small gaps are filled (bridged); a period with a large gap is NaN."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, ratio
+from processors.arrays import HOUR, MINUTE, Bools, Floats, Frame, Ints, ratio
 from processors.columns import SHORT_WAVE
 
 __all__ = ["Periods", "daylight"]
@@ -51,6 +52,13 @@ def has_light(minutes: Frame) -> Bools:
         if f"{name}_repeated" in minutes:
             light |= minutes[f"{name}_repeated"] & (minutes["zenith"] < 90 + 15)
     return light
+
+
+@cache
+def _neighbourhoods(blocks: int) -> tuple[Ints, Ints]:
+    """Return the first block and the end of each block's neighbours: a row for each reach, and then the whole day."""
+    hours, reach = np.arange(blocks), np.array([*_REACHES, blocks])[:, None]
+    return np.maximum(hours - reach, 0), np.minimum(hours + reach + 1, blocks)
 
 
 class Gathered(NamedTuple):
@@ -257,13 +265,14 @@ class Periods:
             return index
         running = np.zeros((2, len(index) // self.blocks, self.blocks + 1))
         running[:, :, 1:] = np.reshape([series.amount, series.seen_weight], (2, -1, self.blocks)).cumsum(axis=2)
-        hours = np.arange(self.blocks)
-        for reach in (*_REACHES, self.blocks):
-            first, last = np.maximum(hours - reach, 0), np.minimum(hours + reach + 1, self.blocks)
-            amount, seen = (running[:, :, last] - running[:, :, first]).reshape(2, -1)
-            # A few minutes at sunrise are too little evidence for the hours beside them.
-            enough = (seen >= series.weight / 2) | (reach == self.blocks)
-            index = np.where((index != index) & enough, ratio(amount, seen), index)
+        first, last = _neighbourhoods(self.blocks)
+        near = running.take(last, axis=2) - running.take(first, axis=2)
+        amount, seen = near.swapaxes(1, 2).reshape(2, len(first), -1)
+        # A few minutes at sunrise are too little evidence for the hours beside them.
+        enough = seen >= series.weight / 2
+        enough[-1] = True
+        for borrowed in np.where(enough, ratio(amount, seen), np.nan):
+            index = np.where(index != index, borrowed, index)
         return index
 
     def weight(self, beam: bool = False) -> Floats:

@@ -1,10 +1,9 @@
-"""Minute estimates from a station's models, and the best value of each component."""
+"""Minute estimates from a station's models."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from processors import best_values
 from processors.arrays import Frame
 from processors.models import minute_fractions
 from processors.models.pretrained import LOWEST_COSINE
@@ -14,7 +13,7 @@ from processors.window import Window
 
 
 def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
-    """Return the estimates and best values. ``spans`` gives each window's rows in ``minutes``."""
+    """Return the estimates. ``spans`` gives each window's rows in ``minutes``."""
     ghi = usable(minutes, "ghi")
     # An estimate must not depend on DHI or DNI, so a GHI that only they contradict still gives one.
     light = np.maximum(np.where(failed(minutes, "ghi", "horizon"), ghi, minutes["ghi_alone"]), 0)
@@ -23,5 +22,4 @@ def estimate_minutes(minutes: Frame, windows: Sequence[Window], spans: Sequence[
     dhi_est, low, high = fractions * light
     divisor = np.maximum(cosine, LOWEST_COSINE)
     dni_est = (light - dhi_est) / divisor
-    result: Frame = {"dhi_est": dhi_est, "dhi_est_low": low, "dhi_est_high": high, "dni_est": dni_est, "model": labels}
-    return result | best_values.choose(minutes, dhi_est, dni_est, windows[0].settings.limits)
+    return {"dhi_est": dhi_est, "dhi_est_low": low, "dhi_est_high": high, "dni_est": dni_est, "model": labels}

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from processors import bridging, calibration, clearsky, estimates, planes, site_clear_sky, sky, solar
-from processors.arrays import Frame, column, concatenate, take
+from processors import best_values, bridging, calibration, clearsky, estimates, planes, site_clear_sky, sky, solar
+from processors.arrays import Frame, Ints, Part, column, concatenate, indices_of, take
 from processors.channels import ChannelTable
 from processors.columns import COMPONENTS, MEASURED, with_stand_ins
 from processors.models.climate import continentality
@@ -33,22 +33,28 @@ def derive_minutes(windows: Sequence[Window]) -> list[Frame]:
     list of Frame
         For each window, its ``wanted`` rows with all minute columns.
     """
+    return [part.as_frame() for part in derive_parts(windows)]
+
+
+def derive_parts(windows: Sequence[Window]) -> list[Part]:
+    """Do the same as `derive_minutes`, but leave the rows of similar windows in one frame."""
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for index, window in enumerate(windows):
         has_margins = window.wanted != slice(None)
         alike[(window.step, window.settings.methods, tuple(window.readings)) if has_margins else index].append(index)
-    derived: dict[int, Frame] = {}
+    derived: dict[int, Part] = {}
     for indices in alike.values():
         group = [windows[index] for index in indices]
         spans = _spans(group)
-        minutes = _derive(group, spans)
         wanted = [range(span.start, span.stop)[window.wanted] for window, span in zip(group, spans, strict=True)]
-        if len(wanted[0]) < len(minutes["time"]) // 2:  # views of a few rows would keep all the margins alive
-            minutes = take(minutes, np.concatenate([np.arange(rows.start, rows.stop) for rows in wanted]))
+        kept: Ints | slice = slice(None)
+        if len(wanted[0]) < spans[-1].stop // 2:  # views of a few rows would keep all the margins alive
+            kept = indices_of(wanted)
             ends = np.cumsum([len(rows) for rows in wanted]).tolist()
             wanted = [range(end - len(rows), end) for end, rows in zip(ends, wanted, strict=True)]
+        minutes = _derive(group, spans, kept)
         for index, rows in zip(indices, wanted, strict=True):
-            derived[index] = take(minutes, slice(rows.start, rows.stop))
+            derived[index] = Part(minutes, rows)
     return [derived[index] for index in range(len(windows))]
 
 
@@ -61,7 +67,8 @@ def _spans(windows: Sequence[Window]) -> list[slice]:
     return spans
 
 
-def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
+def _derive(windows: Sequence[Window], spans: Sequence[slice], kept: Ints | slice) -> Frame:
+    """Return the ``kept`` rows of the joined windows."""
     step, table = windows[0].step, windows[0].settings.channels
     minutes = concatenate([window.readings for window in windows])
     sites = [
@@ -85,6 +92,10 @@ def _derive(windows: Sequence[Window], spans: Sequence[slice]) -> Frame:
     minutes |= site_clear_sky.clear_sky_columns(minutes, windows, spans)
     minutes |= sky.state(minutes, step, windows[0].settings)
     minutes |= estimates.estimate_minutes(minutes, windows, spans)
+    # From here on each row is computed from itself alone, so the margins are no longer needed.
+    minutes, own = take(minutes, kept), take(own, kept)
+    choices = {name: choice._replace(positions=choice.positions[kept]) for name, choice in choices.items()}
+    minutes |= best_values.choose(minutes, minutes["dhi_est"], minutes["dni_est"], windows[0].settings.limits)
     minutes |= planes.estimate_planes(minutes, table)
     return with_stand_ins(minutes | own | _best_channels(minutes, choices, table), table)
 

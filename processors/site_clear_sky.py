@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from processors import clearsky
-from processors.arrays import DAY, MINUTE, Bools, Floats, Frame, Ints, column, ratio, take, trailing_sum
+from processors.arrays import DAY, MINUTE, Bools, Floats, Frame, Ints, by_run, column, ratio, take, trailing_sum
 from processors.bridging import Periods
 from processors.columns import GOOD
 from processors.quality.outcomes import failed
@@ -137,9 +137,10 @@ def summarise(minutes: Frame, hours: Periods) -> Frame:
 
 def _water(minutes: Frame, lit: Ints, step: int) -> Floats:
     """Return precipitable water in cm for the daylight rows: from temperature and humidity, or else a typical value."""
-    typical = (0.8 + 3 * np.cos(np.radians(minutes["latitude"][lit])) ** 3) * np.exp(-minutes["altitude"][lit] / 2200)
+    at_sea_level = by_run(lambda latitude: 0.8 + 3 * np.cos(np.radians(latitude)) ** 3, minutes["latitude"][lit])
+    typical = at_sea_level * np.exp(-minutes["altitude"][lit] / 2200)
     if "temp_air" not in minutes or "relative_humidity" not in minutes:
-        return typical  # type: ignore[no-any-return]
+        return typical
     water = clearsky.precipitable_water(usable(minutes, "temp_air")[lit], usable(minutes, "relative_humidity")[lit])
     spread, window = np.full(len(minutes["time"]), np.nan), max(_WATER_MINUTES * MINUTE // step, 1)
     spread[lit] = np.minimum(water, 10)
@@ -151,9 +152,10 @@ def _active_coefficients(windows: Sequence[Window], spans: Sequence[slice]) -> t
     """Return a table of coefficients, and the row that is active at each minute. Row 0 means no fit."""
     table, which = [_as_row({})], np.zeros(spans[-1].stop, np.int64)
     for window, span in zip(windows, spans, strict=True):
-        for version, rows in window.models.spans(FAMILY, window.readings["time"]):
+        time = window.readings["time"]
+        for version, start, end in window.models.runs(FAMILY, int(time[0]), int(time[-1]) + 1) if len(time) else ():
             if version.name == NAME:
-                which[span][rows] = len(table)
+                which[span][slice(*time.searchsorted((start, end)).tolist())] = len(table)
                 table.append(_as_row(version.coefficients))
     return np.array(table), which
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from processors import _pvlib_tables
-from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame, Ints
+from processors.arrays import DAY, HOUR, MINUTE, Floats, Frame, Ints, by_run
 
 __all__ = ["SOLAR_CONSTANT", "airmass", "daily_geometry", "geometry", "position", "pressure_at"]
 
@@ -43,6 +43,10 @@ def _ephemeris(instant: Floats) -> Floats:
     return interpolated
 
 
+def _sine_and_cosine(degrees: Floats) -> Floats:
+    return np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])
+
+
 def position(instant: Floats, latitude: float | Floats, longitude: float | Floats) -> Frame:
     """Compute the sun's position, without refraction.
 
@@ -67,7 +71,7 @@ def position(instant: Floats, latitude: float | Floats, longitude: float | Float
     turns = instant / DAY + longitude / 360 + equation_of_time / (2 * np.pi)
     turns -= np.floor(turns)
     hour_angle = (turns - 0.5) * (2 * np.pi)
-    sin_latitude, cos_latitude = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
+    sin_latitude, cos_latitude = by_run(_sine_and_cosine, latitude)
     sin_declination, cos_declination = np.sin(declination), np.cos(declination)
     toward_meridian = cos_declination * np.cos(hour_angle)
     up = np.clip(sin_latitude * sin_declination + cos_latitude * toward_meridian, -1, 1)

@@ -15,7 +15,8 @@ from gateway.alerts.checkpoints import ClosedDay, Progress
 from gateway.common.spans import EVERYTHING, Span, within
 from gateway.processing import faults, invalidation, maintenance, networks, newest, reconfigure, status, timelines
 from gateway.processing.catch_up import roll_up
-from gateway.processing.pipeline import Pipeline, Request
+from gateway.processing.minutes import Request
+from gateway.processing.pipeline import Pipeline
 from gateway.store import episodes, logbook, pending
 from gateway.store.database import Store
 from gateway.store.episodes import LIVE_TASK, QUIET_TASK, WALL_CLOCK_KINDS, Episode

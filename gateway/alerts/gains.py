@@ -6,7 +6,8 @@ from typing import TypeAlias
 from gateway.common.spans import Span, within
 from gateway.processing import maintenance
 from gateway.processing.logbook import publish
-from gateway.processing.pipeline import Pipeline, Request
+from gateway.processing.minutes import Request
+from gateway.processing.pipeline import Pipeline
 from gateway.store import logbook
 from gateway.store.logbook import Entry, Gain
 from processors.arrays import DAY, HOUR, MINUTE

@@ -1,6 +1,7 @@
 """The service's alert thread. It diagnoses a station when enough new records have arrived, or when they pause."""
 
 import logging
+import math
 import threading
 import time
 import zlib
@@ -38,8 +39,9 @@ class _Waiting:
     is_due: bool = False
     not_before: float = 0.0
 
-    def is_ready(self, now: float) -> bool:
-        return now >= self.look_at or (self.is_due and now >= self.not_before)
+    @property
+    def ready_at(self) -> float:
+        return min(self.look_at, self.not_before) if self.is_due else self.look_at
 
 
 class AlertWorker:
@@ -51,6 +53,8 @@ class AlertWorker:
         self._end_of_burst = _END_OF_BURST + round_seconds(len(pipeline.config.stations))
         self._last_id = 0
         self._waiting: dict[str, _Waiting] = {}
+        self._first_ready_at = 0.0
+        """No waiting station is ready before this time, so a large network need not be searched every second."""
         self._steps: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._bursting: set[str] = set()
@@ -70,13 +74,7 @@ class AlertWorker:
             self._on_change()
         now = time.monotonic()
         self._read_pending(now)
-        due = [
-            station
-            for station, waiting in self._waiting.items()
-            if waiting.is_ready(now)
-            and station not in self._in_progress
-            and now >= self._failures.get(station, (0.0, ""))[0]
-        ]
+        due = self._due(now)
         stations = [*self._in_progress, *due[:_STATIONS_PER_BATCH]]
         arriving = {station for station in due[:_STATIONS_PER_BATCH] if now < self._waiting.pop(station).look_at}
         if stations:
@@ -87,6 +85,17 @@ class AlertWorker:
         else:
             self._monitor.ok(NAME)
         return bool(self._in_progress) or len(due) > _STATIONS_PER_BATCH
+
+    def _due(self, now: float) -> list[str]:
+        if now < self._first_ready_at:
+            return []
+        ready_at = {station: waiting.ready_at for station, waiting in self._waiting.items()}
+        self._first_ready_at = min(ready_at.values(), default=math.inf)
+        return [
+            station
+            for station, at in ready_at.items()
+            if now >= at and station not in self._in_progress and now >= self._failures.get(station, (0.0, ""))[0]
+        ]
 
     def _read_pending(self, now: float) -> None:
         """Reads the pending ranges that were added since the last call."""
@@ -124,6 +133,7 @@ class AlertWorker:
         if waiting.end - waiting.start > 2 * (now - waiting.first_seen + step):
             self._bursting.add(station)
         waiting.look_at = now + (self._end_of_burst if station in self._bursting else 2.5 * step)
+        self._first_ready_at = min(self._first_ready_at, waiting.ready_at)
         self._watchdog.heard(station)
 
     def _diagnose(self, stations: list[str], arriving: set[str]) -> None:
@@ -158,3 +168,4 @@ class AlertWorker:
     def _look_again(self, stations: list[str]) -> None:
         for station in stations:
             self._waiting[station] = _Waiting(0, 0, 0.0, is_due=True)
+            self._first_ready_at = 0.0

@@ -16,7 +16,8 @@ def merged(spans: Iterable[Span]) -> list[Span]:
         if start >= end:
             continue
         if result and start <= result[-1][1]:
-            result[-1] = (result[-1][0], max(result[-1][1], end))
+            if end > result[-1][1]:
+                result[-1] = (result[-1][0], end)
         else:
             result.append((start, end))
     return result
@@ -24,7 +25,10 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 
 def within(spans: Iterable[Span], bounds: Span) -> list[Span]:
     low, high = bounds
-    inside = [(max(start, low), min(end, high)) for start, end in spans if start < high and end > low and start < end]
+    inside = []
+    for start, end in spans:  # this runs many times for each record, and min and max would take twice as long
+        if start < high and end > low and start < end:
+            inside.append((start if start > low else low, end if end < high else high))
     return merged(inside) if len(inside) > 1 or low >= high else inside
 
 
@@ -48,7 +52,9 @@ def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
 def hull(spans: Iterable[Span | None]) -> Span | None:
     """Return the shortest span that covers all the given ones, or None if there are none."""
     given = [span for span in spans if span]
-    return (min(given)[0], max(end for _, end in given)) if given else None
+    if len(given) < 2:
+        return given[0] if given else None
+    return min(given)[0], max(end for _, end in given)
 
 
 def split(spans: Iterable[Span], at: int) -> tuple[list[Span], list[Span]]:

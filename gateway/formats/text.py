@@ -7,6 +7,8 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, TYPE_CHECKING
 
+import numpy as np
+
 from gateway.common.records import Parsed, Records
 from gateway.config.parsing import ReadingOptions
 from gateway.formats import archives, publishers
@@ -142,7 +144,7 @@ class _Body:
         return parsed
 
     def _add(self, block: bytes, parsed: Parsed) -> None:
-        count = block.count(b"\n")
+        count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # much faster than bytes.count
         if count >= _WORTH_BULK and (bulk := self._bulk_reader()):
             records = bulk.read(block, count)
             if records and self._are_of_the_table(records):

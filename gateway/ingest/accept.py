@@ -56,10 +56,12 @@ def accept(
     live: bool,
     import_id: int | None = None,
     overwrite: bool = False,
+    known: list[StoredLayout] | None = None,
 ) -> list[Added]:
     """Stores records and rejects, and marks what they change.
 
-    ``live`` input is published on MQTT. ``import_id`` and ``overwrite`` are as in `raw.add`.
+    ``live`` input is published on MQTT. ``import_id`` and ``overwrite`` are as in `raw.add`. ``known`` are all the
+    station's layouts, if the caller has read them in this transaction. The list is kept up to date.
     """
     added, arrival = [], Arrival(live, import_id, overwrite)
     by_layout: dict[Layout, list[Records]] = defaultdict(list)
@@ -67,10 +69,11 @@ def accept(
         by_layout[records.layout].append(records)
     refused = list(parsed.rejects)
     with pipeline.store.transaction():
+        known = layouts.with_withdrawn(pipeline.store, station) if known is None else known
         for parts in by_layout.values():
             records = _plausible(pipeline, station, source, Records.join(parts), refused, live)
             if len(records):
-                added.append(_accept_records(pipeline, station, source, records, tally, arrival))
+                added.append(_accept_records(pipeline, station, source, records, known, tally, arrival))
         if refused:
             rejects.add(pipeline.store, station, source, refused)
             tally.rejected += len(refused)
@@ -108,10 +111,15 @@ def _plausible(
 
 
 def _accept_records(
-    pipeline: Pipeline, station: str, source: str, records: Records, tally: IngestCounts, arrival: Arrival
+    pipeline: Pipeline,
+    station: str,
+    source: str,
+    records: Records,
+    known: list[StoredLayout],
+    tally: IngestCounts,
+    arrival: Arrival,
 ) -> Added:
     store, configured = pipeline.store, pipeline.config.stations[station]
-    known = layouts.with_withdrawn(store, station)
     records = _with_sample_interval(records, source, known)
     bases = time_bases(configured, source, records.layout)
     old_grid = None
@@ -121,25 +129,28 @@ def _accept_records(
     def comes_twice(stamp: int) -> bool:
         return any(base.comes_twice(stamp) for base in bases)
 
+    earlier = list(known)
     added = raw.add(store, station, source, records, known, comes_twice, arrival.import_id, arrival.overwrite)
+    known[:] = {entry.id: entry for entry in (*earlier, added.entry)}.values()
     tally.stored += len(added.new)
     tally.repeated += added.repeated
     tally.conflicting += int(np.count_nonzero(added.conflicting))
     if not len(added.new):
         return added
-    inventory = pipeline.inventory(station)
+    inventory = pipeline.inventory_of(station, layouts.in_use(known))
     if old_grid and old_grid != inventory.grid and inventory.minute_span:  # all earlier rows lie on a new grid
         invalidation.invalidate(pipeline, station, [inventory.minute_span], Change.MEASUREMENTS)
-    is_appended = all(entry.source == source and entry.last < added.new.time[0] for entry in known)
+    is_appended = all(entry.source == source and entry.last < added.new.time[0] for entry in earlier)
     for base in bases:
         rows = slice(*added.new.time.searchsorted(base.reach)) if len(bases) > 1 else slice(None)
         if not len(stamps := added.new.time[rows]):
             continue
         if any(entry.source != source for entry, _ in inventory.entries):
             new = added.new.take(rows).take(~added.conflicting[rows])
-            across = _conflicts_across_sources(pipeline, station, inventory, base, new)
-            layouts.count(store, added.layout_id, (int(stamps[0]), int(stamps[0])), (0, 0, across), time.time())
-            tally.conflicting += across
+            if across := _conflicts_across_sources(pipeline, station, inventory, base, new):
+                layouts.count_conflicts(store, added.entry.id, across)
+                known[:] = layouts.with_withdrawn(store, station)
+                tally.conflicting += across
         _mark_changed(pipeline, station, inventory, base, stamps, arrival.live, is_appended)
     return added
 

@@ -1,8 +1,6 @@
 """Stores live input so that a fault in one piece neither affects other pieces nor loses records."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -12,7 +10,8 @@ from gateway.ingest.accept import IngestCounts, accept
 from gateway.processing import channels
 from gateway.processing.pipeline import Pipeline
 from gateway.store import layouts, quarantine, rejects
-from gateway.store.database import STORE_ERRORS, Store
+from gateway.store.database import STORE_ERRORS
+from gateway.store.layouts import StoredLayout
 
 _log = logging.getLogger(__name__)
 MAX_LAYOUTS = 256
@@ -25,19 +24,22 @@ class Admission:
         self._pipeline, self._store = pipeline, pipeline.store
         self._layouts: dict[tuple[str, str], set[Layout]] = {}
 
-    def admit(self, station: str, source: str, parsed: Parsed) -> None:
+    def admit(self, station: str, source: str, parsed: Parsed, known: list[StoredLayout] | None = None) -> None:
+        """Stores a source's input. ``known`` is as in `accept`."""
         admitted = []
         for records in parsed.records:
             if self._has_room_for(station, source, records.layout):
                 admitted.append(records)
             else:
                 self._quarantine(station, source, records, f"the source has sent over {MAX_LAYOUTS} sets of columns")
-        accept(self._pipeline, station, source, Parsed(admitted, parsed.rejects), IngestCounts(), live=True)
+        accept(
+            self._pipeline, station, source, Parsed(admitted, parsed.rejects), IngestCounts(), live=True, known=known
+        )
 
     def admit_or_quarantine(self, station: str, source: str, parsed: Parsed) -> Exception | None:
         """Like `admit` but slower, and raises only the store's own errors. Any other error is returned."""
         try:
-            with _savepoint(self._store):
+            with self._store.savepoint():
                 self.admit(station, source, parsed)
         except STORE_ERRORS:
             raise
@@ -68,19 +70,6 @@ class Admission:
         rejects.add(self._store, station, source, [Reject(shown.encode(errors="replace"), f"{reason}; {_RETRY}")])
 
 
-@contextmanager
-def _savepoint(store: Store) -> Iterator[None]:
-    store.execute("SAVEPOINT piece")
-    try:
-        yield
-    except STORE_ERRORS:
-        raise  # SQLite may have rolled the whole transaction back already
-    except Exception:
-        store.execute("ROLLBACK TO piece")
-        raise
-    store.execute("RELEASE piece")
-
-
 def retry_quarantined(pipeline: Pipeline, station: str | None = None, after: int = 0) -> IngestCounts:
     """Tries again to store the quarantined records of one station, or of all. Those that fail stay quarantined."""
     store, tally = pipeline.store, IngestCounts()
@@ -90,7 +79,7 @@ def retry_quarantined(pipeline: Pipeline, station: str | None = None, after: int
         with store.transaction():
             for entry, owner, source in entries[start : start + 200]:
                 try:
-                    with _savepoint(store):
+                    with store.savepoint():
                         accept(pipeline, owner, source, Parsed(quarantine.take(store, entry)), tally, live=True)
                 except STORE_ERRORS:
                     raise

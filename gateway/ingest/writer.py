@@ -14,7 +14,7 @@ from gateway.ingest.admission import Admission
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import STORE_PART, Monitor
 from gateway.runtime.priority import bulk_lock
-from gateway.store import state
+from gateway.store import layouts, state
 from gateway.store.database import STORE_ERRORS
 
 _log = logging.getLogger(__name__)
@@ -153,7 +153,7 @@ class RecordWriter:
 
     def _take_group(self) -> bool:
         with self._changed:
-            self._changed.wait_for(lambda: self._lanes, 0.5)
+            self._changed.wait_for(lambda: self._lanes, 1)
             size = 0
             while self._lanes and size < GROUP_BYTES:
                 name = next(iter(self._lanes))
@@ -173,8 +173,9 @@ class RecordWriter:
             joined.records += submission.parsed.records
             joined.rejects += submission.parsed.rejects
         with bulk_lock(len(by_source)), self._store.transaction():
+            known = layouts.all_of_stations(self._store, list({station: None for station, _ in by_source}))
             for (station, source), parsed in by_source.items():
-                self._admission.admit(station, source, parsed)
+                self._admission.admit(station, source, parsed, known[station])
             self._move_cursors(submissions)
         for key in [key for key in self._faulty if key in by_source and by_source[key].records]:
             self._faulty.remove(key)

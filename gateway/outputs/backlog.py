@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 STATIONS_PER_BATCH = 200
 RETRY_FAULT_AFTER = 60
+LOOK_SECONDS = 2
+"""How often an idle output looks for work from a command. The service itself wakes the outputs at once."""
 _WAIT_FOR_OLD_RECORDS = 5.0
 """Seconds until the last minutes of a replay or a catch-up count as final."""
 

@@ -4,6 +4,7 @@ import socket
 import time
 from collections import Counter
 from itertools import cycle, islice
+from operator import attrgetter
 
 from gateway.outputs.line_protocol import point_line
 from gateway.processing import newest, status
@@ -34,10 +35,10 @@ class HealthReport:
         config, store, now = self._pipeline.config, self._pipeline.store, int(time.time())
         inventories = dict(zip(config.stations, self._pipeline.inventories(list(config.stations)), strict=True))
         backlogs, rejected = status.backlogs(config, store, inventories), rejects.counts(store)
-        counts = [inventory.counts for inventory in inventories.values()]
+        entries = [entry for inventory in inventories.values() for entry, _ in inventory.entries]
         totals = {
             "stations": len(inventories),
-            **{count: sum(each[count] for each in counts) for count in COUNTS},
+            **{count: sum(map(attrgetter(count), entries)) for count in COUNTS},
             "rejected": sum(rejected.values()),
             **{f"backlog_{output}": backlogs.get(output, Counter()).total() for output in ("influxdb", "mqtt")},
         }

@@ -70,12 +70,12 @@ class InfluxOutput:
         """Send a limited part of every station's backlog."""
         self.unfinished = False
         with self._store.exclusively(NAME):
-            due = {*pending.due_tasks(self._store, NAME), *pending.due_tasks(self._store, _NOT_FINAL)}
+            due = {task for prefix in (NAME, _NOT_FINAL) for task in pending.due_tasks(self._store, prefix)}
             if not due and self.alerts_checked:
                 return
             for task in (NAME, _NOT_FINAL, _REFUSED):
                 for level in ("minute", *invalidation.PERIODS, EVENT):
-                    if claims := backlog.due(self._pipeline, NAME, f"{task}:{level}"):
+                    if f"{task}:{level}" in due and (claims := backlog.due(self._pipeline, NAME, f"{task}:{level}")):
                         self._deliver(level, claims, is_retry=task == _REFUSED)
             restored = backlog.due(self._pipeline, NAME, invalidation.GATEWAY_ALERTS)
             if restored or not self.alerts_checked:
@@ -225,7 +225,7 @@ class InfluxWorker:
 
     def work(self) -> None:
         self._monitor.heartbeat(NAME)
-        if self._answering and not self._output.unfinished and self.wake.wait(1):
+        if self._answering and not self._output.unfinished and self.wake.wait(backlog.LOOK_SECONDS):
             # This lets MQTT's `live` go first, and gathers a burst into one request.
             time.sleep(_GATHERING_SECONDS)
         self.wake.clear()

@@ -19,11 +19,12 @@ from gateway.outputs import backlog, line_protocol
 from gateway.outputs.influx_refusals import Point
 from gateway.processing import invalidation
 from gateway.processing.inventory import Inventory
-from gateway.processing.pipeline import Pipeline, Request
+from gateway.processing.minutes import Request
+from gateway.processing.pipeline import Pipeline
 from gateway.store import delivered, derived, events, pending
 from gateway.store.delivered import Run, Update
 from gateway.store.pending import Claim
-from processors.arrays import DAY, HOUR, MINUTE, Frame, month_number, month_start, recorded
+from processors.arrays import DAY, HOUR, MINUTE, Part, month_number, month_start
 
 _STEPS = {"minute": MINUTE, "hour": HOUR, "day": DAY, "month": 1}
 """Seconds between points. Months have no regular step, so each is listed alone."""
@@ -127,25 +128,30 @@ class Planner:
     ) -> dict[str, list[tuple[list[int], list[str], str]]]:
         """Return by station, for each chosen range that has rows: their times, their lines and their blank fields."""
         chosen = [(plan.claim.station, plan.taken) for plan in plans if plan.claim.station in inventories]
-        parts: list[tuple[str, Frame]]
         if level == "minute":
             requests = [
                 Request(name, span, inventories[name])
                 for name, taken in chosen
                 for span in spans.within(taken, inventories[name].minute_span or (0, 0))
             ]
-            parts = list(zip((r.station for r in requests), self._pipeline.minutes_of(requests), strict=True))
+            parts = list(zip((r.station for r in requests), self._pipeline.minute_parts(requests), strict=True))
         else:
-            parts = [(name, derived.read(self._store, name, level, span)) for name, taken in chosen for span in taken]
-        written = defaultdict(list)
+            stored = ((name, derived.read(self._store, name, level, span)) for name, taken in chosen for span in taken)
+            parts = [(name, Part.whole(frame)) for name, frame in stored]
+        written, blanks = defaultdict(list), {}
         all_lines = line_protocol.lines_of(parts, level, self._pipeline.channel_table)
-        for (name, frame), lines in zip(parts, all_lines, strict=True):
+        for (name, (frame, _)), (times, lines) in zip(parts, all_lines, strict=True):
             if lines:
-                if (blank := self._blanks.get(key := (level, *frame))) is None:
-                    blank = self._blanks[key] = line_protocol.blank_fields(lines[0])
-                times = frame["time"] if len(lines) == len(frame["time"]) else recorded(frame)["time"]
-                written[name].append((times.tolist(), lines, blank))
+                if id(frame) not in blanks:
+                    blanks[id(frame)] = self._blank((level, *frame), lines[0])
+                written[name].append((times, lines, blanks[id(frame)]))
         return written
+
+    def _blank(self, columns: tuple[str, ...], line: str) -> str:
+        """Return the blank fields of a line. They are the same for all lines with these columns."""
+        if columns not in self._blanks:
+            self._blanks[columns] = line_protocol.blank_fields(line)
+        return self._blanks[columns]
 
     def _without_gaps(self, station: str, rest: list[Span]) -> list[Span]:
         """Leave out the ranges with neither records nor points, such as the years after one stray record."""

@@ -2,15 +2,18 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateway.formats import output_values
+from gateway.formats.output_values import Written
 from processors import columns
-from processors.arrays import Frame
+from processors.arrays import Frame, Part
 
 _ALWAYS_VALUED = {"zenith", "azimuth", "ghi_extra", "ghi_clear", "ghi_extra_mj", "day_length"}
 _MINUTE_COMPANIONS = {
@@ -43,25 +46,28 @@ def _string(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def lines_of(parts: Sequence[tuple[str, Frame]], level: str, table_of: output_values.TableOf) -> list[list[str]]:
-    """Return the lines of each station's frame, one for each recorded row. A missing word is written as ""."""
+def lines_of(parts: Sequence[tuple[str, Part]], level: str, table_of: output_values.TableOf) -> list[Written[str]]:
+    """Return the lines of each station's part, one for each recorded row. A missing word is written as ""."""
     return output_values.for_each_row(parts, level, partial(_lines, level), table_of)
 
 
 def _lines(level: str, stations: list[str], frame: Frame) -> list[str]:
-    fields = []
-    for name in (name for name in frame if name != "time"):
-        values = columns.spelled(name, frame[name])
-        if values.dtype == object:
-            fields.append([f",{name}={_string(text if isinstance(text, str) else '')}" for text in values.tolist()])
-            continue
-        flagged = companion(level, name) == f"{name}_ok"
-        holds, withdrawn = (f",{name}_ok=t", f",{name}_ok=f") if flagged else ("", "")
-        fields.append(
-            [withdrawn if text == "null" else f",{name}={text}{holds}" for text in output_values.number_texts(values)]
-        )
+    fields = [_fields(level, name, columns.spelled(name, values)) for name, values in frame.items() if name != "time"]
     rows = zip(stations, frame["time"].tolist(), map("".join, zip(*fields, strict=True)), strict=True)
     return [f"solar_{level},station={tag(station)} {row[1:]} {time}" for station, time, row in rows]
+
+
+def _fields(level: str, name: str, values: NDArray[Any]) -> Iterable[str]:
+    """Return the fields of one column for each row, with a comma before each. There must be at least one row."""
+    start = f",{name}="
+    if values.dtype == object:
+        words = values.tolist()
+        texts = {word: start + _string(word if isinstance(word, str) else "") for word in set(words)}
+        return map(texts.__getitem__, words)
+    holds, withdrawn = (f",{name}_ok=t", f",{name}_ok=f") if companion(level, name) == f"{name}_ok" else ("", "")
+    # The whole column is edited as one text, which is several times quicker than a loop.
+    text = start + output_values.number_list(values).replace(",", f"{holds}\n{start}") + holds
+    return text.replace(f"{start}null{holds}", withdrawn).split("\n")
 
 
 def point_line(

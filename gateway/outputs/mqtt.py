@@ -11,7 +11,7 @@ from gateway.common.errors import GatewayError
 from gateway.common.records import Reject
 from gateway.config.outputs import Mqtt, without_credentials
 from gateway.config.root import Config
-from gateway.outputs import mqtt_retained
+from gateway.outputs import backlog, mqtt_retained
 from gateway.outputs.mqtt_backlog import Backlog, Message
 from gateway.processing.pipeline import Pipeline
 from gateway.runtime.monitor import MQTT_OUTPUT_PART, Monitor
@@ -105,7 +105,7 @@ class Publisher:
             else:
                 self._monitor.ok(NAME, f"publishing under {self._config.prefix}/ at {link.url}{limits}")
             if not busy:
-                self.wake.wait(1 if online else 0.1)
+                self.wake.wait(backlog.LOOK_SECONDS if online else 0.1)
 
     def _publish_some(self, link: Link) -> bool:
         if self.pipeline is not self._pipeline:

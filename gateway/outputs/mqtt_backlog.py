@@ -1,6 +1,7 @@
 """Which messages are due on MQTT, and what to note in the store once the broker has them."""
 
 import time
+from bisect import bisect_left
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,15 +14,17 @@ from gateway.common import spans, topics
 from gateway.common.spans import EVERYTHING, Span
 from gateway.common.timetext import iso
 from gateway.formats import output_values
+from gateway.formats.output_values import Written
 from gateway.outputs import backlog, mqtt_retained
 from gateway.processing import invalidation, newest, readings
 from gateway.processing.invalidation import EVENT
 from gateway.processing.inventory import Inventory
-from gateway.processing.pipeline import Pipeline, Request
+from gateway.processing.minutes import Request
+from gateway.processing.pipeline import Pipeline
 from gateway.runtime.priority import bulk_lock
 from gateway.store import delivered, derived, events, pending, state
 from gateway.store.pending import Claim, Settlement
-from processors.arrays import DAY, HOUR, Frame
+from processors.arrays import DAY, HOUR, Part
 
 _ROWS_PER_BATCH = 300
 
@@ -48,10 +51,6 @@ class Batch:
     messages: list[Message] = field(default_factory=list)
     settled: list[Settlement] = field(default_factory=list)
     marks: dict[tuple[str, str], Any] = field(default_factory=dict)
-
-
-def _timed_documents(stations: list[str], frame: Frame) -> list[tuple[int, bytes]]:
-    return list(zip(frame["time"].tolist(), output_values.documents(stations, frame), strict=True))
 
 
 def _withdrawn_alert(station: str, topic: str) -> bytes:
@@ -166,15 +165,13 @@ class Backlog:
             for start, end in spans.merged((span[0], span[1] + near) for _, span in parts):
                 requests.append(Request(station, (start, end - near), inventory))
                 wanted.append([part for part in parts if start <= part[1][0] < end])
-        frames = self._pipeline.minutes_of(requests)
-        owned = [(request.station, frame) for request, frame in zip(requests, frames, strict=True)]
-        written = output_values.for_each_row(owned, "minute", _timed_documents, self._pipeline.channel_table)
-        for request, parts, documents in zip(requests, wanted, written, strict=True):
+        owned = zip((request.station for request in requests), self._pipeline.minute_parts(requests), strict=True)
+        for request, parts, (times, texts) in zip(requests, wanted, self._documents("minute", [*owned]), strict=True):
             for kind, (start, end) in parts:
                 topic = self._topic(request.station, kind)
                 claim = (live if kind == "live" else minutes)[request.station]
-                texts = (text for at, text in documents if start <= at < end)
-                batch.messages += [Message(topic, text, kind == "live", claim, kind) for text in texts]
+                for text in texts[bisect_left(times, start) : bisect_left(times, end)]:
+                    batch.messages.append(Message(topic, text, kind == "live", claim, kind))
         batch.messages.sort(key=lambda message: not message.retain)
         return batch
 
@@ -212,29 +209,30 @@ class Backlog:
         batch.settled.append((claim, rest + waiting, 0 if rest else wait))
         return taken
 
+    def _documents(self, level: str, parts: list[tuple[str, Part]]) -> list[Written[bytes]]:
+        return output_values.for_each_row(parts, level, output_values.documents, self._pipeline.channel_table)
+
     def _stored(self, level: str, claims: dict[str, Claim], stations: list[str]) -> Batch:
-        batch = Batch()
+        batch, parts = Batch(), []
         length = max(_ROWS_PER_BATCH // len(claims), 10) * {"hour": HOUR, "day": DAY}.get(level, 1)
         for station in stations:
-            claim = claims[station]
-            taken, rest = spans.oldest(claim.spans, length)
-            batch.settled.append((claim, rest, 0))
+            taken, rest = spans.oldest(claims[station].spans, length)
+            batch.settled.append((claims[station], rest, 0))
             for span in taken:
-                for names, as_of, payload in self._documents(level, station, span):
-                    self._add_retained(batch, claim, level, names, as_of, payload)
+                if level == EVENT:
+                    self._add_events(batch, claims[station], span)
+                elif station in self._pipeline.config.stations:
+                    parts.append((station, Part.whole(derived.read(self._store, station, level, span))))
+        for (station, _), written in zip(parts, self._documents(level, parts), strict=True):
+            for start, document in zip(*written, strict=True):
+                self._add_retained(batch, claims[station], level, (level,), start, document)
         return batch
 
-    def _documents(self, level: str, station: str, span: Span) -> Iterator[tuple[tuple[str, ...], int, bytes]]:
-        """Yield the last levels of each message's topic, its data time and its payload."""
-        if level == EVENT:
-            for event in events.read(self._store, station, span):
-                name = {"station": station or topics.GATEWAY}
-                payload = orjson.dumps({**name, "time": iso(event.time), **event.payload, **name})
-                yield (event.kind, event.subject), event.as_of, payload
-        elif station in self._pipeline.config.stations:
-            parts = [(station, derived.read(self._store, station, level, span))]
-            (rows,) = output_values.for_each_row(parts, level, _timed_documents, self._pipeline.channel_table)
-            yield from (((level,), start, document) for start, document in rows)
+    def _add_events(self, batch: Batch, claim: Claim, span: Span) -> None:
+        name = {"station": claim.station or topics.GATEWAY}
+        for event in events.read(self._store, claim.station, span):
+            payload = orjson.dumps({**name, "time": iso(event.time), **event.payload, **name})
+            self._add_retained(batch, claim, EVENT, (event.kind, event.subject), event.as_of, payload)
 
     def _add_retained(
         self, batch: Batch, claim: Claim, level: str, names: tuple[str, ...], as_of: int, payload: bytes

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from gateway.store import flags
 from gateway.store.database import Store
 from processors import channels as described
 from processors import missing, units
-from processors.arrays import Floats, Ints
+from processors.arrays import Floats
 from processors.quality.limits import Limits
 from processors.settings import ManualFlag, Obstacle, Ring, Settings
 from processors.site import Site
@@ -50,8 +51,9 @@ def settings_of(station: Station) -> Settings:
     )
 
 
-def manual_flags(store: Store, station: str, span: Span) -> Sequence[ManualFlag]:
-    return [ManualFlag(*row) for row in flags.in_force(store, station, span)]
+def manual_flags(store: Store, wanted: Sequence[tuple[str, Span]]) -> list[Sequence[ManualFlag]]:
+    """Return the operator's flags for each station and range."""
+    return [[ManualFlag(*row) for row in rows] if rows else () for rows in flags.in_force(store, wanted)]
 
 
 @cache
@@ -59,16 +61,31 @@ def warn_once(problem: str) -> None:
     _log.warning("%s", problem)
 
 
-class _Plan(NamedTuple):
-    """How one layout's columns become channels: a row of the arrays for each channel and each dated calibration."""
+@dataclass(frozen=True, eq=False)
+class ColumnMap:
+    """Which of a layout's columns become which channels: an item for each channel and each dated calibration.
 
-    feed: Feed
+    Equal maps are the same object, so that the records of many stations can be calibrated together.
+    """
+
     names: tuple[str, ...]
     channels: tuple[described.Channel, ...]
-    positions: Ints
-    factors: Floats
-    addends: Floats
+    positions: tuple[int, ...]
     spans: tuple[Span | None, ...]
+    width: int
+    interval: int
+    missing: tuple[float, ...]
+
+
+_shared_map = cache(ColumnMap)
+
+
+class Plan(NamedTuple):
+    """How one station's columns become channels. ``conversions`` has a factor and an addend for each mapped item."""
+
+    feed: Feed
+    columns: ColumnMap
+    conversions: Floats
     unit_problems: tuple[str, ...]
 
 
@@ -93,7 +110,7 @@ def _conversion(
     return keys.scale * factor, keys.offset * factor + addend
 
 
-def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
+def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> Plan:
     position = {name.casefold(): index for index, name in enumerate(layout.columns)}
     rows: list[tuple[str, described.Channel, int, float, float, Span | None]] = []
     problems: list[str] = []
@@ -108,11 +125,8 @@ def _plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
                 conversion = _conversion(describe(name, channel), keys, layout.units[index], interval, problems)
             rows.append((name, describe(name, channel), index or 0, *conversion, span))
     names, channels, positions, factors, addends, spans = zip(*rows, strict=True) if rows else [()] * 6
-    return _Plan(
-        *(feed, names, channels, np.array(positions, np.int64)),
-        *(np.array(factors)[:, None], np.array(addends)[:, None]),
-        *(spans, tuple(dict.fromkeys(problems))),
-    )
+    columns = _shared_map(names, channels, positions, spans, len(layout.columns), interval, feed.missing)
+    return Plan(feed, columns, np.array([factors, addends]), tuple(dict.fromkeys(problems)))
 
 
 def channel_problems(layout: Layout, feed: Feed) -> list[str]:
@@ -120,7 +134,7 @@ def channel_problems(layout: Layout, feed: Feed) -> list[str]:
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
     if not with_sensors(feed.channels):
         unmapped = 'no column is named like a channel: map them under channels, as in ghi = "GHI_Avg"'
-        return [*plan.unit_problems] if plan.names else [unmapped]
+        return [*plan.unit_problems] if plan.columns.names else [unmapped]
     return [*plan.unit_problems, *missing_columns(layout, feed)]
 
 
@@ -129,7 +143,7 @@ def missing_columns(layout: Layout, feed: Feed) -> list[str]:
     plan = _plan(layout, feed, layout.interval or feed.interval, 0)
     problems, spelt = [], {column.lower(): column for column in layout.columns}
     for name, channel in with_sensors(feed.channels).items():
-        if name not in plan.names:
+        if name not in plan.columns.names:
             mean = f"{channel.column.lower()}_avg"  # as near as its _Std or _Max, and far likelier meant
             close = [mean] if mean in spelt else get_close_matches(channel.column.lower(), spelt, n=1)
             remedy = f"did you mean {spelt[close[0]]!r}?" if close else f"fix or remove channels.{name}"
@@ -138,10 +152,10 @@ def missing_columns(layout: Layout, feed: Feed) -> list[str]:
 
 
 # A feed cannot be hashed, so the key has its id. The plan refers to the feed, so the id is never reused.
-_plans: dict[tuple[int, Layout, int, int], _Plan] = {}
+_plans: dict[tuple[int, Layout, int, int], Plan] = {}
 
 
-def _cached_plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> _Plan:
+def _cached_plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> Plan:
     key = (id(feed), layout, interval, day_offset)
     if (plan := _plans.get(key)) is None:
         plan = _plans[key] = _plan(layout, feed, interval, day_offset)
@@ -150,18 +164,31 @@ def _cached_plan(layout: Layout, feed: Feed, interval: int, day_offset: int) -> 
 
 def names_in(layout: Layout, feed: Feed) -> tuple[str, ...]:
     """Return the channels that records with this layout feed."""
-    return _cached_plan(layout, feed, layout.interval or feed.interval, 0).names
+    return _cached_plan(layout, feed, layout.interval or feed.interval, 0).columns.names
+
+
+def plan_for(layout: Layout, feed: Feed, interval: int, day_offset: int) -> Plan:
+    """Return the plan for `calibrated`, and warn of the units that it cannot use."""
+    plan = _cached_plan(layout, feed, interval, day_offset)
+    for problem in plan.unit_problems:
+        warn_once(problem)
+    return plan
 
 
 def calibrated(records: Records, middles: Floats, interval: int, feed: Feed, day_offset: int = 0) -> dict[str, Floats]:
     """Return the channels of these records in standard units. ``middles`` are the records' UTC times."""
-    plan = _cached_plan(records.layout, feed, interval, day_offset)
-    for problem in plan.unit_problems:
-        warn_once(problem)
-    raw = records.values.T.take(plan.positions, axis=0)
-    values = raw * plan.factors + plan.addends
-    missing.blank_codes(values, raw, plan.channels, interval, feed.missing)
+    return calibrated_together([plan_for(records.layout, feed, interval, day_offset)], [records.values], middles)
+
+
+def calibrated_together(plans: Sequence[Plan], tables: Sequence[Floats], middles: Floats) -> dict[str, Floats]:
+    """Return `calibrated` for several tables of raw values, one after another. The plans must share their map."""
+    columns, (factors, addends) = plans[0].columns, plans[0].conversions[:, :, None]
+    if len(plans) > 1:
+        factors, addends = np.stack([plan.conversions for plan in plans], 2).repeat([*map(len, tables)], 2)
+    raw = (np.concatenate(tables) if len(tables) > 1 else tables[0]).T.take(np.array(columns.positions, int), axis=0)
+    values = raw * factors + addends
+    missing.blank_codes(values, raw, columns.channels, columns.interval, columns.missing)
     channels: dict[str, Floats] = {}
-    for name, span, row in zip(plan.names, plan.spans, values, strict=True):
+    for name, span, row in zip(columns.names, columns.spans, values, strict=True):
         channels[name] = np.where((middles >= span[0]) & (middles < span[1]), row, channels[name]) if span else row
     return channels

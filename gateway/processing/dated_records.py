@@ -1,8 +1,8 @@
 """Reads raw records with their UTC times and their column names, as the station's ``history`` defines them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from gateway.store.layouts import StoredLayout
 from processors.arrays import DAY, HOUR, Bools, Floats, Ints
 
 _RECORD_NUMBERS = ("RECORD", "RECNBR")
-Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
 
 
 class Dated(NamedTuple):
@@ -27,7 +26,7 @@ class Dated(NamedTuple):
     middles: Floats
 
 
-def read(store: Store, entry: StoredLayout, base: TimeBase, stamps: Span, reader: Reader = raw.read) -> Dated:
+def read(store: Store, entry: StoredLayout, base: TimeBase, stamps: Span, reader: raw.Reader = raw.read) -> Dated:
     """Returns those of a layout's records in a range of timestamps that belong to a time base."""
     records, ranks = reader(store, entry, stamps)
     if base.start_overlap or base.end_overlap:

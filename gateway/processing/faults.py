@@ -1,6 +1,6 @@
 """The stored alert episodes that name a faulty instrument, and so change grades and best values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from gateway.common.spans import EVERYTHING, Span, merged, within
 from gateway.store import episodes
@@ -15,9 +15,9 @@ def _as_faults(found: Iterable[Episode]) -> list[Fault]:
     return as_faults(Finding(*episode[1:9]) for episode in found if not episode.from_network)
 
 
-def during(store: Store, station: str, span: Span) -> list[Fault]:
-    """Return a station's faults that overlap a range."""
-    return _as_faults(episode for episode in episodes.read(store, station, span[0] - 1) if episode.overlaps(span))
+def during(store: Store, wanted: Sequence[tuple[str, Span]]) -> list[Sequence[Fault]]:
+    """Return, for each station and range, the faults that overlap it."""
+    return [_as_faults(found) if found else () for found in episodes.overlapping(store, wanted)]
 
 
 def changed_spans(before: Iterable[Episode], after: Iterable[Episode]) -> list[Span]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from gateway.common.layout import Layout
-from gateway.common.spans import ALL_STAMPS, EVERYTHING, Span
+from gateway.common.spans import ALL_STAMPS, EVERYTHING, Span, hull
 from gateway.config.feed import Feed
 from gateway.config.history import POSITION_KEYS, by_priority
 from gateway.config.processing import CHANNEL_NAMES
@@ -24,8 +24,7 @@ Position: TypeAlias = tuple[float, ...]
 """Latitude, longitude and altitude."""
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """Rows every ``step`` seconds, ``phase`` seconds after the multiples of it."""
 
     step: int
@@ -69,8 +68,7 @@ class Inventory:
 
     @property
     def span(self) -> Span | None:
-        spans = [span for span in (self.minute_span, self.daily_span) if span]
-        return (min(span[0] for span in spans), max(span[1] for span in spans)) if spans else None
+        return hull((self.minute_span, self.daily_span))
 
     @property
     def stored(self) -> int:
@@ -123,9 +121,9 @@ def build_inventory(stored: list[StoredLayout], station: Station, store: Store) 
 
 def _is_only_reference(layout: Layout, feed: Feed) -> bool:
     """Returns whether such records feed only ``ghi_reference``, and so are not records of the station itself."""
-    mapped = {name: channel.column for name, channel in feed.channels.items() if channel.column}
-    if mapped and REFERENCE not in mapped:
+    if REFERENCE not in feed.channels and any(channel.column for channel in feed.channels.values()):
         return False
+    mapped = {name: channel.column for name, channel in feed.channels.items() if channel.column}
     present = {name.casefold() for name in layout.columns}
     if not mapped:
         return present.intersection(CHANNEL_NAMES) == {REFERENCE}
@@ -158,8 +156,7 @@ def rows_of(base: TimeBase, grid: Grid, first: int, last: int) -> Span:
 
 
 def _span(entries: list[Entry], grid: Grid) -> Span | None:
-    spans = [rows_of(base, grid, entry.first, entry.last) for entry, base in entries]
-    return (min(span[0] for span in spans), max(span[1] for span in spans)) if spans else None
+    return hull([rows_of(base, grid, entry.first, entry.last) for entry, base in entries]) if entries else None
 
 
 def _segments(station: Station, entries: list[Entry], grid: Grid) -> tuple[Segment, ...]:

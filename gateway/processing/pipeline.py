@@ -1,27 +1,24 @@
 """Computes the derived rows for any range of any station from the raw records."""
 
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from gateway.common.spans import EVERYTHING, Span, hull, within
 from gateway.config.root import Config
-from gateway.processing import channels, faults, invalidation, minute_cache, newest, readings, segments, timelines
-from gateway.processing.dated_records import Reader
+from gateway.processing import channels, invalidation, minute_cache, newest, readings, segments, timelines
 from gateway.processing.inventory import Inventory, Position, Segment, build_inventory
+from gateway.processing.minute_cache import MinuteCache
+from gateway.processing.minutes import MinuteCalculator, Request
 from gateway.processing.stored_settings import NewerSettings
 from gateway.store import derived, layouts, network_days, raw, state
 from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
-from gateway.store.record_cache import RecordCache
-from processors.arrays import DAY, Frame, between, column, concatenate, month_number, nans, recorded, take
+from processors.arrays import DAY, Frame, Part, between, column, concatenate, month_number, nans, recorded, take
 from processors.channels import ChannelTable
-from processors.minutes import derive_minutes
-from processors.models.base import Timeline
 from processors.models.neighbours import KRIGED, KRIGING
 from processors.periods import NEIGHBOUR_DAYS, derive_months, derive_periods
 from processors.settings import Settings
@@ -34,10 +31,11 @@ _MAX_CELLS_PER_CHUNK = 1 << 24
 """Raw records are read with all their columns, at 8 bytes a value."""
 
 
-class Request(NamedTuple):
-    station: str
-    span: Span
-    inventory: Inventory
+def _minutes_of_days(request: Request) -> Request:
+    """A slow logger's rows may not start on the station's midnight. Each goes to the day in which its middle lies."""
+    station, (start, end), inventory = request
+    first = inventory.grid.ceil(start - inventory.grid.step // 2)
+    return Request(station, (first, first + end - start), inventory)
 
 
 def _days_per_chunk(inventory: Inventory) -> int:
@@ -58,7 +56,8 @@ class Pipeline:
         self.newer_settings = NewerSettings(config, store)
         self._science: dict[str, tuple[Site, Settings]] = {}
         self._inventories: dict[str, tuple[list[StoredLayout], Inventory]] = {}
-        self._minute_cache, self._record_cache = minute_cache.MinuteCache(), RecordCache()
+        self._calculator = MinuteCalculator(config, store, self._site_and_settings)
+        self._minute_cache, self._prepared_days = MinuteCache(), MinuteCache()
 
     def _site_and_settings(self, station: str) -> tuple[Site, Settings]:
         if station not in self._science:
@@ -88,14 +87,15 @@ class Pipeline:
         return table.including(name for names in found for name in names)
 
     def inventory(self, station: str) -> Inventory:
-        return self._cached_inventory(station, layouts.of_station(self.store, station))
+        return self.inventory_of(station, layouts.of_station(self.store, station))
 
     def inventories(self, stations: Sequence[str]) -> list[Inventory]:
         """Returns `inventory` for many stations, with few reads."""
         stored = layouts.of_stations(self.store, stations)
-        return [self._cached_inventory(station, stored[station]) for station in stations]
+        return [self.inventory_of(station, stored[station]) for station in stations]
 
-    def _cached_inventory(self, station: str, stored: list[StoredLayout]) -> Inventory:
+    def inventory_of(self, station: str, stored: list[StoredLayout]) -> Inventory:
+        """Returns `inventory` for a caller that already has the station's layouts."""
         known = self._inventories.get(station)
         if known is None or known[0] != stored:
             known = self._inventories[station] = (
@@ -109,7 +109,8 @@ class Pipeline:
 
         ``measured_only`` leaves the station's fitted models out, which is quicker where estimates do not matter.
         """
-        return self._derive_minutes([Request(station, span, self.inventory(station))], model, measured_only)[0]
+        request = Request(station, span, self.inventory(station))
+        return self._calculator.derive([request], model, measured_only)[0].as_frame()
 
     def minutes_of(
         self,
@@ -118,69 +119,32 @@ class Pipeline:
         measured_only: bool = False,
         with_faults: bool = True,
     ) -> list[Frame]:
-        """Returns `minutes` for many stations or ranges at once. Do not alter the frames: they may be shared."""
-        is_long = any(r.span[1] - r.span[0] > minute_cache.MAX_ROWS * r.inventory.grid.step for r in requests)
-        if is_long or measured_only or model is not None or not with_faults:
-            return self._derive_minutes(requests, model, measured_only, with_faults=with_faults)
+        """Returns `minutes` for many stations or ranges at once.
+
+        Without ``with_faults`` the diagnosed faults are left out, because the diagnosis must not read its own results.
+        """
+        return [part.as_frame() for part in self._calculator.derive(requests, model, measured_only, with_faults)]
+
+    def minute_parts(self, requests: Sequence[Request]) -> list[Part]:
+        """Returns `minutes_of` for the outputs, which share the newest rows. Do not alter the result."""
+        if not all(request.rows <= minute_cache.MAX_ROWS for request in requests):
+            return self._calculator.derive(requests)
+        return self._cached_minutes(requests, self._minute_cache)
+
+    def _cache_keys(self, requests: Sequence[Request]) -> list[tuple[str, Hashable]]:
         revision = state.get(self.store, invalidation.REVISION)
-        keys = [(request.station, (request.span, request.inventory.stored, revision)) for request in requests]
+        return [(request.station, (request.span, request.inventory.stored, revision)) for request in requests]
 
-        def derive(missing: list[int]) -> list[Frame]:
-            return self._derive_minutes([requests[index] for index in missing], None, False, self._record_cache.read)
+    def _cached_minutes(self, requests: Sequence[Request], cache: MinuteCache) -> list[Part]:
+        keys = self._cache_keys(requests)
+        return cache.get(keys, lambda missing: self._calculator.derive([requests[index] for index in missing]))
 
-        return self._minute_cache.get(keys, derive)
-
-    def _derive_minutes(
-        self,
-        requests: Sequence[Request],
-        model: str | None,
-        measured_only: bool,
-        read: Reader = raw.read,
-        with_faults: bool = True,
-    ) -> list[Frame]:
-        with self.store.snapshot():
-            windows = [self._minute_windows(request, model, measured_only, read) for request in requests]
-        together = [window for of_request in windows for window in of_request]
-        if not with_faults:  # the diagnosis must not read its own results
-            together = [replace(window, faults=()) for window in together]
-        frames = iter(derive_minutes(together))
-        return [self._joined(request, frames) if request.inventory.segments else next(frames) for request in requests]
-
-    def _minute_windows(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> list[Window]:
-        """Returns a window for each segment that the range touches."""
-        station, span, inventory = request
-        if not inventory.segments:
-            return [self._minute_window(request, model, measured_only, read)]
-        windows = []
-        for part, segment in inventory.split(inventory.grid.covering(span)):
-            as_recorded = Request(station, part, replace(inventory, grid=segment.grid))
-            window = self._minute_window(as_recorded, model, measured_only, read)
-            windows.append(replace(window, site=segments.placed(window.site, segment.position)))
-        return segments.with_same_columns(windows)
-
-    def _joined(self, request: Request, frames: Iterator[Frame]) -> Frame:
-        """Takes the minutes of a request's segments from ``frames``, and puts them on the station's grid."""
-        grid, table = request.inventory.grid, self.settings(request.station).channels
-        parts = request.inventory.split(grid.covering(request.span))
-        return concatenate([segments.spread(next(frames), each.grid.step, part, grid, table) for part, each in parts])
-
-    def _minute_window(self, request: Request, model: str | None, measured_only: bool, read: Reader) -> Window:
-        station, span, inventory = request
-        site, settings = self._site_and_settings(station)
-        step = inventory.grid.step
-        start, end = inventory.grid.covering(span)
-        before, after = (-(-margin // step) for margin in settings.margins(step))
-        padded = (start - before * step, end + after * step)
-        return Window(
-            site,
-            step,
-            readings.assemble(self.store, self.config.stations[station], inventory, padded, read=read),
-            slice(before, before + (end - start) // step),
-            settings,
-            Timeline() if measured_only else timelines.timeline(self.config, self.store, station, model),
-            channels.manual_flags(self.store, station, padded),
-            faults.during(self.store, station, padded),
-        )
+    def prepare_periods(self, days: Mapping[str, Span]) -> None:
+        """Computes the minutes of several stations' days in one call, for their next `periods` with no ``margin``."""
+        requests = map(Request, days, days.values(), self.inventories(list(days)))
+        simple = [each for each in requests if each.inventory.minute_span and not each.inventory.segments]
+        self._prepared_days.keep_only(days)
+        self._cached_minutes([_minutes_of_days(each) for each in simple], self._prepared_days)
 
     def daily_window(self, station: str, span: Span, inventory: Inventory, model: str | None = None) -> Window:
         """Returns the daily records of whole station days."""
@@ -191,7 +155,7 @@ class Pipeline:
             readings.assemble(self.store, self.config.stations[station], inventory, span, daily=True),
             settings=settings,
             models=timelines.timeline(self.config, self.store, station, model),
-            flags=channels.manual_flags(self.store, station, span),
+            flags=channels.manual_flags(self.store, [(station, span)])[0],
         )
 
     def periods(
@@ -230,9 +194,9 @@ class Pipeline:
         padded = (start - margin * DAY, end + margin * DAY)
         minutes = None
         if inventory.minute_span:
-            # A slow logger's rows may not start on the station's midnight; each goes where its middle lies.
-            first = inventory.grid.ceil(padded[0] - inventory.grid.step // 2)
-            minutes = self.minutes_of([Request(station, (first, first + padded[1] - padded[0]), inventory)], model)[0]
+            wanted = [_minutes_of_days(Request(station, padded, inventory))]
+            prepared = None if model or margin else self._prepared_days.pop(*self._cache_keys(wanted)[0])
+            minutes = (prepared or self._calculator.derive(wanted, model)[0]).as_frame()
         daily = self.daily_window(station, padded, inventory, model)
         if self.config.stations[station].network:
             daily = self._with_neighbours(station, daily, padded, self._span_of_days(station, model))

@@ -1,6 +1,6 @@
 """Updates the stored hours, days and months."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,21 @@ from processors.periods import NEIGHBOUR_DAYS
 
 _NO_ROWS: Frame = {"time": np.empty(0, np.int64)}
 _LENGTHS = {"hour": HOUR, "day": DAY, "month": DAY}
+
+
+def prepare_hours(pipeline: Pipeline, stations: Sequence[str]) -> None:
+    """Compute together the minutes of the stations whose changed hours all lie in a day that has not ended.
+
+    That is the usual case in a running service. `RollupUpdater` then uses those minutes, if no record has come since.
+    """
+    days = {}
+    for station, oldest in zip(stations, pending.oldest(pipeline.store, invalidation.HOURS, stations), strict=True):
+        ended = pipeline.horizon(station)
+        day = pipeline.site(station).day_start(ended)
+        if oldest is not None and day <= oldest < ended - (ended - day) % HOUR:
+            days[station] = (day, day + DAY)
+    if len(days) > 1:
+        pipeline.prepare_periods(days)
 
 
 class RollupUpdater:
@@ -66,6 +81,8 @@ class RollupUpdater:
             ended = periods.floor(self._ended)
             reach = NEIGHBOUR_DAYS * DAY if "day" in levels else 0
             ready, waiting = split(claim.spans, ended)
+            if not ready and task == invalidation.HOURS:
+                continue  # the ranges of days are settled even then, to join those of a whole day's records
             widened = merged(periods.covering((start - reach, end + reach)) for start, end in ready)
             for span in split(widened, ended)[0]:
                 for part, has_records in self._parts(span):

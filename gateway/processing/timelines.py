@@ -1,5 +1,6 @@
 """Which model versions are active at a station, and when."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from gateway.common.errors import UsageError
@@ -21,12 +22,19 @@ _kept: dict[tuple[Store, str, str | None], tuple[Config, tuple[int, ...], Timeli
 
 def timeline(config: Config, store: Store, station: str, choice: str | None = None) -> Timeline:
     """Return the station's versions. ``choice`` is the value of ``--model``, which applies to all time."""
-    options = config.stations[station]
-    revisions = tuple(versions.revision(store, name) for name in (station, options.borrow) if name)
-    kept = _kept.get((store, station, choice))
-    if kept is None or kept[0] is not config or kept[1] != revisions:
-        kept = _kept[store, station, choice] = config, revisions, _with_choice(config, store, station, choice)
-    return kept[2]
+    return of_stations(config, store, [station], choice)[station]
+
+
+def of_stations(config: Config, store: Store, stations: Iterable[str], choice: str | None) -> dict[str, Timeline]:
+    """Return `timeline` for many stations, with few reads."""
+    lenders = {station: config.stations[station].borrow or station for station in stations}
+    stored, found = versions.revisions(store, list({*lenders, *lenders.values()})), {}
+    for station, lender in lenders.items():
+        kept, revisions = _kept.get((store, station, choice)), (stored[station], stored[lender])
+        if kept is None or kept[0] is not config or kept[1] != revisions:
+            kept = _kept[store, station, choice] = config, revisions, _with_choice(config, store, station, choice)
+        found[station] = kept[2]
+    return found
 
 
 def _with_choice(config: Config, store: Store, station: str, choice: str | None) -> Timeline:

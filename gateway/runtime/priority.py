@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 _MANY_STATIONS = 20
-_LULL_SECONDS, _MAX_TURN, _MAX_BURST = 0.5, 1.0, 20.0
+_LULL_SECONDS, _MAX_TURN, _MAX_BURST = 0.5, 1.0, 30.0
 _turn = threading.Lock()
 _burst = [-_MAX_BURST, -_MAX_BURST]
 """When the latest burst began and when its latest step ended, on the monotonic clock."""
@@ -53,7 +53,7 @@ def _is_bursting() -> bool:
 
 
 def wait_for_lull(stop: threading.Event) -> None:
-    """Wait until the current burst ends, or until it has lasted 20 seconds."""
+    """Wait until the current burst ends, or until it has lasted half a minute."""
     while _is_bursting():
         if time.monotonic() - _burst[0] > _MAX_BURST or stop.wait(0.1):
             return

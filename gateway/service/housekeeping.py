@@ -20,6 +20,8 @@ _STEP_SECONDS = 30
 _TIDY_SECONDS, _VERIFY_SECONDS = 60, 7 * 86400
 _MAX_RANGES = 100
 _PAGES_PER_BATCH = 256
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""The numbers of two options in glibc's malloc.h."""
 
 
 class Housekeeping:
@@ -56,6 +58,13 @@ class Housekeeping:
             else:  # delayed work would otherwise wait until the clock was back at its old time
                 self._store.execute("UPDATE pending SET due = 1 WHERE due > 0")
         self._clock_offset = offset
+
+
+def keep_memory_between_batches() -> None:
+    """Let glibc keep freed memory. In a large network it would return and request it again for each batch."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_MMAP_THRESHOLD, 8 << 20)
+        set_option(_M_TRIM_THRESHOLD, 48 << 20)
 
 
 def _return_free_memory() -> None:

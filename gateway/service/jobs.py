@@ -11,6 +11,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any
 
+from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.cron import CronTrigger
@@ -21,7 +22,7 @@ from gateway.common.timetext import parse_period
 from gateway.config.schedule import cron_fields, is_crontab
 from gateway.processing import invalidation
 from gateway.processing.pipeline import Pipeline
-from gateway.processing.rollups import RollupUpdater
+from gateway.processing.rollups import RollupUpdater, prepare_hours
 from gateway.runtime.monitor import Monitor
 from gateway.runtime.priority import background_lock
 from gateway.runtime.workers import EXPECTED_ERRORS
@@ -30,6 +31,7 @@ from gateway.store.database import STORE_ERRORS
 
 _log = logging.getLogger(__name__)
 _MAX_FIT = 1800
+_STATIONS_PER_BATCH = 12
 _LAST_RUN = "last_run"
 """The state key of the time at which a job last began. The job's name stands in place of a station."""
 
@@ -88,7 +90,7 @@ class Jobs:
 
     def start(self) -> None:
         schedule = self._pipeline.config.schedule
-        self.add("hourly", schedule.hourly, partial(self._changed, invalidation.HOURS), self._hourly)
+        self.add("hourly", schedule.hourly, partial(self._to_roll_up, invalidation.HOURS), self._hourly)
         self.add("daily", schedule.daily, self._with_changed_days, self._daily, at_start=True)
         self.add("refit", schedule.refit, self._with_new_records, self._refit)
         if any(station.cams for station in self._pipeline.config.stations.values()):
@@ -129,7 +131,8 @@ class Jobs:
     def clock_stepped(self) -> None:
         """After a step back, no job would run until the clock had returned."""
         for job in self._scheduler.get_jobs():
-            job.modify(next_run_time=self._next_run(job.args[0], job.trigger))
+            with suppress(JobLookupError):  # the jobs have just been stopped, for a reload or the end
+                job.modify(next_run_time=self._next_run(job.args[0], job.trigger))
 
     def stop(self) -> None:
         """Running jobs end at their next step. One that is stuck is left behind."""
@@ -178,9 +181,21 @@ class Jobs:
         claims = pending.claims(self._pipeline.store, task)
         return [claim.station for claim in claims if claim.station in self._pipeline.config.stations]
 
+    def _to_roll_up(self, task: str) -> Iterator[str]:
+        """Yields the stations that have changed. It prepares their minutes a group at a time."""
+        stations = self._changed(task)
+        for first in range(0, len(stations), _STATIONS_PER_BATCH):
+            group = stations[first : first + _STATIONS_PER_BATCH]
+            try:
+                with background_lock(self._stop):
+                    prepare_hours(self._pipeline, group)
+            except Exception as error:  # the station at fault is reported when it is computed alone
+                _log.warning("stations could not be rolled up together, so each is done alone: %s", error)
+            yield from group
+
     def _with_changed_days(self) -> Iterator[str]:
         """Once those days are rolled up, the networks are kriged, which changes the days of the neighbours."""
-        yield from self._changed(invalidation.DAYS)
+        yield from self._to_roll_up(invalidation.DAYS)
         update_networks(self._pipeline, live=True, step=self._check_stop)
         yield from (name for name in self._changed(invalidation.DAYS) if self._pipeline.config.stations[name].network)
 

@@ -17,6 +17,7 @@ from gateway.config.root import Config, load
 from gateway.ingest import writer
 from gateway.ingest.writer import RecordWriter
 from gateway.outputs import mqtt as mqtt_output
+from gateway.outputs.backlog import STATIONS_PER_BATCH
 from gateway.outputs.web import server
 from gateway.processing import reconfigure, status
 from gateway.processing.pipeline import Pipeline
@@ -103,6 +104,8 @@ class Service:
 
     def _start(self) -> None:
         config, pipeline, monitor, stop = self.config, self.pipeline, self.monitor, self._stops["outputs"]
+        if len(config.stations) >= STATIONS_PER_BATCH:
+            housekeeping.keep_memory_between_batches()
         if config.web.listen != "off":
             self._launch("outputs", server.NAME, partial(server.serve, pipeline, monitor, stop))
         self._readers.start(config, self.stopping)

@@ -9,6 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pathlib import Path
 from typing import Any
 
+import orjson
+
 from gateway.common.errors import GatewayError
 from gateway.store import schema
 from gateway.store.locks import locked
@@ -112,7 +114,7 @@ class Store:
             name = f"{self.path.absolute().as_uri()}?mode=rw" if self.exists else ":memory:"
             connection = sqlite3.connect(name, timeout=60, isolation_level=None, uri=True)
             connection.executescript(f"PRAGMA journal_size_limit = {LOG_BYTES}; PRAGMA fullfsync = ON")
-            self._local.connection, self._local.durable = connection, None
+            self._local.connection, self._local.durable, self._local.waiting = connection, None, {}
         return connection
 
     @property
@@ -130,19 +132,59 @@ class Store:
 
     def query(self, sql: str, *parameters: Any) -> list[Any]:
         try:
-            return self._connection.execute(sql, parameters).fetchall()
+            return self._up_to_date().execute(sql, parameters).fetchall()
         except sqlite3.DatabaseError as error:
             self._raise_if_damage(error)
             raise
 
+    def query_each(self, columns: str, source: str, keys: Sequence[Any], *parameters: Any) -> list[list[Any]]:
+        """Runs ``SELECT columns FROM source`` for many keys at once, and returns the rows for each, in any order.
+
+        ``source`` is a table and a WHERE clause. In it, ``asked.value`` is the key: a number, a text or a JSON array.
+        The columns must be whole numbers or texts.
+        """
+        # The result is one row, because Python switches threads between rows, which is slow.
+        select = f"SELECT json_group_array(json_array(asked.key, {columns})) FROM json_each(?) AS asked CROSS JOIN "
+        ((rows,),) = self.query(
+            select + source, orjson.dumps(keys, option=orjson.OPT_SERIALIZE_NUMPY).decode(), *parameters
+        )
+        found: list[list[Any]] = [[] for _ in keys]
+        for row in orjson.loads(rows):
+            found[row[0]].append(row[1:])
+        return found
+
     def execute(self, sql: str, *parameters: Any) -> sqlite3.Cursor:
         """Runs a statement that changes the store. Outside a transaction, it gets its own."""
         with self.transaction():
-            return self._connection.execute(sql, parameters)
+            return self._up_to_date().execute(sql, parameters)
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         with self.transaction():
-            self._connection.executemany(sql, rows)
+            self._up_to_date().executemany(sql, rows)
+
+    def execute_later(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
+        """Like `execute_many`, but the rows wait until the transaction runs any other statement, or ends.
+
+        Many rows at once are much quicker than one at a time. Waiting statements must not depend on each other.
+        """
+        if self.in_transaction:
+            self._local.waiting.setdefault(sql, []).extend(rows)
+        else:
+            self.execute_many(sql, rows)
+
+    def _up_to_date(self) -> sqlite3.Connection:
+        """Returns the calling thread's connection, after running what waits from `execute_later`."""
+        connection = self._connection
+        if waiting := self._local.waiting:
+            for sql in list(waiting):
+                connection.executemany(sql, waiting[sql])
+                del waiting[sql]  # not after an error: the transaction must never be committed without these rows
+        return connection
+
+    @property
+    def in_transaction(self) -> bool:
+        """Whether the calling thread is inside a `transaction` or a `snapshot`."""
+        return self._connection.in_transaction
 
     def transaction(self, durable: bool = True) -> AbstractContextManager[None]:
         """Starts a transaction. Inside another transaction, it becomes part of that one.
@@ -162,6 +204,20 @@ class Store:
                 self._local.durable = durable
             with self._begun("IMMEDIATE"):
                 yield
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """Undoes only this part of a transaction if it raises. After one of `STORE_ERRORS`, undo the transaction."""
+        self.execute("SAVEPOINT piece")
+        try:
+            yield
+            self.execute("RELEASE piece")
+        except STORE_ERRORS:
+            raise  # SQLite may have rolled the whole transaction back already
+        except Exception:
+            self._local.waiting = {}
+            self.execute("ROLLBACK TO piece")
+            raise
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -193,8 +249,9 @@ class Store:
         try:
             connection.execute(f"BEGIN {mode}")
             yield
-            connection.commit()
+            self._up_to_date().commit()
         except BaseException as error:
+            self._local.waiting = {}
             connection.rollback()
             if isinstance(error, sqlite3.DatabaseError):
                 self._raise_if_damage(error)

@@ -86,17 +86,13 @@ class Points:
 
     def runs(self, level: str, wanted: Sequence[tuple[str, int, int]]) -> dict[str, set[Run]]:
         """Return, by station, the runs that overlap the ranges. Each is given as a name, a start and an end."""
-        # The result is one row, because Python switches threads between rows, which is slow.
-        ((rows,),) = self._store.query(
-            """SELECT json_group_array(json_array(name, first, last, step, blank))
-            FROM json_each(?3) CROSS JOIN delivered_points
-            WHERE target = ?1 AND name = json_extract(value, '$[0]') AND level = ?2
-            AND last >= json_extract(value, '$[1]') AND first < json_extract(value, '$[2]')""",
-            *(self._target, level, orjson.dumps(wanted).decode()),
-        )
+        overlapping = """delivered_points WHERE target = ? AND name = json_extract(value, '$[0]') AND level = ?
+            AND last >= json_extract(value, '$[1]') AND first < json_extract(value, '$[2]')"""
+        each = self._store.query_each("first, last, step, blank", overlapping, wanted, self._target, level)
         found: dict[str, set[Run]] = defaultdict(set)
-        for name, first, last, step, blank in orjson.loads(rows):
-            found[name].add(Run(first, last, step, self._text(blank)))
+        for (name, _, _), rows in zip(wanted, each, strict=True):
+            for first, last, step, blank in rows:
+                found[name].add(Run(first, last, step, self._text(blank)))
         return found
 
     def events(self, name: str) -> list[tuple[str, Run]]:

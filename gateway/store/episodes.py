@@ -1,5 +1,7 @@
 """Alert episodes in the store. Imports no numpy, so that ``status`` can use it."""
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import orjson
@@ -68,6 +70,19 @@ def read(store: Store, station: str | None, cleared_after: int = EVERYTHING[1]) 
         cleared_after,
     )
     return [Episode(*row) for row in rows]
+
+
+def overlapping(store: Store, wanted: Sequence[tuple[str, Span]]) -> list[list[Episode]]:
+    """Returns, for each station and range, the episodes that overlap it, oldest first."""
+    of_station = "episodes WHERE station = json_extract(asked.value, '$[0]') AND "
+    columns = ", ".join(f"episodes.{name}" for name in _COLUMNS.split(", "))
+    lasting = store.query_each(columns, of_station + "cleared IS NULL", wanted)
+    cleared = store.query_each(columns, of_station + "cleared >= json_extract(asked.value, '$[1][0]')", wanted)
+    found = []
+    for (_, span), *rows in zip(wanted, lasting, cleared, strict=True):
+        inside = [episode for row in chain(*rows) if (episode := Episode(*row)).overlaps(span)]
+        found.append(sorted(inside, key=lambda each: (each.start, each.kind, each.channel or "")))
+    return found
 
 
 def diagnosed_until(store: Store, station: str) -> int:

@@ -1,6 +1,7 @@
 """Flags set by operators. A withdrawn flag is kept, to explain what was published earlier."""
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.common.spans import Span
@@ -27,12 +28,11 @@ def of_station(store: Store, station: str) -> list[Flag]:
     return [Flag(*row) for row in rows]
 
 
-def in_force(store: Store, station: str, span: Span) -> list[tuple[str, int, int]]:
-    """Returns the channel, start and end of each active flag that overlaps a range."""
-    return store.query(
-        'SELECT channel, start, "end" FROM flags WHERE station = ? AND "end" > ? AND start < ? AND withdrawn IS NULL',
-        *(station, *span),
-    )
+def in_force(store: Store, wanted: Sequence[tuple[str, Span]]) -> list[list[tuple[str, int, int]]]:
+    """Returns, for each station and range, the channel, start and end of the active flags that overlap it."""
+    overlapping = """flags WHERE station = json_extract(value, '$[0]') AND withdrawn IS NULL
+        AND "end" > json_extract(value, '$[1][0]') AND start < json_extract(value, '$[1][1]')"""
+    return store.query_each('channel, start, "end"', overlapping, wanted)
 
 
 def add(store: Store, station: str, channel: str, span: Span, reason: str) -> Flag:

@@ -1,12 +1,13 @@
 """The layouts that each source has sent, with their extent and counts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
 from gateway.common.layout import Layout
+from gateway.common.spans import Span
 from gateway.store.database import Store, slots
 
 
@@ -39,25 +40,37 @@ def _parsed(definition: str) -> Layout:
     return Layout(tuple(columns), tuple(units), *time_basis)
 
 
+def _from_row(row: Sequence[Any]) -> StoredLayout:
+    return StoredLayout(row[0], row[1], _parsed(row[2]), *row[3:11])
+
+
+def in_use(entries: Iterable[StoredLayout]) -> list[StoredLayout]:
+    """Leaves out the layouts whose records are all withdrawn."""
+    return [entry for entry in entries if entry.stored or not entry.withdrawn]
+
+
 def of_station(store: Store, station: str) -> list[StoredLayout]:
-    """Returns a station's layouts, without those whose records are all withdrawn."""
-    return [entry for entry in with_withdrawn(store, station) if entry.stored or not entry.withdrawn]
+    """Returns a station's layouts that are `in_use`."""
+    return in_use(with_withdrawn(store, station))
 
 
 def with_withdrawn(store: Store, station: str) -> list[StoredLayout]:
     """Returns all layouts that a station has ever had."""
-    rows = store.query(f"SELECT {_COLUMNS} FROM layouts WHERE station = ?", station)
-    return [StoredLayout(row[0], row[1], _parsed(row[2]), *row[3:]) for row in rows]
+    return [*map(_from_row, store.query(f"SELECT {_COLUMNS} FROM layouts WHERE station = ?", station))]
 
 
 def of_stations(store: Store, stations: Sequence[str]) -> dict[str, list[StoredLayout]]:
     """Returns `of_station` for many stations."""
+    return {station: in_use(entries) for station, entries in all_of_stations(store, stations).items()}
+
+
+def all_of_stations(store: Store, stations: Sequence[str]) -> dict[str, list[StoredLayout]]:
+    """Returns `with_withdrawn` for many stations."""
     found: dict[str, list[StoredLayout]] = {station: [] for station in stations}
-    select = f"SELECT station, {_COLUMNS} FROM layouts WHERE (stored OR NOT withdrawn) AND station IN "
     for first in range(0, len(stations), _STATIONS_PER_QUERY):
         some = stations[first : first + _STATIONS_PER_QUERY]
-        for row in store.query(select + slots(some), *some):
-            found[row[0]].append(StoredLayout(row[1], row[2], _parsed(row[3]), *row[4:]))
+        for row in store.query(f"SELECT {_COLUMNS}, station FROM layouts WHERE station IN {slots(some)}", *some):
+            found[row[-1]].append(_from_row(row))
     return found
 
 
@@ -66,21 +79,31 @@ def first_stamp(store: Store, layout_id: int) -> int:
     return int(store.query("SELECT first FROM layouts WHERE id = ?", layout_id)[0][0])
 
 
-def create(store: Store, station: str, source: str, layout: Layout, stamp: int) -> int:
+def create(store: Store, station: str, source: str, layout: Layout, stamp: int) -> StoredLayout:
     cursor = store.execute(
         "INSERT INTO layouts (station, source, definition, first, last) VALUES (?, ?, ?, ?, ?)",
         *(station, source, orjson.dumps(tuple(layout)).decode(), stamp, stamp),
     )
-    return int(cursor.lastrowid or 0)
+    return StoredLayout(int(cursor.lastrowid or 0), source, layout, stamp, stamp, 0, 0, 0, 0.0)
 
 
-def count(store: Store, layout_id: int, span: tuple[int, int], counts: tuple[int, int, int], now: float) -> None:
-    """Adds stored, repeated and conflicting records. ``span`` has their first and last timestamp."""
-    store.execute(
-        """UPDATE layouts SET first = iif(stored, min(first, ?1), ?1), last = iif(stored, max(last, ?2), ?2),
-        stored = stored + ?3, repeated = repeated + ?4, conflicting = conflicting + ?5, arrived = ?6 WHERE id = ?7""",
-        *(*span, *counts, now, layout_id),
+def count(store: Store, entry: StoredLayout, stamps: Span, counts: tuple[int, int, int], now: float) -> StoredLayout:
+    """Adds stored, repeated and conflicting records, and returns the layout as it is then.
+
+    ``entry`` must have been read in this transaction. ``stamps`` are the records' first and last timestamp.
+    """
+    first, last = (min(entry.first, stamps[0]), max(entry.last, stamps[1])) if entry.stored else stamps
+    new = (first, last, entry.stored + counts[0], entry.repeated + counts[1], entry.conflicting + counts[2], now)
+    store.execute_later(
+        "UPDATE layouts SET first = ?, last = ?, stored = ?, repeated = ?, conflicting = ?, arrived = ? WHERE id = ?",
+        [(*new, entry.id)],
     )
+    return StoredLayout(entry.id, entry.source, entry.layout, *new, entry.withdrawn, entry.revision)
+
+
+def count_conflicts(store: Store, layout_id: int, conflicting: int) -> None:
+    """Adds stored records that have turned out to contradict another source."""
+    store.execute("UPDATE layouts SET conflicting = conflicting + ? WHERE id = ?", conflicting, layout_id)
 
 
 def recount(store: Store, layout_id: int, restored: int, conflicting: int) -> None:

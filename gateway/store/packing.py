@@ -21,16 +21,18 @@ _SAMPLE = 32
 
 
 def _decimal_form(values: Floats) -> tuple[int, NDArray[np.int32]] | None:
-    missing = np.isnan(values)
-    numbers = np.where(missing, 0.0, values)
+    missing = np.isnan(values).nonzero()[0]
+    numbers = values.copy()
+    numbers[missing] = 0
     sample = numbers[:: max(len(numbers) // _SAMPLE, 1), None]
     with np.errstate(over="ignore", invalid="ignore"):
-        for places in np.flatnonzero((np.rint(sample * _POWERS) / _POWERS == sample).all(axis=0)):
+        for places in (np.rint(sample * _POWERS) / _POWERS == sample).all(axis=0).nonzero()[0]:
             scaled = np.rint(numbers * _POWERS[places])
             if not np.abs(scaled).max(initial=0) < -_MISSING:
                 break
             if (scaled / _POWERS[places] == numbers).all():
-                return int(places), np.where(missing, _MISSING, scaled).astype(np.int32)
+                scaled[missing] = _MISSING
+                return int(places), scaled.astype(np.int32)
     return None
 
 
@@ -41,7 +43,11 @@ def _shuffled(integers: NDArray[np.int32] | Ints) -> bytes:
 
 
 def _unshuffled(data: memoryview, size: int) -> NDArray[Any]:
-    steps = np.frombuffer(data, np.uint8).reshape(size, -1).T.copy().view(f"<i{size}").ravel()
+    planes = np.frombuffer(data, np.uint8).reshape(size, -1)
+    rows = np.empty(planes.T.shape, np.uint8)
+    for position, plane in enumerate(planes):  # twice as fast as a transposed copy
+        rows[:, position] = plane
+    steps = rows.view(f"<i{size}").ravel()
     return steps.cumsum(dtype=steps.dtype)
 
 
@@ -82,7 +88,8 @@ def unpack(blob: bytes) -> Frame:
             frame[name] = _unshuffled(part, 8)
         elif kind == "decimal":
             integers = _unshuffled(part, 4)
-            frame[name] = np.where(integers == _MISSING, np.nan, integers / _POWERS[detail])
+            frame[name] = integers / _POWERS[detail]
+            frame[name][integers == _MISSING] = np.nan
         else:
             frame[name] = np.frombuffer(part, detail)
     return frame

@@ -4,10 +4,9 @@ Anyone may add ranges. Only the code that does the task removes them.
 """
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 
@@ -18,8 +17,7 @@ _MAX_HOLD = 4 * 3600
 """Seconds. A longer delay can only come from a host clock that stepped back, so it is ignored."""
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(NamedTuple):
     """The ranges that were pending for one station at one moment. Ranges added later are not included."""
 
     task: str
@@ -42,24 +40,33 @@ _INSERT = "INSERT INTO pending (task, station, start, stop, due) VALUES (?, ?, ?
 def add(store: Store, tasks: Iterable[str], station: str, spans: Iterable[Span], hold: float = 0) -> None:
     """Add ranges to some tasks, delayed by ``hold`` seconds. Call it inside the transaction that makes the change."""
     joined, due = merged(spans), hold and time.time() + hold
-    store.execute_many(_INSERT, [(task, station, start, end, due) for task in tasks for start, end in joined])
+    store.execute_later(_INSERT, [(task, station, start, end, due) for task in tasks for start, end in joined])
 
 
 def claims(store: Store, task: str, station: str | None = None) -> list[Claim]:
     """Return a claim for each station with work that is due. For a named station, delayed work counts too."""
     # The result is one row, because Python switches threads between rows, which is slow.
-    select = "SELECT json_group_array(json_array(station, start, stop, id, due > 0)) FROM pending WHERE task = ?1"
+    select = "SELECT json_group_array(json_array(start, stop, id, due > 0, station)) FROM pending WHERE task = ?1"
     if station is None:
         now = time.time()
         due = "SELECT station FROM pending WHERE task = ?1 AND (due <= ?2 OR due > ?3)"
         ((rows,),) = store.query(f"{select} AND station IN ({due})", task, now, now + _MAX_HOLD)
     else:
         ((rows,),) = store.query(f"{select} AND station = ?2", task, station)
+    by_station: dict[str, list[list[Any]]] = defaultdict(list)
+    for row in orjson.loads(rows):
+        by_station[row.pop()].append(row)
     result = []
-    for name, group in groupby(sorted(orjson.loads(rows)), lambda row: row[0]):
-        _, starts, ends, ids, held = zip(*group, strict=True)
+    for name in sorted(by_station):
+        starts, ends, ids, held = zip(*by_station[name], strict=True)
         result.append(Claim(task, name, merged(zip(starts, ends, strict=True)), max(ids), all(held)))
     return result
+
+
+def oldest(store: Store, task: str, stations: Sequence[str]) -> list[int | None]:
+    """Return, for each station, the start of its oldest pending range. It is None if there is none."""
+    found = store.query_each("start", "pending WHERE task = ? AND station = asked.value", stations, task)
+    return [min(rows)[0] if rows else None for rows in found]
 
 
 def due_tasks(store: Store, prefix: str) -> list[str]:
@@ -87,6 +94,9 @@ def settle_all(store: Store, settlements: Sequence[Settlement]) -> None:
 
 def everything(store: Store, prefix: str = "") -> dict[tuple[str, str], list[Span]]:
     """Return the pending ranges by task and station, for the tasks whose names begin with ``prefix``."""
-    select = "SELECT task, station, start, stop FROM pending WHERE task >= ? AND task < ? ORDER BY task, station"
-    rows = store.query(select, prefix, f"{prefix}\x7f")
-    return {key: merged(row[2:] for row in group) for key, group in groupby(rows, lambda row: row[:2])}
+    select = "SELECT json_group_array(json_array(task, station, start, stop)) FROM pending WHERE task >= ? AND task < ?"
+    ((rows,),) = store.query(select, prefix, f"{prefix}\x7f")
+    found: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    for task, station, start, end in orjson.loads(rows):
+        found[task, station].append((start, end))
+    return {key: merged(found[key]) for key in sorted(found)}

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,16 +20,20 @@ _BLOCKS_PER_BATCH = 16
 _WORTH_PACKING = 512
 _KEPT_LOOSE = 256
 """The newest records are read again with every new one, which is quicker while they are not packed."""
+Reader: TypeAlias = Callable[[Store, StoredLayout, Span], tuple[Records, Ints]]
+"""A function like `read`."""
+LooseRow: TypeAlias = tuple[int, int, str, str]
+"""A record's timestamp, its rank, its numbers in hexadecimal, and its texts."""
 
 
-@dataclass(frozen=True)
-class Added:
-    """``conflicting`` marks the new records that contradict an earlier one of their source.
+class Added(NamedTuple):
+    """``entry`` is the records' layout with its new counts.
 
+    ``conflicting`` marks the new records that contradict an earlier one of their source.
     ``overwritten`` are the repeats whose values are not in use, because a later record contradicts them.
     """
 
-    layout_id: int
+    entry: StoredLayout
     new: Records
     repeated: int
     conflicting: Bools
@@ -60,7 +64,7 @@ def add(
     ``import_id`` is that of the file that contains the records. With ``overwrite``, a record that a later one has
     overwritten is stored again.
     """
-    if len(records) > 1:
+    if len(records) > 1 and (records.time[1:] < records.time[:-1]).any():
         records = records.take(records.time.argsort(kind="stable"))
     first, last = int(records.time[0]), int(records.time[-1])
     own = [entry for entry in known if entry.source == source]
@@ -70,20 +74,20 @@ def add(
             for span in runs(records.time, 25 * HOUR * MICROSECONDS):
                 stored.append(Stored(entry.id, *read(store, entry, span)))
                 stored += [Stored(entry.id, *part) for part in read_withdrawn(store, entry, span)]
-    layout_id = next((entry.id for entry in own if entry.layout == records.layout), None)
-    if layout_id is None:
-        layout_id = layouts.create(store, station, source, records.layout, first)
+    same = [entry for entry in own if entry.layout == records.layout]
+    target = same[0] if same else layouts.create(store, station, source, records.layout, first)
     stored = [part for part in stored if len(part.records)]
-    found = repeats.compare(records, layout_id, stored, comes_twice, import_id is None, overwrite)
+    found = repeats.compare(records, target.id, stored, comes_twice, import_id is None, overwrite)
     repeated = len(records) - int(np.count_nonzero(found.is_new))
-    rows = found.is_new if repeated else slice(None)
-    new, conflicting = records.take(rows), found.conflicting[rows]
-    _insert(store, layout_id, new, found.ranks[rows])
+    new, conflicting, ranks = records, found.conflicting, found.ranks
+    if repeated:
+        new, conflicting, ranks = new.take(found.is_new), conflicting[found.is_new], ranks[found.is_new]
+    _insert(store, target.id, new, ranks)
     if import_id is not None or repeated:
         origins.add(store, import_id, records.time, found)
     counts = (len(new), repeated, int(np.count_nonzero(conflicting)))
-    layouts.count(store, layout_id, (first, last), counts, time.time())
-    return Added(layout_id, new, repeated, conflicting, records.take(found.overwritten) if repeated else None)
+    counted = layouts.count(store, target, (first, last), counts, time.time())
+    return Added(counted, new, repeated, conflicting, records.take(found.overwritten) if repeated else None)
 
 
 def _insert(store: Store, layout_id: int, records: Records, ranks: Ints) -> None:
@@ -92,7 +96,7 @@ def _insert(store: Store, layout_id: int, records: Records, ranks: Ints) -> None
         return
     numbers = [row.tobytes() for row in records.values.astype("<f8", copy=False)]
     rows = zip(records.time.tolist(), ranks.tolist(), numbers, records.text_rows(), strict=True)
-    store.execute_many("INSERT INTO loose_records VALUES (?, ?, ?, ?, ?)", [(layout_id, *row) for row in rows])
+    store.execute_later("INSERT INTO loose_records VALUES (?, ?, ?, ?, ?)", [(layout_id, *row) for row in rows])
 
 
 def read_loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
@@ -109,6 +113,26 @@ def read_loose(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, 
     return _ordered(Records(entry.layout, time, values, text_rows), np.fromstring(ranks or "", np.int64, sep=","))
 
 
+def read_loose_after(store: Store, wanted: Sequence[tuple[int, int]]) -> list[list[LooseRow]]:
+    """Returns, for each layout id and timestamp, the later records that are not packed yet."""
+    later = "loose_records WHERE layout = json_extract(value, '$[0]') AND time > json_extract(value, '$[1]')"
+    return store.query_each("time, rank, hex(numbers), texts", later, wanted)
+
+
+def with_rows(records: Records, ranks: Ints, rows: Sequence[LooseRow]) -> tuple[Records, Ints]:
+    """Returns records and their ranks, followed by later ones from `read_loose_after`. There must be at least one."""
+    times, new_ranks, numbers, texts = zip(*sorted(rows), strict=True)
+    values = np.frombuffer(bytes.fromhex("".join(numbers)), "<f8").reshape(len(rows), len(records.layout.columns))
+    has_text = records.texts is not None or any(texts)
+    joined = Records(
+        records.layout,
+        np.concatenate((records.time, times)),
+        np.concatenate((records.values, values)),
+        np.array([*records.text_rows(), *texts], object) if has_text else None,
+    )
+    return joined, np.concatenate((ranks, new_ranks))
+
+
 def _ordered(records: Records, ranks: Ints) -> tuple[Records, Ints]:
     if (records.time[1:] > records.time[:-1]).all():
         return records, ranks
@@ -123,7 +147,9 @@ def read(store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
         loose = read_loose(store, entry, span)
     if not frames:
         return loose
-    parts = [*(blocks.records_of(frame, entry.layout) for frame in frames), loose]
+    parts = [blocks.records_of(frame, entry.layout) for frame in frames]
+    if len(loose[0]):  # joining an empty table would change the order in memory, and calibration would be slower
+        parts.append(loose)
     return _ordered(Records.join([part[0] for part in parts]), np.concatenate([part[1] for part in parts]))
 
 

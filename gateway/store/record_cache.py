@@ -1,8 +1,8 @@
 """The newest records of each layout, cached because every new minute needs the hours before it again."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from gateway.common.records import Records
 from gateway.common.spans import ALL_STAMPS, Span
@@ -11,13 +11,23 @@ from gateway.store.database import Store
 from gateway.store.layouts import StoredLayout
 from processors.arrays import Ints
 
+_SPARE_SHARE = 0.25
+"""A tail keeps this share of its length more than was asked for, because the diagnosis reads a little further back."""
 
-class _Tail(NamedTuple):
-    """All records from the timestamp ``start`` on, from when the layout had this ``stored`` and ``revision``."""
 
-    start: int
+class _Counts(NamedTuple):
+    """The state of a whole layout. An entry of an inventory may describe only a part of one."""
+
     stored: int
     revision: int
+    last: int
+
+
+class _Tail(NamedTuple):
+    """All records from the timestamp ``start`` on, from when the layout had these ``counts``."""
+
+    start: int
+    counts: _Counts
     records: Records
     ranks: Ints
 
@@ -28,25 +38,38 @@ class RecordCache:
     def __init__(self) -> None:
         self._kept: dict[int, _Tail] = {}
 
-    def read(self, store: Store, entry: StoredLayout, span: Span) -> tuple[Records, Ints]:
-        """Like `raw.read`. Do not alter the result, or call this in a writing transaction, which might be undone."""
-        if span[1] <= entry.last:
-            return raw.read(store, entry, span)
-        with store.snapshot():
-            ((stored, revision),) = store.query("SELECT stored, revision FROM layouts WHERE id = ?", entry.id)
-            if entry.id in self._kept and self._kept[entry.id].revision != revision:
-                del self._kept[entry.id]
-            found = self._extended(store, entry, span[0], stored) or raw.read(store, entry, (span[0], ALL_STAMPS[1]))
-        records, ranks = found
-        first, last = records.time.searchsorted(span).tolist()
-        self._kept[entry.id] = _Tail(span[0], stored, revision, records.take(slice(first, None)), ranks[first:])
-        return records.take(slice(first, last)), ranks[first:last]
+    def reader(self, store: Store, entries: Iterable[StoredLayout]) -> raw.Reader:
+        """Return a function like `raw.read` for these layouts. Their new records are read now, all at once.
 
-    def _extended(self, store: Store, entry: StoredLayout, start: int, stored: int) -> tuple[Records, Ints] | None:
-        tail = self._kept.get(entry.id)
-        if tail is None or start < tail.start or not len(tail.records):
-            return None
-        records, ranks = raw.read_loose(store, entry, (int(tail.records.time[-1]) + 1, ALL_STAMPS[1]))
-        if tail.stored + len(records) != stored:
-            return None
-        return Records.join([tail.records, records]), np.concatenate([tail.ranks, ranks])
+        Call both inside one `Store.snapshot`, and do not alter the records.
+        """
+        ids = list({entry.id: None for entry in entries})
+        rows = store.query_each("stored, revision, last", "layouts WHERE layouts.id = asked.value", ids)
+        counts = {number: _Counts(*row) for number, (row,) in zip(ids, rows, strict=True)}
+        tails = {
+            number: tail
+            for number, now in counts.items()
+            if (tail := self._kept.get(number)) and tail.counts.revision == now.revision and len(tail.ranks)
+        }
+        behind = [number for number, tail in tails.items() if tail.counts != counts[number]]
+        newer = raw.read_loose_after(store, [(number, tails[number].counts.last) for number in behind])
+        for number, new in zip(behind, newer, strict=True):
+            tail = tails.pop(number)
+            if new and tail.counts.stored + len(new) == counts[number].stored:
+                tails[number] = _Tail(tail.start, counts[number], *raw.with_rows(tail.records, tail.ranks, new))
+        return partial(self._read, counts, tails)
+
+    def _read(
+        self, counts: dict[int, _Counts], tails: dict[int, _Tail], store: Store, entry: StoredLayout, span: Span
+    ) -> tuple[Records, Ints]:
+        tail = tails.get(entry.id)
+        if tail is None or span[0] < tail.start:
+            if span[1] <= counts[entry.id].last:
+                return raw.read(store, entry, span)
+            tail = _Tail(span[0], counts[entry.id], *raw.read(store, entry, (span[0], ALL_STAMPS[1])))
+        start, records, ranks = span[0] - int(_SPARE_SHARE * (span[1] - span[0])), tail.records, tail.ranks
+        unwanted, first, last = records.time.searchsorted((start, *span)).tolist()
+        if unwanted > _SPARE_SHARE * first:  # not at every call, to save time
+            tail = _Tail(start, tail.counts, records.take(slice(unwanted, None)), ranks[unwanted:])
+        self._kept[entry.id] = tails[entry.id] = tail
+        return records.take(slice(first, last)), ranks[first:last]

@@ -25,10 +25,10 @@ def of_all_stations(store: Store, key: str) -> dict[str, Any]:
 
 def of_stations(store: Store, key: str, stations: Sequence[str]) -> dict[str, Any]:
     """Return the value for each of these stations that has the key."""
-    rows = store.query(
-        f"SELECT station, value FROM state WHERE key = ? AND station IN {slots(stations)}", key, *stations
-    )
-    return {station: orjson.loads(value) for station, value in rows}
+    select = "SELECT json_group_object(station, json(value)) FROM state WHERE key = ? AND station IN "
+    ((found,),) = store.query(select + slots(stations), key, *stations)
+    values: dict[str, Any] = orjson.loads(found)
+    return values
 
 
 def put(store: Store, key: str, station: str, value: Any) -> None:

@@ -1,6 +1,6 @@
 """A station's model versions, and the rankings of its latest fit. No version is ever deleted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -77,6 +77,11 @@ def _unpacked(blob: bytes) -> Any:
 def revision(store: Store, station: str) -> int:
     """Return a count that grows with every change to the station's versions."""
     return int(state.get(store, _REVISION, station, 0))
+
+
+def revisions(store: Store, stations: Sequence[str]) -> dict[str, int]:
+    """Return `revision` for many stations."""
+    return dict.fromkeys(stations, 0) | state.of_stations(store, _REVISION, stations)
 
 
 def revise(store: Store, station: str, at_least: int = 0) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processors.arrays import Floats, Frame, Ints, nans, take
+from processors.arrays import Floats, Frame, Ints, indices_of, nans, take
 from processors.models import inputs, intervals, pretrained
 from processors.models.base import Version
 from processors.models.catalogue import CATALOGUE, MINUTE_DEFAULT
@@ -25,7 +25,7 @@ def _suits(version: Version, step: int) -> bool:
 def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[Version, Ints]:
     """Return the wanted rows of each active version. The default takes the rows of a version that does not suit."""
     step = windows[0].step
-    ranges: dict[Version, list[tuple[int, int]]] = defaultdict(list)
+    ranges: dict[Version, list[range]] = defaultdict(list)
     for window, span in zip(windows, spans, strict=True):
         first, last, _ = window.wanted.indices(span.stop - span.start)
         if first >= last:
@@ -34,12 +34,12 @@ def _rows_by_version(windows: Sequence[Window], spans: Sequence[slice]) -> dict[
         for version, start, _ in window.models.runs(_FAMILY, origin + first * step, origin + last * step):
             begins = -((origin - start) // step)
             ranges[version if _suits(version, step) else MINUTE_DEFAULT].append(
-                (span.start + begins, span.start + last)
+                range(span.start + begins, span.start + last)
             )
             last = begins
         if first < last:
-            ranges[MINUTE_DEFAULT].append((span.start + first, span.start + last))
-    return {version: np.concatenate([np.arange(*part) for part in parts]) for version, parts in ranges.items()}
+            ranges[MINUTE_DEFAULT].append(range(span.start + first, span.start + last))
+    return {version: indices_of(parts) for version, parts in ranges.items()}
 
 
 def _estimate_alone(version: Version, rows: Frame) -> Floats:

@@ -16,6 +16,7 @@ from gateway.outputs import line_protocol
 from gateway.outputs.influx_writer import InfluxWriter
 from gateway.processing import logbook
 from processors import columns
+from processors.arrays import Part
 from processors.channels import PLAIN
 from tests.support import alerts, data
 from tests.support.feeding import feed
@@ -234,7 +235,7 @@ def test_no_panel_shows_a_number_that_a_revision_withdrew(project, influxdb):
         for value, code in ((WITHDRAWN, 1), (np.nan, 0)):
             frame = {name: np.array([value]) for name in numbers} | {name: np.array([code]) for name in coded}
             frame |= {"time": times, "present": np.array([True]), "zenith": np.array([120.0])}
-            writer.write(line_protocol.lines_of([("a", frame)], level, lambda _: PLAIN)[0])
+            writer.write(line_protocol.lines_of([("a", Part.whole(frame))], level, lambda _: PLAIN)[0].rows)
     assert influxdb.query("SELECT ghi_mj FROM solar_day")[0]["ghi_mj"] == WITHDRAWN
     for place, text in queries():
         rows = influxdb.query(interpolated(text, AUGUST, "1d", station="a", gateway="a"))

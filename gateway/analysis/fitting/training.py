@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from gateway.common.spans import EVERYTHING, merged
-from gateway.processing.pipeline import Pipeline, Request
+from gateway.processing.minutes import Request
+from gateway.processing.pipeline import Pipeline
 from gateway.store import derived
 from processors.arrays import DAY, Frame, Ints, between, concatenate, month_number, month_start, take
 from processors.models import inputs

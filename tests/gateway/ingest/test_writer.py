@@ -130,3 +130,22 @@ def test_it_is_a_problem_when_no_source_sends_anything(record_writer, monitor, m
     record_writer.submit(submission("a", 0))
     record_writer.work()
     assert not problem(monitor, "input")
+
+
+def test_one_group_counts_the_records_of_two_sources_and_two_layouts(pipeline, record_writer):
+    def other_source(minute, value):
+        (records,) = submission("a", minute).parsed.records
+        return Submission("a", "other", Parsed([Records(records.layout, records.time, np.array([[value]]))]))
+
+    group = [
+        submission("a", 0),
+        submission("a", 1, "dhi"),
+        submission("a", 0),
+        other_source(0, 1.0),
+        submission("b", 0),
+    ]
+    for each in (*group, other_source(5, 2.0)):
+        record_writer.submit(each)
+    record_writer.work()
+    assert pipeline.inventory("a").counts == {"stored": 4, "repeated": 1, "conflicting": 1}
+    assert pipeline.inventory("b").counts == {"stored": 1, "repeated": 0, "conflicting": 0}

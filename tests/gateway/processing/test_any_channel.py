@@ -18,6 +18,7 @@ from gateway.processing import catch_up, flagging
 from gateway.simulator.weather import HUANCAYO, simulate
 from gateway.store import episodes
 from processors import columns, units
+from processors.arrays import Part
 from tests.support.feeding import feed
 
 STATION = """
@@ -100,10 +101,10 @@ def test_a_station_without_extra_channels_gets_no_extra_columns(project):
 
 def test_mqtt_and_influxdb_get_the_channels(project):
     pipeline = mast(project)
-    parts = [("s", pipeline.minutes("s", (START + 43200, START + 43260)))]
-    (line,) = line_protocol.lines_of(parts, "minute", pipeline.channel_table)[0]
+    parts = [("s", Part.whole(pipeline.minutes("s", (START + 43200, START + 43260))))]
+    (line,) = line_protocol.lines_of(parts, "minute", pipeline.channel_table)[0].rows
     assert all(field in line for field in (",soil=11.0,soil_ok=t", ',soil_qc="good"', ",facade_est=", ",par="))
-    (document,) = output_values.for_each_row(parts, "minute", output_values.documents, pipeline.channel_table)[0]
+    (document,) = output_values.for_each_row(parts, "minute", output_values.documents, pipeline.channel_table)[0].rows
     assert json.loads(document).items() >= {"wind_direction": 350, "ghi_2_qc": "good", "tips": 1}.items()
 
 

@@ -7,6 +7,7 @@ import pytest
 from gateway.runtime.monitor import Monitor
 from gateway.service.jobs import Jobs, Trigger
 from gateway.store import state
+from tests.support.parts import SITE
 from tests.support.station_files import STATION
 
 
@@ -53,3 +54,12 @@ def test_an_overdue_job_runs_once(project, how):
     assert min(job.next_run_time for job in jobs._scheduler.get_jobs()) > datetime.now(UTC)
     jobs.stop()
     assert runs == ["s"]
+
+
+def test_a_step_of_the_clock_while_the_jobs_are_being_stopped_is_no_error(project, monkeypatch):
+    jobs = Jobs(project.configure(f"[stations.s]\n{SITE}").pipeline(), Monitor(), lambda: None)
+    jobs.add("leap", "0 0 29 feb *", list, print)
+    jobs._scheduler.start()
+    monkeypatch.setattr(jobs, "_next_run", lambda *_: jobs.stop())
+    jobs.clock_stepped()
+    assert not jobs._scheduler.running

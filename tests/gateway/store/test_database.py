@@ -1,5 +1,5 @@
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -77,3 +77,48 @@ def test_a_folder_that_may_not_be_written_is_named(project):
     project.configure(f"[stations.a]\n{SITE}").pipeline().store.close()
     (project.folder / "data").chmod(0o555)
     assert f"may not write to {project.folder / 'data'}" in without_privilege(project).run("rejects", expect=1).stderr
+
+
+INSERT = "INSERT INTO state VALUES (?, 'later', '1')"
+
+
+def written_later(store):
+    return sorted(key for (key,) in store.query("SELECT key FROM state WHERE station = 'later'"))
+
+
+def test_rows_for_later_are_seen_by_the_next_statement_and_by_the_commit(store):
+    with store.transaction():
+        store.execute_later(INSERT, [("a",)])
+        assert written_later(store) == ["a"]
+        store.execute_later(INSERT, [("b",)])
+        store.execute("DELETE FROM state WHERE key = 'b'")
+        store.execute_later(INSERT, [("c",)])
+    store.execute_later(INSERT, [("d",)])
+    assert written_later(Store(store.folder)) == ["a", "c", "d"]
+
+
+def test_rows_for_later_are_undone_with_their_transaction(store):
+    with pytest.raises(ZeroDivisionError), store.transaction():
+        store.execute_later(INSERT, [("a",)])
+        raise ZeroDivisionError
+    store.execute_later(INSERT, [("b",)])
+    assert written_later(store) == ["b"]
+
+
+def test_a_transaction_is_not_committed_without_its_rows_for_later(store):
+    with pytest.raises(sqlite3.IntegrityError), store.transaction():
+        store.execute(INSERT, "a")
+        store.execute_later(INSERT, [(None,), ("b",)])
+        with suppress(sqlite3.Error):
+            written_later(store)
+    assert written_later(store) == []
+
+
+def test_a_savepoint_undoes_only_its_own_rows_for_later(store):
+    with store.transaction():
+        store.execute_later(INSERT, [("a",)])
+        with pytest.raises(sqlite3.IntegrityError), store.savepoint():
+            store.execute_later(INSERT, [("b",), (None,)])
+        with store.savepoint():
+            store.execute_later(INSERT, [("c",)])
+    assert written_later(store) == ["a", "c"]
