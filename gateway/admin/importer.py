@@ -19,13 +19,15 @@ from gateway.config.processing import Channel
 from gateway.config.station import IMPORTED
 from gateway.formats import station_column, station_tables
 from gateway.formats.files import read_file
+from gateway.formats.headers import Header
 from gateway.formats.metadata import FileMetadata
 from gateway.formats.stamps import campbell_text
 from gateway.ingest import program_changes
 from gateway.ingest.accept import IngestCounts, accept
 from gateway.ingest.column_checks import ColumnChecker, unplaced
-from gateway.processing import catch_up, channels, dated_records, history_text, reconfigure
+from gateway.processing import catch_up, channels, dated_records, history_text, reconfigure, status
 from gateway.processing.pipeline import Pipeline
+from gateway.runtime.read_ahead import read_ahead
 from gateway.store import imports, rejects
 from gateway.store.blocks import BLOCK_ROWS
 
@@ -99,8 +101,13 @@ class Importer:
     def store(self, path: Path, progress: Callable[[int], None] = lambda done: None) -> str:
         """Says what the file held. Raises GatewayError if it cannot be read to its end; what came before is kept."""
         file = _File(path)
-        for parsed in read_file(path, self._reading, progress, file.metadata, self._spare):
-            self._accept(file, parsed)
+        read = read_file(path, self._reading, progress, file.metadata, self._spare)
+        # Note each piece's header at once, because reading the next piece may change it.
+        pieces: Iterator[tuple[Parsed, Header | None]] = ((parsed, file.metadata.header) for parsed in read)
+        if not status.is_running(self._pipeline.store):  # a running service needs the second core
+            pieces = read_ahead(pieces)
+        for parsed, header in pieces:
+            self._accept(file, parsed, header.serial if header else None)
             for records in parsed.records:
                 file.is_on_our_clock |= records.layout.timezone is None
                 file.rows += len(records)
@@ -165,7 +172,7 @@ class Importer:
             self._targets[station, source] = _Target(station, source, checker)
         return self._targets[station, source]
 
-    def _accept(self, file: _File, parsed: Parsed) -> None:
+    def _accept(self, file: _File, parsed: Parsed, serial: str | None) -> None:
         """Stores a block in each transaction, so that a running service never waits long. The last one is durable."""
         store = self._pipeline.store
         blocks = []
@@ -178,8 +185,7 @@ class Importer:
             with store.transaction(durable=index == len(blocks)):
                 if file.number is None:
                     self._numbers.append(imports.next_number(store))
-                file.number, header = self._numbers[-1], file.metadata.header
-                name, serial = str(file.path.absolute()), header.serial if header else None
+                file.number, name = self._numbers[-1], str(file.path.absolute())
                 imports.begin(store, file.number, target.station, target.source, name, serial or None)
                 self._store_block(target, file.number, records)
         if parsed.rejects:

@@ -1,3 +1,6 @@
+import threading
+import zipfile
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -7,6 +10,7 @@ from gateway.admin.check.data_checks import data_findings
 from gateway.admin.importer import Importer
 from gateway.ingest.accept import IngestCounts
 from gateway.ingest.interval_checks import Spacing
+from gateway.store import imports
 from tests.support import data
 from tests.support.formats import HEADER
 
@@ -36,6 +40,27 @@ def test_the_command_counts_every_row_and_can_be_run_twice(project):
     again = project.run("import", "--station", "roof", "roof.dat")
     assert again.stdout == "0 stored, 5 repeated, 0 conflicting, 2 rejected\n"
     assert project.pipeline().frame("roof", "minute")["ghi"].tolist() == [800, 805, 802]
+
+
+def test_an_archive_of_two_loggers_is_listed_with_the_first_serial_number(project):
+    header = '"TOA5","s","CR1000","{}","os","prog","1","Min"\n"TIMESTAMP","RECORD","GHI_Avg","T"\n'
+    header += '"TS","RN","",""\n"","","",""\n'
+    with zipfile.ZipFile(project.configure(STATION).folder / "both.zip", "w") as archive:
+        for day, serial in ((1, 7), (2, 9)):
+            archive.writestr(f"{day}.dat", header.format(serial).encode() + rows([800], start=datetime(2024, 6, day)))
+    pipeline = project.pipeline()
+    Importer(pipeline, "roof", None).store(project.folder / "both.zip")
+    assert [(each.stored, each.serial) for each in imports.listed(pipeline.store)] == [(2, "7")]
+
+
+@pytest.mark.parametrize("is_running", [False, True])
+def test_a_file_is_read_on_a_second_thread_only_if_no_service_runs(project, is_running):
+    pipeline, threads = project.configure(STATION).pipeline(), set()
+    importer, path = Importer(pipeline, "roof", None), project.write("roof.dat", HEADER + rows([800]))
+    with pipeline.store.exclusively("run") if is_running else nullcontext():
+        importer.store(path, lambda done: threads.add(threading.current_thread()))
+    assert (threads == {threading.current_thread()}) == is_running
+    assert importer.tally.stored == 1
 
 
 def test_a_header_alone_is_no_error(project):
@@ -131,3 +156,10 @@ def test_a_unit_that_makes_ghi_absurd(project, unit, latitude, told):
     assert [told in warning for warning in importer.warnings()] == [True] * bool(told)
     notes = [detail for subject, ok, detail in data_findings(project.pipeline(), "roof") if subject.startswith("data")]
     assert len(notes) == 1 and (told or "fit the configuration") in notes[0]
+
+
+def test_check_says_that_only_the_latest_rows_are_empty(project):
+    importer = imported(project.configure(STATION), HEADER + rows([800] * 10 + ['"NAN"'] * 4000))
+    assert importer.warnings() == []
+    notes = [detail for subject, _, detail in data_findings(project.pipeline(), "roof") if subject.startswith("data")]
+    assert notes == ["among the latest rows, column 'GHI_Avg' has no value in any row"]
