@@ -17,8 +17,9 @@ import numpy as np
 import psutil
 
 from gateway.common.timetext import iso
+from gateway.processing import invalidation
 from gateway.simulator.logger import SimulatedLogger
-from gateway.store import derived
+from gateway.store import derived, pending
 from processors.arrays import DAY, HOUR
 from tests.benchmarks import peer
 from tests.benchmarks.network import WARM_UP, Network, morning_site
@@ -70,6 +71,13 @@ def say(case, figure, target="", met=None):
     print(f"| {case} | {figure} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
 
 
+def peer_seconds(day, minute):
+    peer.chain(day[600:630])  # so that the one measured finds the processor's caches warm
+    began = time.process_time()
+    peer.chain(day[600 + minute : 630 + minute])
+    return time.process_time() - began
+
+
 def an_hour_live(network, folder):
     """Milliseconds of processor time for a station-minute: the gateway's, and between its bursts the peer's."""
     day = peer.read(toa5(folder / "day.dat", START, 1))
@@ -77,10 +85,7 @@ def an_hour_live(network, folder):
     for minute in range(60):
         network.send()
         network.drain()
-        peer.chain(day[600:630])  # so that the one measured finds the processor's caches warm
-        began = time.process_time()
-        peer.chain(day[600 + minute : 630 + minute])
-        theirs.append(time.process_time() - began)
+        theirs.append(peer_seconds(day, minute))
     hour = (network.first + WARM_UP * 60) // HOUR * HOUR  # its roll-up is part of the cost
     wait_for(lambda: len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"]), "roll-ups")
     return (network.processor_seconds() - before) / 60 / len(network.names) * 1e3, statistics.median(theirs) * 1e3
@@ -133,6 +138,38 @@ def live(folder):
             else:
                 met = costs[1] <= 1.5 * costs[0] and memory < 1024
                 say(f"Live, each with its own {model['last']}", figure, "1.5 times that; 1 GiB", met)
+
+
+def paced(folder):
+    """A check of `live` at the real pace. Played fast, the caches stay warm and some diagnoses are combined."""
+    day, theirs = peer.read(toa5(folder / "day.dat", START, 1)), []
+    start = (int(time.time()) // 60 + 4) * 60
+    jobs = start + 11 * 60
+    schedule = f'hourly = "{jobs // 60 % 60} * * * *"\ndaily = "{(jobs // 60 + 1) % 60} * * * *"\nrefit = "1000d"'
+    with Network(folder, 1000, morning_site(), schedule=schedule) as network:
+
+        def cost(first, minutes):
+            """Milliseconds of processor time for each station, over some minutes from the time ``first``."""
+            time.sleep(max(first - time.time(), 0))
+            before = network.processor_seconds()
+            for minute in range(minutes):
+                network.send()
+                time.sleep(20)
+                theirs.extend(peer_seconds(day, minute) for _ in range(5))
+                time.sleep(max(first + 60 * (minute + 1) - time.time(), 0))
+            return (network.processor_seconds() - before) / len(network.names) * 1e3
+
+        cost(start - 120, 2)
+        usual = cost(start, 10) / 10  # each station is diagnosed once in ten minutes
+        hour = (jobs - 180) // HOUR * HOUR - HOUR
+        with network.store.transaction():  # as an hour of records would have left it
+            for name, at in itertools.product(network.names, range(hour, hour + HOUR, 60)):
+                pending.add(network.store, [invalidation.HOURS, invalidation.DAYS], name, [(at, at + 60)])
+        hourly = (cost(start + 600, 3) - 3 * usual) / 60
+        assert len(derived.read(network.store, network.names[-1], "hour", (hour, hour + 1))["time"])
+    their_cost = statistics.median(theirs) * 1e3
+    figure = f"{usual:.2f} + {hourly:.2f} ms for the roll-up, against {their_cost:.1f} ms"
+    say("Live at the real pace, 1,000 stations", figure, "a fifteenth", usual + hourly <= their_cost / 15)
 
 
 def stored_alone(project, name, path, *then):
@@ -288,7 +325,7 @@ def idle(folder):
             say(f"`{command}`", f"{seconds:.2f} s", "0.4 s", seconds < 0.4)
 
 
-CASES = {case.__name__: case for case in (live, burst, latency, imports, exports, mast, aged, idle)}
+CASES = {case.__name__: case for case in (live, paced, burst, latency, imports, exports, mast, aged, idle)}
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

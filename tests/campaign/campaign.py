@@ -89,6 +89,7 @@ class Campaign:
                     "Modbus records": verdict.modbus(self._rig),
                     "InfluxDB points": verdict.influxdb(self._rig, calm),
                     "MQTT rows": verdict.mqtt(self._rig, calm),
+                    "live went back": self._rig.listener.went_back,
                 }
 
     def _undisturbed(self, rig):

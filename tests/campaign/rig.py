@@ -49,7 +49,7 @@ class Listener:
             self.latest.setdefault(topic, {})[time] = payload
         elif topic.endswith("/live") and not (message.dup or message.retain):
             if time < self.live.get(topic, ""):
-                self.went_back.append((topic, time))
+                self.went_back.append((topic, self.live[topic], time))
             self.live[topic] = time
 
     def publish(self, messages):

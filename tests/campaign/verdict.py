@@ -1,6 +1,7 @@
 """Comparing the end of a campaign with that of an undisturbed run. Each function gives how much it compared."""
 
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -118,8 +119,16 @@ def mqtt(rig, calm):
                 assert not wrong, f"MQTT's last {level} of {station} at {expected['time']}: {wrong}"
                 messages += 1
         assert rig.listener.live[f"heliogate/{station}/live"] == max(rig.listener.latest[f"heliogate/{station}/minute"])
-    assert not rig.listener.went_back
+    for topic, before, after in rig.listener.went_back:
+        assert _follows_the_host_clock(topic, before, after), f"{topic} went back from {before} to {after}"
     return messages
+
+
+def _follows_the_host_clock(topic, before, after):
+    """Modbus records have the host's time. When that steps back an hour or a year, so must ``live``."""
+    if topic != "heliogate/modbus/live" or not after:
+        return False
+    return datetime.fromisoformat(before) - datetime.fromisoformat(after) > timedelta(minutes=55)
 
 
 def log(rig):
