@@ -17,6 +17,7 @@ from gateway.common.records import Parsed, Records, Reject
 from gateway.formats.headers import Header, header_of
 from gateway.formats.metadata import FileMetadata
 from gateway.formats.stamps import SECOND_US, parse_stamp
+from gateway.formats.time_names import role_of
 
 BSRN_START = re.compile(rb"\*[UC]0001\s")
 _SURFRAD_SITE = re.compile(r"\s*(-?\d+\.\d+)\s+(-?\d+\.\d+)\s+(-?\d+)\s+m\s+version\s+\d+\s*")
@@ -57,10 +58,16 @@ def adapted(header: Header, preamble: Sequence[str], first_row: Sequence[str]) -
     names = header.names
     if names[0] == "Observation period" and "/" in first_row[0]:
         return _cams(header, preamble, first_row[0])
-    for before, name in pairwise(names[:4]):
+    for before, name in _possible_midc_time_columns(names):
         if name.upper() in _MIDC_ZONES and before.upper() in ("DOY", "DATE (MM/DD/YYYY)"):
             return replace(header, format="MIDC", timezone=_MIDC_ZONES[name.upper()])
     return header
+
+
+def _possible_midc_time_columns(names: Sequence[str]) -> list[tuple[str, str]]:
+    """Return pairs of a date column and a time column: two of the first columns, or any with the only time of day."""
+    times = [name for name in names if role_of(name) in ("stamp", "time", "zone", "hour", "minute_of_day")]
+    return [*pairwise(names[:4]), *((name, times[0]) for name in names if len(times) == 1 and times[0].isupper())]
 
 
 def _cams(header: Header, preamble: Sequence[str], period: str) -> Header:

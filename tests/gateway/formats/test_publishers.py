@@ -82,6 +82,18 @@ def test_times_and_values(tmp_path, name):
         assert (file_metadata.position["latitude"], file_metadata.position["longitude"]) == (33.45, -111.98)
 
 
+@pytest.mark.parametrize("text", ["G,MST,DOY,Year\n810,1000,165,2020", "DATE (MM/DD/YYYY),G,MST\n06/13/2020,810,10:00"])
+def test_midc_keeps_its_zone_when_the_columns_are_reordered(tmp_path, text):
+    (piece,) = read(tmp_path, text)
+    assert [records.layout.timezone for records in piece.records] == ["-07:00"]
+    assert [time for time, _ in rows_of([piece])] == ["2020-06-13T10:00:00"]
+
+
+def test_a_column_of_estimates_is_not_taken_for_a_zone(tmp_path):
+    (piece,) = read(tmp_path, "Year,DOY,Time,G,EST\n2020,165,10:00,810,790")
+    assert [records.layout.timezone for records in piece.records] == [None]
+
+
 def test_minutes_after_a_day_that_is_written_twice(tmp_path):
     text = "".join(f"2020 165 6 13 10 {n} 810.5 0\n" for n in range(30))
     pieces = read(tmp_path, text, interval="5min")
