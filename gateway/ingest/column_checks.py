@@ -118,5 +118,5 @@ class ColumnChecker:
             if words := self._words[name]:
                 problems.append(f"{self._scope}{words} cell(s) of {name!r} hold text, which is kept but is no value")
             elif name.casefold() in self._mapped and name not in self._with_values:
-                problems.append(f"{self._scope}column {name!r} has no value in any row")
+                problems.append(f"{self._scope}column {name!r} has no value{'' if self._scope else ' in any row'}")
         return problems

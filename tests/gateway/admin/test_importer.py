@@ -162,4 +162,4 @@ def test_check_says_that_only_the_latest_rows_are_empty(project):
     importer = imported(project.configure(STATION), HEADER + rows([800] * 10 + ['"NAN"'] * 4000))
     assert importer.warnings() == []
     notes = [detail for subject, _, detail in data_findings(project.pipeline(), "roof") if subject.startswith("data")]
-    assert notes == ["among the latest rows, column 'GHI_Avg' has no value in any row"]
+    assert notes == ["among the latest rows, column 'GHI_Avg' has no value"]
