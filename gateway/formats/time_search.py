@@ -64,7 +64,9 @@ def find_clock(names: Sequence[str], sample: Sample, options: ReadingOptions) ->
         clock = _by_content(searched, sample, options)
     elif clock and not clock.of_day and len(set(clock.read_all(sample.rows))) < len(sample.rows) / 2:
         # Rows that share a date must not be read as daily rows only because their time of day is unreadable.
-        unread = [i for i in (*roles.get("time", ()), *roles.get("hour", ())) if i not in clock.columns]
+        zones = [i for i in roles.get("zone", ()) if names[i].casefold() not in never_time]  # LST may be a temperature
+        of_day = (*roles.get("time", ()), *roles.get("hour", ()), *roles.get("minute_of_day", ()), *zones)
+        unread = [i for i in of_day if i not in clock.columns]
         clock, expected = (None, unread) if unread else (clock, expected)
     if clock is None and expected:
         unreadable = (row for row in sample.rows if not all(stamps.looks_like_time(row[i]) for i in expected[:3]))

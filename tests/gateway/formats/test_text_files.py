@@ -213,6 +213,8 @@ def test_a_header_alone_is_empty(tmp_path, content):
         ("ghi,dhi\n1,2\n3,4", {}, "no column holds a time.*'time' key"),
         ("time,ghi\n12:00,2\n12:01,4", {}, "'12:00' under 'time' is no time"),
         ("date,time,g\n" + "2024-01-01,noon,2\n" * 3, {}, "'noon' under 'time' is no time"),
+        ("Year,DOY,MST,g\n" + '2024,1,"1,058",2\n' * 3, {}, "'1,058' under 'MST' is no time"),
+        ("date,minute of day,g\n" + '2024-01-01,"1,058",2\n' * 3, {}, "'1,058' under 'minute of day' is no time"),
         ("time,ghi\n2024-01-01 12:00,2", {"time": "tyme"}, "did you mean 'time'"),
         ("2024-01-01 12:00,2,3", {"columns": ["time", "ghi"]}, "3 cells .* 'columns' has 2"),
         ("Dear colleague,\nthe data follow next week.\nRegards", {}, "no rows"),
